@@ -1,0 +1,1 @@
+"""Willie on anyone's recording."""

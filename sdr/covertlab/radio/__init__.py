@@ -1,0 +1,1 @@
+"""UHD devices, framing, calibration and nodes."""
