@@ -1,0 +1,30 @@
+"""What the receivers measure from a batch of slots, each contiguous complex64 [slots, samples]."""
+
+import numpy as np
+
+from covertlab.arrays import Array
+from covertlab.dsp.jit import summing_kernel
+
+
+@summing_kernel
+def mean_energy(samples: Array, out: Array) -> None:
+    """T_w, the mean |z|² of each row, summed in float64 so that long slots lose nothing."""
+    for row in range(samples.shape[0]):
+        parts = samples[row].view(np.float32)
+        total = 0.0
+        for i in range(parts.size):
+            total += np.float64(parts[i]) * np.float64(parts[i])
+        out[row] = total / samples.shape[1]
+
+
+@summing_kernel
+def measure_sinr(received: Array, reference: Array, out: Array) -> None:
+    """The energy of Alice's signal over the energy of all else that Bob received."""
+    for row in range(received.shape[0]):
+        heard, wanted = received[row].view(np.float32), reference[row].view(np.float32)
+        signal = rest = 0.0
+        for i in range(heard.size):
+            error = np.float64(heard[i] - wanted[i])
+            signal += np.float64(wanted[i]) * np.float64(wanted[i])
+            rest += error * error
+        out[row] = signal / rest if signal > 0 else 0.0

@@ -1,0 +1,79 @@
+"""Quasi-static channel gains: one draw for each slot, transmitter and receiver."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from covertlab.arrays import Array
+from covertlab.dsp.gaussian import Purpose, fill_gaussian
+from covertlab.dsp.jit import kernel
+from covertlab.dsp.parallel import in_parallel
+
+
+@dataclass(frozen=True)
+class FadingLaw:
+    """Unit-power fading. The defaults are Rayleigh, independent everywhere."""
+
+    rician_k: float = 0.0  # line-of-sight over scattered power
+    slot_correlation: float = 0.0  # of a scattered gain with its value one slot before
+    willie_correlation: float = 0.0  # of a scattered gain at Willie with the same at Bob
+
+
+class Fading:
+    """The gains of `transmitters` towards Bob and each of Willie's antennas.
+
+    With correlated slots, batches must be drawn in order. `group` keeps two sets of transmitters
+    on separate streams.
+    """
+
+    def __init__(
+        self, seed: int, transmitters: int, antennas: int, law: FadingLaw, group: int = 0
+    ) -> None:
+        self._seed, self._transmitters, self._law = seed, transmitters, law
+        self._streams = [(Purpose.GAIN_BOB, group)] + [
+            (Purpose.GAIN_WILLIE, 2 * antenna + group) for antenna in range(antennas)
+        ]
+        self._last: Array | None = None
+
+    def draw(self, first: int, slots: int, threads: int | None = 1) -> Array:
+        """complex64 [receivers, slots, transmitters]; receiver 0 is Bob."""
+        gains = np.empty((len(self._streams), slots, self._transmitters), np.complex64)
+
+        def fill(start: int, stop: int) -> None:
+            for receiver, (purpose, who) in enumerate(self._streams):
+                fill_gaussian(
+                    self._seed, int(purpose), first + start, who, gains[receiver, start:stop]
+                )
+
+        in_parallel(fill, slots, threads)
+        law = self._law
+        if law.slot_correlation:
+            fresh = self._last is None
+            self._last = gains[:, 0].copy() if self._last is None else self._last
+            _remember(gains, self._last, law.slot_correlation, int(fresh))
+        if law.willie_correlation:
+            gains[1:] *= np.float32(np.sqrt(1 - law.willie_correlation**2))
+            gains[1:] += np.float32(law.willie_correlation) * gains[0]
+        if law.rician_k:
+            gains *= np.float32(np.sqrt(1 / (law.rician_k + 1)))
+            gains += np.float32(np.sqrt(law.rician_k / (law.rician_k + 1))) * self._line_of_sight()
+        return gains
+
+    def _line_of_sight(self) -> Array:
+        """A phase for each link, fixed for the run: the draw of a slot that no run reaches."""
+        phases = np.empty((len(self._streams), 1, self._transmitters), np.complex64)
+        for receiver, (purpose, who) in enumerate(self._streams):
+            fill_gaussian(self._seed, int(purpose), 2**56 - 1, who, phases[receiver])
+        return np.asarray(phases / np.abs(phases))
+
+
+@kernel
+def _remember(gains: Array, last: Array, correlation: float, start: int) -> None:
+    """First-order Gauss-Markov fading, in place: h[s] = ρ·h[s − 1] + √(1 − ρ²)·w[s]."""
+    kept, new = np.float32(correlation), np.float32(np.sqrt(1 - correlation**2))
+    for receiver in range(gains.shape[0]):
+        state = last[receiver].view(np.float32)
+        for slot in range(start, gains.shape[1]):
+            parts = gains[receiver, slot].view(np.float32)
+            for i in range(state.size):
+                state[i] = parts[i] = kept * state[i] + new * parts[i]
