@@ -1,0 +1,59 @@
+"""Confidence intervals, and the tests behind the verdicts."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+Z95 = float(special.ndtri(0.975))
+
+
+class Share(NamedTuple):
+    """`hits` of `trials`, as numbers or arrays. Correlated slots count as fractions."""
+
+    hits: Any
+    trials: Any
+
+    @property
+    def value(self) -> Any:
+        return self.hits / self.trials
+
+    def interval(self, z: float = Z95) -> tuple[Any, Any]:
+        """Wilson's score interval."""
+        centre = (self.hits + z * z / 2) / (self.trials + z * z)
+        half = z * np.sqrt(self.hits * (1 - self.value) + z * z / 4) / (self.trials + z * z)
+        return np.clip(centre - half, 0, self.value), np.clip(centre + half, self.value, 1)
+
+    def p_value(self, expected: float) -> float:
+        """The exact binomial test of a probability: twice the smaller tail."""
+        # The theory itself is good to about 1e-6, so nothing is taken as impossible.
+        low, high = max(0.0, expected - 1e-6), min(1.0, expected + 1e-6)
+        misses = self.trials - self.hits
+        at_least = special.betainc(self.hits, misses + 1, high) if self.hits > 0 else 1.0
+        at_most = special.betainc(misses, self.hits + 1, 1 - low) if misses > 0 else 1.0
+        return float(min(1.0, 2 * at_least, 2 * at_most))
+
+
+def sum_interval(first: Share, second: Share, z: float = Z95) -> tuple[Any, Any]:
+    """Newcombe's interval for the sum of two independent proportions, as the DEP is."""
+    (low1, high1), (low2, high2) = first.interval(z), second.interval(z)
+    total = first.value + second.value
+    return (
+        total - np.hypot(first.value - low1, second.value - low2),
+        total + np.hypot(high1 - first.value, high2 - second.value),
+    )
+
+
+def mean_interval(
+    total: float, squares: float, count: float, z: float = Z95
+) -> tuple[float, float]:
+    """The normal interval of a mean, from the sum and the sum of squares."""
+    mean = total / count
+    half = z * math.sqrt(max(0.0, squares / count - mean * mean) / max(count - 1, 1))
+    return mean - half, mean + half
+
+
+def critical_z(level: float) -> float:
+    """The deviate that a two-sided test at this level allows."""
+    return float(-special.ndtri(level / 2))

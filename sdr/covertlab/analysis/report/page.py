@@ -1,0 +1,52 @@
+"""One HTML file from sections of text, tables and figures. All text is escaped."""
+
+import base64
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from covertlab.analysis.report.style import styled
+from covertlab.records.folder import write_atomically
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Picture:
+    title: str
+    caption: str
+    figure: "Figure"
+
+
+@dataclass(frozen=True)
+class Section:
+    """`alerts` stand out from `lines`. With `headed`, the table's first row is its heading."""
+
+    title: str
+    lines: Sequence[str] = ()
+    alerts: Sequence[str] = ()
+    table: Sequence[Sequence[str]] = ()
+    headed: bool = False
+    pictures: Sequence[Picture] = ()
+    folded: bool = False
+
+
+def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:
+    import jinja2
+
+    template = Path(__file__).with_name("page.html.j2").read_text(encoding="utf-8")
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    with styled():
+        page = environment.from_string(template).render(
+            title=title, sections=sections, source=_source
+        )
+    write_atomically(path, page.encode(errors="replace"))
+
+
+def _source(figure: "Figure") -> str:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=160)
+    return f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"

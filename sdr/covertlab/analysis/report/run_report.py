@@ -1,0 +1,86 @@
+"""A run's HTML report."""
+
+import importlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from covertlab.analysis import wording
+from covertlab.analysis.estimates import VIOLATED
+from covertlab.analysis.report.page import Section, write_page
+from covertlab.analysis.report.plots import segment_pictures
+from covertlab.analysis.report.style import styled
+
+# Extras that have a module of their name here, with `rows(extra)` and `section(extra)`.
+_EXTRAS = ("fdma", "message", "radio", "nodes", "recording")
+_ILLUSTRATED_SEGMENTS = 12
+
+
+def extra_views(summary: Mapping[str, Any]) -> list[tuple[Any, Any]]:
+    """(module, extra) for each option that the run used and that has results of its own."""
+    return [
+        (importlib.import_module(f"covertlab.analysis.report.{name}"), summary["extras"][name])
+        for name in _EXTRAS
+        if summary["extras"].get(name) is not None
+    ]
+
+
+def write_report(
+    path: Path,
+    manifest: Mapping[str, Any],
+    summary: Mapping[str, Any],
+    assessed: Sequence[Mapping[str, Any]],
+) -> None:
+    status = wording.status_line(summary)
+    complete = summary["status"] == "complete"
+    note = manifest["scenario"]["run"]["note"]
+    lines = [
+        line for line in (complete and status, f"Started {manifest['started']}.", note) if line
+    ]
+    sections = [Section("", lines, alerts=[] if complete else [status])]
+    longest = sorted(assessed, key=lambda segment: -segment["totals"]["slots"])
+    illustrated = {segment["index"] for segment in longest[:_ILLUSTRATED_SEGMENTS]}
+    with styled():
+        for segment in assessed:
+            title = (
+                wording.segment_heading(segment) if len(assessed) > 1 else "Measured against theory"
+            )
+            sections += _segment(
+                segment, title, summary["samples"], segment["index"] in illustrated
+            )
+        sections += [view.section(extra) for view, extra in extra_views(summary)]
+    sections.append(Section("Scenario and versions", table=_settings(manifest), folded=True))
+    write_page(path, summary["name"] or "covertlab run", sections)
+
+
+def _segment(
+    segment: Mapping[str, Any], title: str, samples: int, illustrated: bool
+) -> list[Section]:
+    alarming = {
+        wording.agreement_line(segment): segment["agrees"] is False,
+        wording.covert_line(segment): segment["verdict"] == VIOLATED,
+    }
+    design = segment["design"]
+    results = Section(
+        title,
+        lines=[wording.design_line(segment), *(line for line, bad in alarming.items() if not bad)],
+        alerts=[line for line, bad in alarming.items() if bad],
+        table=wording.result_rows(segment, samples),
+        headed=True,
+        pictures=segment_pictures(segment) if illustrated else [],
+    )
+    heading = f"The design ({design['model']} model, endless slot)"
+    return [
+        results,
+        Section(heading, wording.design_verdict(design), table=wording.design_rows(design)),
+    ]
+
+
+def _settings(manifest: Mapping[str, Any]) -> list[tuple[str, str]]:
+    tables = {**manifest["scenario"], "version": manifest["versions"]}
+    return [
+        (f"{table}.{key}", str(value)[:300])
+        for table, keys in tables.items()
+        for key, value in keys.items()
+        if value is not None and value != ""
+    ]

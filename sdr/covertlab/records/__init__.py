@@ -1,0 +1,1 @@
+"""Run folders, SigMF and other IQ files."""

@@ -1,0 +1,161 @@
+"""Run folders: `run.json` describes the run, and `slots.npy` holds every slot."""
+
+import fcntl
+import itertools
+import json
+import os
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import orjson
+
+from covertlab.arrays import Array
+from covertlab.errors import CovertlabError, InputError
+from covertlab.records.slots import SlotFile, SlotWriter
+
+FORMAT = "covertlab-run"
+FORMAT_VERSION = 1
+MAX_MANIFEST_BYTES = 64 << 20
+_REQUIRED = {"status": str, "engine": str, "scenario": dict, "segments": list, "extras": dict}
+
+
+def new_folder(out: Path | None, parent: str = "runs") -> Path:
+    """Make `out`, or a fresh folder under `parent`. A folder with anything in it is refused."""
+    try:
+        if out is not None:
+            refuse_occupied(out)
+            out.mkdir(parents=True, exist_ok=True)
+            return out
+        Path(parent).mkdir(exist_ok=True)
+        stamp = time.strftime("%Y%m%d-%H%M%S")
+        for attempt in itertools.count(1):
+            fresh = Path(parent, stamp if attempt == 1 else f"{stamp}-{attempt}")
+            try:
+                fresh.mkdir()
+            except FileExistsError:
+                continue
+            break
+    except OSError as error:
+        raise CovertlabError(f"can't make the folder {out or parent}: {error.strerror}") from None
+    return fresh
+
+
+def refuse_occupied(out: Path) -> None:
+    if out.exists() and (not out.is_dir() or any(out.iterdir())):
+        raise InputError(f"{out} already exists and is not an empty folder; choose another --out")
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    """Replace a file so that a crash or a full disk leaves the old one or the new one."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def to_json(value: Any, *, indent: bool = False) -> bytes:
+    """Strict JSON: arrays become lists, and NaN becomes null."""
+    option = orjson.OPT_SERIALIZE_NUMPY | (orjson.OPT_INDENT_2 if indent else 0)
+    return orjson.dumps(value, option=option)
+
+
+class RunWriter:
+    """Writes a new run folder. It holds a lock on the folder for as long as its process lives."""
+
+    def __init__(
+        self, out: Path | None, manifest: Mapping[str, Any], dtype: np.dtype[np.void]
+    ) -> None:
+        self.folder = new_folder(out)
+        try:
+            self._slots = SlotWriter(self.folder / "slots.npy", dtype)
+        except FileExistsError:
+            raise InputError(f"another run has just taken {self.folder}") from None
+        self._lock = os.open(self.folder, os.O_RDONLY)
+        _try_lock(self._lock, fcntl.LOCK_EX)
+        self.describe(manifest)
+
+    def describe(self, manifest: Mapping[str, Any]) -> None:
+        stamped = {"format": FORMAT, "format_version": FORMAT_VERSION, **manifest}
+        write_atomically(self.folder / "run.json", to_json(stamped, indent=True))
+
+    def append(self, rows: Array) -> None:
+        self._slots.append(rows)
+
+    def close(self, manifest: Mapping[str, Any]) -> None:
+        try:
+            # The slots reach the disk before the manifest can call them complete.
+            self._slots.close()
+            self.describe(manifest)
+        finally:
+            os.close(self._lock)
+
+
+class RunFolder:
+    """A run folder opened for reading, finished or not."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        if self.path.name in ("run.json", "slots.npy") and self.path.is_file():
+            self.path = self.path.parent
+        if not (self.path / "run.json").is_file():
+            problem = "has no run.json" if self.path.exists() else "does not exist"
+            raise InputError(f"{self.path} is not a run folder: it {problem}")
+        live = self._is_being_written()
+        # The slots come first: a segment is in the manifest before any of its slots are written.
+        slots = SlotFile(self.path / "slots.npy")
+        self.manifest = _read_manifest(self.path / "run.json")
+        self.status: str = self.manifest["status"]
+        if self.status == "incomplete":
+            self.slots, self.status = slots, "running" if live else "interrupted"
+            return
+        self.slots = SlotFile(slots.path)
+        if self.status == "complete" and self.slots.count != self.manifest.get("slots"):
+            self.status = "interrupted"
+            self.manifest["error"] = (
+                f"slots.npy holds {self.slots.count} of {self.manifest.get('slots')} slots"
+            )
+
+    def _is_being_written(self) -> bool:
+        descriptor = os.open(self.path, os.O_RDONLY)
+        try:
+            return not _try_lock(descriptor, fcntl.LOCK_SH)
+        finally:
+            os.close(descriptor)
+
+
+def _try_lock(descriptor: int, kind: int) -> bool:
+    try:
+        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except OSError:  # Some network file systems have no locks; a live run then reads as stopped.
+        pass
+    return True
+
+
+def _read_manifest(path: Path) -> dict[str, Any]:
+    if path.stat().st_size > MAX_MANIFEST_BYTES:
+        raise InputError(f"{path} is larger than the limit, {MAX_MANIFEST_BYTES >> 20} MB")
+    try:
+        manifest = json.loads(path.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}") from None
+    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+        raise InputError(f"{path} does not describe a covertlab run")
+    if (version := manifest.get("format_version")) != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version!r}, and this covertlab reads {FORMAT_VERSION}; "
+            "upgrade covertlab"
+        )
+    for key, kind in _REQUIRED.items():
+        if not isinstance(manifest.get(key), kind):
+            raise InputError(f"{path} is damaged: {key!r} is missing")
+    return manifest

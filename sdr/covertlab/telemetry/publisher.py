@@ -1,0 +1,81 @@
+"""Publishing a run: two frames, a topic and a JSON object. docs/telemetry.md has the fields."""
+
+import threading
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import zmq
+
+from covertlab.arrays import Array
+from covertlab.records.folder import to_json
+from covertlab.telemetry.endpoints import DEFAULT_TELEMETRY, bind, parse_endpoint
+
+VERSION = 1
+MAX_BATCH_SLOTS = 4096
+# With batches of at most 0.4 MB, this bounds what a stalled subscriber can hold in memory.
+_QUEUED_MESSAGES = 250
+_LINGER_MS = 500
+
+
+class Publisher:
+    """Never waits for a subscriber, and encodes nothing that nobody listens to. Thread-safe.
+
+    The endpoint `auto` is the default one, or a free loopback port when another run has that.
+    """
+
+    def __init__(self, endpoint: str, run_id: str) -> None:
+        wanted = DEFAULT_TELEMETRY if endpoint == "auto" else parse_endpoint(endpoint)
+        self._context = zmq.Context()
+        # To a subscriber XPUB is PUB; it also tells us which topics are wanted.
+        self._socket = self._context.socket(zmq.XPUB)
+        self._socket.sndhwm = _QUEUED_MESSAGES
+        self._socket.maxmsgsize = 1024
+        try:
+            self.endpoint = bind(self._socket, wanted, or_any_port=endpoint == "auto")
+        except BaseException:
+            self._context.destroy(0)
+            raise
+        self._run_id = run_id
+        self._seq = 0
+        self._prefixes: set[bytes] = set()
+        self._lock = threading.Lock()
+
+    def send(self, topic: str, body: Callable[[], Mapping[str, Any]]) -> None:
+        """Number the next message, and build and send it if anyone wants its topic."""
+        with self._lock:
+            if self._socket.closed:
+                return
+            self._note_subscriptions()
+            seq, self._seq = self._seq, self._seq + 1
+            if any(topic.encode().startswith(prefix) for prefix in self._prefixes):
+                message = {"version": VERSION, "run_id": self._run_id, "seq": seq}
+                self._socket.send_multipart([topic.encode(), to_json({**message, **body()})])
+
+    def send_slots(self, rows: Array) -> None:
+        """Publish a structured array as `slots` messages, one array for each column."""
+        for start in range(0, rows.size, MAX_BATCH_SLOTS):
+            batch = rows[start : start + MAX_BATCH_SLOTS]
+            self.send("slots", lambda batch=batch: _columns(batch))  # type: ignore[misc]
+
+    def close(self) -> None:
+        with self._lock:
+            self._context.destroy(_LINGER_MS)
+
+    def _note_subscriptions(self) -> None:
+        # Bounded, so that a peer that keeps subscribing can't hold the run here.
+        for _ in range(100):
+            if not self._socket.getsockopt(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+                return
+            event = self._socket.recv()
+            if event[:1] == b"\x01" and any(t.startswith(event[1:]) for t in _TOPICS):
+                self._prefixes.add(event[1:])
+            elif event[:1] == b"\x00":
+                self._prefixes.discard(event[1:])
+
+
+_TOPICS = (b"run", b"slots", b"summary")
+
+
+def _columns(rows: Array) -> dict[str, Array]:
+    return {name: np.ascontiguousarray(rows[name]) for name in rows.dtype.names or ()}
