@@ -1,0 +1,27 @@
+"""Alice's Gaussian transmitter."""
+
+import numpy as np
+
+from covertlab.arrays import Array
+from covertlab.blocks.base import PlannedBlock
+from covertlab.control.controller import Controller
+from covertlab.control.plan import Plan
+from covertlab.dsp.gaussian import Purpose
+from covertlab.dsp.mixing import fill_alice
+
+
+class Alice(PlannedBlock):
+    """Output: CN(0, P_a) samples in her active slots, and zeros in the others.
+
+    With `own_signal` it has an input of unit power, which it gates and scales in their place.
+    """
+
+    def __init__(self, controller: Controller, own_signal: bool = False) -> None:
+        super().__init__("Alice", controller, [np.complex64] * own_signal, [np.complex64])
+
+    def follow(self, plan: Plan, inputs: list[Array], outputs: list[Array]) -> None:
+        amplitudes = plan.alice_amplitudes
+        if inputs:
+            np.multiply(inputs[0], amplitudes.astype(np.float32)[:, None], out=outputs[0])
+        else:
+            fill_alice(self.controller.seed, int(Purpose.ALICE), plan.first, amplitudes, outputs[0])

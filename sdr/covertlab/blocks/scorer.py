@@ -1,0 +1,27 @@
+"""The end of the flowgraph, where measurements go into the run's record."""
+
+import numpy as np
+
+from covertlab.arrays import Array
+from covertlab.blocks.base import DONE, Block
+from covertlab.control.session import Session
+
+_PORTS = {"energy": np.float32, "decision": np.uint8, "sinr": np.float32, "score": np.float32}
+
+
+class Scorer(Block):
+    """Inputs, one item a slot: Willie's energy and decision, Bob's SINR, and the score of a
+    warden that has one. It alone holds Willie's decisions against Alice's schedule.
+    """
+
+    def __init__(self, session: Session) -> None:
+        self._columns = [name for name in _PORTS if name in (session.dtype.names or ())]
+        ports = [_PORTS[name] for name in self._columns]
+        super().__init__("scorer", ports, [], in_items=1, out_items=1, batch_slots=1)
+        self.session = session
+        self.on_error = session.fail
+
+    def process(self, inputs: list[Array], outputs: list[Array], slots: int) -> int:
+        measured = {name: port[:, 0] for name, port in zip(self._columns, inputs, strict=True)}
+        self.session.add(self.slot, measured)
+        return DONE if self.session.finished.is_set() else slots

@@ -1,0 +1,40 @@
+"""The cooperative users' Gaussian transmitters."""
+
+import math
+
+import numpy as np
+
+from covertlab.arrays import Array
+from covertlab.blocks.base import PlannedBlock
+from covertlab.control.controller import Controller
+from covertlab.control.plan import Plan
+from covertlab.dsp.mixing import fill_lanes
+from covertlab.dsp.selection import switch_on
+from covertlab.errors import CovertlabError, InputError
+
+MAX_SLOT_VALUES = 1 << 22
+
+
+class Users(PlannedBlock):
+    """All M users. Each one whose own gain is at most tau sends CN(0, P_max) in Alice's band.
+
+    Output: vectors of `controller.lanes` complex values, with one lane for each user that is on,
+    in the order of their numbers. The other lanes carry zeros.
+    """
+
+    def __init__(self, controller: Controller) -> None:
+        if controller.lanes * controller.samples > MAX_SLOT_VALUES:
+            raise InputError(
+                f"the separate blocks take {MAX_SLOT_VALUES} values a slot, not "
+                f"{controller.lanes} lanes × {controller.samples} samples; use run.fused = true"
+            )
+        super().__init__("cooperative users", controller, [], [(np.complex64, controller.lanes)])
+
+    def follow(self, plan: Plan, inputs: list[Array], outputs: list[Array]) -> None:
+        offsets, users = switch_on(plan.links.own_gains, plan.links.limit)
+        lanes = self.controller.lanes
+        if np.diff(offsets).max() > lanes:
+            raise CovertlabError(f"more users switched on than the block's {lanes} lanes carry")
+        out = outputs[0].reshape(plan.count, self.controller.samples, lanes)
+        amplitude = math.sqrt(plan.segment.cover_power)
+        fill_lanes(self.controller.seed, plan.first, offsets, users, amplitude, out)

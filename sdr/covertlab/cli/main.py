@@ -1,0 +1,72 @@
+"""The `covertlab` command. Command modules import the heavy packages only when they run."""
+
+import importlib
+import importlib.util
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from covertlab.cli.output import complain
+from covertlab.errors import CovertlabError, InputError
+
+COMMANDS = (
+    *("design", "run", "report", "export", "monitor", "control", "keys"),
+    *("sweep", "reproduce", "detect", "calibrate", "node", "doctor", "grc"),
+)
+# Which module holds the parser's exceptions depends on typer's version.
+_USAGE_ERROR = next(kind for kind in typer.BadParameter.__mro__ if kind.__name__ == "UsageError")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib import metadata
+
+        print(f"covertlab {metadata.version('covertlab')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """A software-defined-radio testbed for covert communication with cooperating users."""
+
+
+def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback()(_root)
+    for name in names:
+        if importlib.util.find_spec(f"covertlab.cli.{name}") is None:
+            continue
+        app.command(name)(importlib.import_module(f"covertlab.cli.{name}").command)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    app = build_app(arguments[:1] if arguments[0] in COMMANDS else COMMANDS)
+    try:
+        status = app(args=arguments, prog_name="covertlab", standalone_mode=False)
+        sys.stdout.flush()
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except BrokenPipeError:  # `export | head` is no failure.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except CovertlabError as error:
+        complain(str(error))
+        return 2 if isinstance(error, InputError) else 1
+    except OSError as error:
+        complain(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        return 1
+    except Exception as error:
+        if not isinstance(error, _USAGE_ERROR):
+            raise
+        complain(error.format_message())  # type: ignore[attr-defined]
+        return 2
+    return status if isinstance(status, int) else 0

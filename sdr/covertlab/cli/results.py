@@ -1,0 +1,51 @@
+"""Printing a run's summary, for `run` and `report`."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import typer
+
+from covertlab.cli.output import complain, print_json, print_table, printable
+
+Check = Annotated[
+    bool, typer.Option("--check", help="Exit with 1 unless the measurement agrees with theory.")
+]
+
+
+def print_summary(summary: Mapping[str, Any], as_json: bool) -> None:
+    if as_json:
+        print_json(summary)
+        return
+    from covertlab.analysis import wording
+    from covertlab.analysis.report.run_report import extra_views
+
+    if summary["name"]:
+        print(printable(summary["name"]))
+    print(printable(wording.status_line(summary)))
+    for segment in summary["segments"]:
+        print()
+        if len(summary["segments"]) > 1:
+            print(printable(wording.segment_heading(segment)))
+        print(wording.design_line(segment), end="\n\n")
+        print_table(wording.result_rows(segment, summary["samples"]))
+        print(f"\n{wording.agreement_line(segment)}\n{wording.covert_line(segment)}")
+        design = segment["design"]
+        for line in wording.design_verdict(design)[bool(design["covert"]) :]:
+            print(printable(f"Design: {line}"))
+    for view, extra in extra_views(summary):
+        print()
+        print_table(view.rows(extra))
+    print(f"\nRun folder: {printable(summary['folder'])}")
+    if summary["report"]:
+        print(f"Report:     {printable(summary['report'])}")
+
+
+def check_status(summary: Mapping[str, Any]) -> int:
+    """The exit status under --check. A comparison that could not be made is no pass."""
+    if summary["agrees"]:
+        return 0
+    if summary["agrees"] is None:
+        complain("--check: there is no theory, or not enough data, to compare")
+    else:
+        complain("--check: the measurement disagrees with theory")
+    return 1

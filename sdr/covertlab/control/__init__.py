@@ -1,0 +1,1 @@
+"""The controller, and the session that records and publishes a run."""

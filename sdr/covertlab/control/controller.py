@@ -1,0 +1,175 @@
+"""The controller: it plans slots ahead of the blocks, and takes live changes between batches."""
+
+import bisect
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from covertlab.arrays import Array
+from covertlab.control.plan import Plan, Segment
+from covertlab.control.planner import Planner, draws_sums_alone
+from covertlab.errors import InputError
+from covertlab.scenario.model import Scenario, full_key
+
+LIVE_KEYS = ("link.epsilon", "link.alice_power", "link.cooperators", "willie.threshold")
+MAX_SEGMENTS = 200
+_MAX_PLANNED_BYTES = 96 << 20
+_PATIENCE = 0.05
+
+
+class Controller:
+    """Hands out the plan of any slot from the oldest that is not yet scored. Thread-safe.
+
+    It plans past the run's last slot, so that filters and radios can flush; the session cuts the
+    record. The scenario must have its seed and engine set.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        assert scenario.run.seed is not None
+        self.scenario, self.seed, self.samples = scenario, scenario.run.seed, scenario.run.samples
+        self.segments = [Segment.of(scenario)]
+        self.lanes = _lanes(self.segments[0])
+        # Slots planned at a time. Blocks size their buffers by it: lower it before making them.
+        self.batch_slots = _batch_slots(self.segments[0], self.lanes)
+        # A radio sets the pace by its own clock, and turns this off.
+        self.paced = scenario.run.sample_rate is not None
+        self.finished = threading.Event()
+        self.paused = False
+        self._planner = Planner(scenario)
+        self._plans: deque[Plan] = deque()
+        self._next_slot = 0
+        self._due = 0.0
+        self._planning = threading.Lock()
+        self._state = threading.Lock()
+        self._released = threading.Event()
+
+    def plan(self, slot: int, most: int) -> Plan | None:
+        """The plan from `slot` on, for at most `most` slots and often fewer.
+
+        It is None for now while the run is paused or ahead of its pace, and for good once
+        `finished` is set. It never waits long, so that a flowgraph can always be stopped.
+        """
+        while (found := self._planned(slot)) is None:
+            with self._planning:
+                if slot >= self._next_slot and not self._plan_next():
+                    return None
+        return found.part(slot, most)
+
+    def plans(self, first: int, count: int) -> Iterator[Plan]:
+        """The plans of slots that have been transmitted and are not yet scored."""
+        stop = first + count
+        while first < stop:
+            plan = self._planned(first)
+            assert plan is not None, f"slot {first} was never planned"
+            yield (plan := plan.part(first, stop - first))
+            first = plan.stop
+
+    def release(self, slot: int) -> None:
+        """Forget the plans before `slot`. They are scored, so every block has passed them."""
+        with self._state:
+            while self._plans and self._plans[0].stop <= slot:
+                self._plans.popleft()
+        self._released.set()
+
+    def thresholds(self, first: int, count: int) -> Array:
+        """Willie's threshold in each of these slots. It tells him nothing of Alice."""
+        segments = list(self.segments)
+        starts = [segment.first_slot for segment in segments]
+        at = np.searchsorted(starts, np.arange(first, first + count), "right") - 1
+        return np.asarray(np.array([segment.threshold for segment in segments])[at])
+
+    def change(self, changes: Mapping[str, Any]) -> Segment:
+        """Open a segment at the next unplanned slot. None hands a key back to the design."""
+        changes = {full_key(key): value for key, value in changes.items()}
+        if not changes or any(key not in LIVE_KEYS for key in changes):
+            raise InputError(f"a live change takes {', '.join(LIVE_KEYS)}; not {list(changes)}")
+        if len(self.segments) >= MAX_SEGMENTS:
+            raise InputError(f"a run takes at most {MAX_SEGMENTS} segments")
+        if self.scenario.willie.detector != "energy":
+            raise InputError("a trained warden can't follow a live change; start another run")
+        segment = Segment.of(self.segments[-1].scenario.changed(changes))
+        if not self.scenario.run.fused and _lanes(segment) > self.lanes:
+            raise InputError(
+                f"the separate blocks have {self.lanes} lanes, too few for "
+                f"{segment.design.cooperators} cooperators; run with run.fused = true"
+            )
+        tables = segment.scenario.model_dump()
+        taken = {key: tables[key.partition(".")[0]][key.partition(".")[2]] for key in changes}
+        with self._planning:
+            index, first = len(self.segments), self._next_slot
+            self.segments.append(replace(segment, index=index, first_slot=first, changes=taken))
+            return self.segments[-1]
+
+    def _planned(self, slot: int) -> Plan | None:
+        with self._state:
+            if slot >= self._next_slot:
+                return None
+            at = bisect.bisect_right(self._plans, slot, key=lambda plan: plan.first) - 1
+            assert at >= 0, f"slot {slot} is already scored"
+            return self._plans[at]
+
+    def _plan_next(self) -> bool:
+        if self.paused or self.finished.is_set():
+            self.finished.wait(_PATIENCE)
+            return False
+        self._released.clear()
+        with self._state:
+            crowded = len(self._plans) > 2 and (
+                len(self._plans) * self._plans[-1].nbytes > _MAX_PLANNED_BYTES
+            )
+        if crowded:
+            self._released.wait(_PATIENCE)
+            return False
+        segment = self.segments[-1]
+        count = min(self.batch_slots, _batch_slots(segment, self.lanes))
+        if self.paced and not self._wait_for_turn(count):
+            return False
+        plan = self._planner.plan(segment, self._next_slot, count)
+        with self._state:
+            self._plans.append(plan)
+            self._next_slot = plan.stop
+        return True
+
+    def _wait_for_turn(self, count: int) -> bool:
+        now = time.monotonic()
+        # After a pause or a stall the pace resumes; it does not race to catch up.
+        self._due = self._due if self._due > now - 0.25 else now
+        time.sleep(min(_PATIENCE, max(0.0, self._due - now)))
+        if self._due - now > _PATIENCE:
+            return False
+        self._due += count * self.samples / (self.scenario.run.sample_rate or np.inf)
+        return True
+
+
+def _lanes(segment: Segment) -> int:
+    """The width of the separate users block's output: a power of two, as buffers prefer."""
+    scenario, k = segment.scenario, segment.design.cooperators
+    varies = scenario.pilots.enabled or scenario.cover.scheme == "fixed_tau"
+    # One spare lane, because two float32 gains can tie at tau.
+    most = scenario.link.users if varies else min(scenario.link.users, k + 1)
+    return 1 << (most - 1).bit_length()
+
+
+def _batch_slots(segment: Segment, lanes: int) -> int:
+    """Large enough to make Python's cost small, and small enough to stay in cache and be live."""
+    scenario, run = segment.scenario, segment.scenario.run
+    receivers, k = 1 + scenario.willie.antennas, segment.design.cooperators
+    limits = [1 << 15, (1 << 23) // (k + 1)]
+    if not draws_sums_alone(scenario):
+        limits.append((1 << 20) // (scenario.link.users * receivers))
+    if scenario.pilots.enabled:
+        limits.append((1 << 22) // (scenario.link.users * scenario.pilots.broadcast_length))
+    if run.engine != "statistic":
+        limits.append((1 << 21) // (run.samples * receivers))
+    if run.engine == "waveform":
+        limits.append((1 << 26) // (run.samples * (k + 3)))
+    if run.engine == "waveform" and not run.fused:
+        limits.append((1 << 20) // (run.samples * lanes))
+    if run.sample_rate is not None:
+        limits.append(int(run.sample_rate / run.samples / 20))
+    return max(1, min(limits))

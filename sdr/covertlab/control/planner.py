@@ -1,0 +1,110 @@
+"""One batch of slots: draw the gains, set tau, see who switches on, and draw Alice's schedule."""
+
+import numpy as np
+
+from covertlab.arrays import Array
+from covertlab.control.plan import Links, Plan, Segment
+from covertlab.dsp.draws import draw_weakest
+from covertlab.dsp.fading import Fading, FadingLaw
+from covertlab.dsp.gaussian import Purpose, gaussian, uniform
+from covertlab.dsp.parallel import in_parallel
+from covertlab.dsp.selection import gain_powers, gather, kth_smallest, switch_on
+from covertlab.scenario.model import Scenario
+
+
+def draws_sums_alone(scenario: Scenario) -> bool:
+    """Whether the K weakest gains can be drawn without the others, as in the paper's case."""
+    return (
+        scenario.run.engine == "statistic"
+        and scenario.cover.scheme == "weakest"
+        and fading_law(scenario) == FadingLaw()
+        and not (scenario.channel.unequal or scenario.pilots.enabled)
+        and scenario.willie.antennas == 1
+    )
+
+
+def fading_law(scenario: Scenario) -> FadingLaw:
+    channel = scenario.channel
+    return FadingLaw(channel.rician_k, channel.slot_correlation, channel.willie_correlation)
+
+
+class Planner:
+    """Plans consecutive batches. The result does not depend on how the slots are cut up."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        assert scenario.run.seed is not None
+        self._scenario, self._seed, self._threads = (
+            scenario,
+            scenario.run.seed,
+            scenario.run.threads,
+        )
+        channel, antennas, law = scenario.channel, scenario.willie.antennas, fading_law(scenario)
+        users = 1 if scenario.cover.scheme == "jammer" else scenario.link.users
+        self._users = Fading(self._seed, users, antennas, law)
+        self._alice = Fading(self._seed, 1, antennas, law, group=1)
+        means = [np.array(channel.gain_bob)] + [np.array(channel.gain_willie)] * antennas
+        if scenario.cover.scheme == "jammer":
+            means = [mean.mean(keepdims=True) for mean in means]
+        self._user_rms = [np.sqrt(mean).astype(np.float32) for mean in means]
+        alice_means = [channel.alice_gain_bob] + [channel.alice_gain_willie] * antennas
+        self._alice_rms = np.sqrt(alice_means).astype(np.float32)
+
+    def plan(self, segment: Segment, first: int, count: int) -> Plan:
+        alice_on = uniform(self._seed, Purpose.SCHEDULE, first, count) < 0.5
+        alice = self._alice.draw(first, count)[:, :, 0].T.copy()
+        if not self._scenario.channel.alice_fading:
+            alice[:, 0] = 1
+        rate = self._rates(segment, gain_powers(alice)[:, 0])
+        alice *= self._alice_rms
+        if draws_sums_alone(self._scenario):
+            tau, sums = self._weakest_sums(segment, first, count)
+            cooperators = np.full(count, segment.design.cooperators)
+            return Plan(
+                first, segment, alice_on, tau, cooperators, rate, None, (sums, gain_powers(alice))
+            )
+        links = self._links(segment, first, count, alice)
+        has_tau = self._scenario.cover.scheme in ("weakest", "fixed_tau")
+        tau = links.limit if has_tau else np.full(count, np.nan)
+        return Plan(first, segment, alice_on, tau, np.diff(links.offsets), rate, links)
+
+    def _rates(self, segment: Segment, fades: Array) -> Array:
+        return np.full(fades.size, segment.design.rate)
+
+    def _weakest_sums(self, segment: Segment, first: int, count: int) -> tuple[Array, Array]:
+        drawn = np.empty((count, 3))
+        k, users, channel = segment.design.cooperators, segment.design.users, self._scenario.channel
+        in_parallel(
+            lambda start, stop: draw_weakest(
+                self._seed, first + start, k, users, drawn[start:stop]
+            ),
+            count,
+            self._threads,
+        )
+        drawn *= [channel.gain_bob[0], channel.gain_bob[0], channel.gain_willie[0]]
+        return drawn[:, 0], drawn[:, 1:]
+
+    def _links(self, segment: Segment, first: int, count: int, alice: Array) -> Links:
+        gains = self._users.draw(first, count, self._threads)
+        for receiver, rms in enumerate(self._user_rms):
+            if (rms != 1).any():
+                gains[receiver] *= rms
+        own_gains, limit = self._own_gains_and_limit(segment, first, gains[0])
+        offsets, users = switch_on(own_gains, limit)
+        chosen = np.empty((len(gains), users.size), np.complex64)
+        for receiver, out in enumerate(chosen):
+            gather(gains[receiver], offsets, users, out)
+        return Links(own_gains, limit, offsets, users, chosen.T.copy(), alice)
+
+    def _own_gains_and_limit(
+        self, segment: Segment, first: int, at_bob: Array
+    ) -> tuple[Array, Array]:
+        scheme, k = self._scenario.cover.scheme, segment.design.cooperators
+        count, users = at_bob.shape
+        if scheme == "random":  # Lots take the gains' place.
+            at_bob = gaussian(self._seed, Purpose.SELECTION, first, count, users)
+        powers = gain_powers(at_bob)
+        if k == 0:
+            return powers, np.zeros(count)
+        if scheme == "jammer":
+            return powers, np.full(count, np.inf)
+        return powers, kth_smallest(powers, k)

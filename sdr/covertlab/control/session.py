@@ -1,0 +1,260 @@
+"""One run from start to end: its controller, its record, its totals and its telemetry."""
+
+import platform
+import secrets
+import sys
+import threading
+import time
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from covertlab.analysis.summary import assess, new_tally, summarise
+from covertlab.analysis.tally import Tally
+from covertlab.arrays import Array
+from covertlab.control.broadcast import Broadcast
+from covertlab.control.controller import Controller
+from covertlab.control.scoring import PRECISION_STEP, is_precise, rows_until_check, score
+from covertlab.errors import CovertlabError
+from covertlab.records.folder import RunWriter, refuse_occupied
+from covertlab.records.slots import SCORED_SLOT, SLOT
+from covertlab.scenario.model import Scenario
+
+DEFAULT_SLOTS = 400_000
+
+
+def resolved(scenario: Scenario, engine: str) -> Scenario:
+    """The scenario with nothing left to chance. Zero slots means no limit."""
+    run = scenario.run
+    open_ended = run.precision is not None or scenario.message.enabled
+    return scenario.changed(
+        {
+            "run.engine": run.engine or engine,
+            "run.seed": secrets.randbits(32) if run.seed is None else run.seed,
+            "run.slots": (0 if open_ended else DEFAULT_SLOTS) if run.slots is None else run.slots,
+        }
+    )
+
+
+class Session:
+    """Make it, build the engine on it, `open` it, feed `add` until `finished`, and `close` it.
+
+    Nothing is written before `open`, so a refusal during assembly leaves no folder. With `store`
+    off there is no folder at all; with `publish` None, no socket.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        *,
+        out: Path | None = None,
+        store: bool = True,
+        publish: str | None = None,
+        control: str | None = None,
+        keys: Path | None = None,
+    ) -> None:
+        if out is not None:
+            refuse_occupied(out)
+        self.scenario = resolved(scenario, "waveform")
+        self.controller = Controller(self.scenario)
+        self.finished = self.controller.finished
+        self.run_id = secrets.token_hex(8)
+        self.status, self.slots = "incomplete", 0
+        self.error: BaseException | None = None
+        self.folder: Path | None = None
+        self.dtype = SCORED_SLOT if scenario.willie.has_score else SLOT
+        # Called with each batch of rows, in order, once it is recorded.
+        self.on_rows: list[Callable[[Array], None]] = []
+        # Called once the folder exists, before the first slot.
+        self.on_open: list[Callable[[], None]] = []
+        # Unwound by `close`, before the manifest is written for the last time.
+        self.on_close = ExitStack()
+        self._out, self._store = out, store
+        self._writer: RunWriter | None = None
+        self._extras: dict[str, Callable[[], Any]] = {}
+        self._segments: list[dict[str, Any]] = []
+        self._tallies: list[Tally] = []
+        self._faults: list[tuple[int, int]] = []
+        self._started, self._clock = datetime.now(UTC), _Stopwatch()
+        self._lock = threading.RLock()
+        self._follow_segments()
+        self.broadcast = Broadcast(self, publish, control, keys)
+
+    def contribute(self, name: str, provider: Callable[[], Any]) -> None:
+        """Keep `provider()` under `extras[name]` in the manifest, telemetry and summary.
+
+        It is called several times a second from another thread, so it must be quick and small.
+        """
+        self._extras[name] = provider
+
+    def open(self) -> None:
+        if self._store:
+            self._writer = RunWriter(self._out, self.manifest(), self.dtype)
+            self.folder = self._writer.folder
+        for callback in self.on_open:
+            callback()
+        self.broadcast.start()
+        self._clock.start()
+
+    def mark_invalid(self, first: int, count: int) -> None:
+        """Leave these slots out of the estimates. It must come before they are added."""
+        with self._lock:
+            self._faults.append((first, first + count))
+
+    def add(self, first: int, measured: Mapping[str, Array]) -> None:
+        """Score and record the next slots, up to the end of the run."""
+        count = len(measured["energy"])
+        for plan in self.controller.plans(first, count):
+            part = slice(plan.first - first, plan.stop - first)
+            rows = score(
+                plan, {name: values[part] for name, values in measured.items()}, self.dtype
+            )
+            while rows.size and not self.finished.is_set():
+                rows = rows[self._record(rows) :]
+        self.controller.release(first + count)
+
+    def finish(self, status: str = "complete", error: BaseException | None = None) -> None:
+        """End the run. The first cause stands, except that a failure overrides completion."""
+        with self._lock:
+            if self.status == "incomplete" or (status == "failed" and self.status == "complete"):
+                self.status, self.error = status, error
+                self._clock.stop()
+                self.finished.set()
+
+    def fail(self, error: BaseException) -> None:
+        self.finish("failed", error)
+
+    def pause(self, paused: bool) -> None:
+        self.controller.paused = paused
+        (self._clock.stop if paused else self._clock.start)()
+
+    def close(self) -> dict[str, Any]:
+        """Write the final manifest, publish the summary, and return it."""
+        self.finish("interrupted")
+        try:
+            self.on_close.close()
+        except Exception as error:
+            self.fail(error)
+        with self._lock:
+            writer, self._writer = self._writer, None
+            try:
+                if writer is not None:
+                    writer.close(self.manifest())
+            except OSError as error:
+                self.fail(self._write_failure(error))
+        summary = summarise(self.manifest(), self.assessed())
+        summary["folder"] = self.folder and str(self.folder.resolve())
+        self.broadcast.close(summary)
+        return summary
+
+    def manifest(self) -> dict[str, Any]:
+        """run.json's content."""
+        extras = {name: provider() for name, provider in list(self._extras.items())}
+        run, seconds = self.scenario.run, self._clock.seconds()
+        with self._lock:
+            return {
+                "run_id": self.run_id,
+                "status": self.status,
+                "error": None if self.error is None else describe_error(self.error),
+                "engine": run.engine,
+                "seed": run.seed,
+                "started": self._started.isoformat(timespec="seconds"),
+                "seconds": seconds,
+                "slots": self.slots,
+                "samples_per_second": self.slots * run.samples / seconds if self.slots else None,
+                "versions": _versions(),
+                "scenario": self.scenario.model_dump(mode="json"),
+                "segments": list(self._segments),
+                "extras": extras,
+            }
+
+    def assessed(self) -> list[dict[str, Any]]:
+        """Each segment with its totals, estimates and verdicts so far."""
+        with self._lock:
+            self._follow_segments()
+            return assess(self._segments, self._tallies)
+
+    def _follow_segments(self) -> None:
+        fresh = [s.describe() for s in self.controller.segments[len(self._segments) :]]
+        self._segments += fresh
+        self._tallies += map(new_tally, fresh)
+        if fresh and self._writer is not None:
+            self._writer.describe(self.manifest())
+
+    def _record(self, rows: Array) -> int:
+        run = self.scenario.run
+        with self._lock:
+            if self.finished.is_set():
+                return 0
+            for start, stop in self._faults:
+                rows["valid"][max(0, start - self.slots) : max(0, stop - self.slots)] = 0
+            try:
+                self._follow_segments()
+                index = rows["segment"][0]
+                tally = self._tallies[index]
+                if run.precision is not None:
+                    rows = rows[: rows_until_check(rows, tally, run.precision)]
+                rows = rows[: run.slots - self.slots] if run.slots else rows
+                if self._writer is not None:
+                    self._writer.append(rows)
+            except OSError as error:
+                raise self._write_failure(error) from None
+            tally.add(rows)
+            self.slots += rows.size
+            self._faults = [fault for fault in self._faults if fault[1] > self.slots]
+            precise = (
+                run.precision is not None
+                and self.slots % PRECISION_STEP == 0
+                and is_precise(tally, run.precision, self._segments[index]["memory_slots"])
+            )
+        for callback in self.on_rows:
+            callback(rows)
+        self.broadcast.slots(rows)
+        if precise or self.slots == run.slots:
+            self.finish()
+        return rows.size
+
+    def _write_failure(self, error: OSError) -> CovertlabError:
+        return CovertlabError(f"can't write to {self.folder}: {error.strerror}")
+
+
+def describe_error(error: BaseException) -> str:
+    known = isinstance(error, CovertlabError)
+    return str(error) if known else f"{type(error).__name__}: {error}"
+
+
+class _Stopwatch:
+    def __init__(self) -> None:
+        self._total = 0.0
+        self._since: float | None = None
+
+    def start(self) -> None:
+        self._since = self._since or time.perf_counter()
+
+    def stop(self) -> None:
+        self._total, self._since = self.seconds(), None
+
+    def seconds(self) -> float:
+        since = self._since
+        return self._total + (time.perf_counter() - since if since else 0.0)
+
+
+_VERSION = metadata.version("covertlab")
+
+
+def _versions() -> dict[str, str | None]:
+    gnuradio = sys.modules.get("gnuradio.gr")
+    return {
+        "covertlab": _VERSION,
+        "python": platform.python_version(),
+        "gnuradio": gnuradio.version() if gnuradio else None,
+        "numpy": np.__version__,
+        **{
+            name: getattr(sys.modules.get(name), "__version__", None) for name in ("scipy", "numba")
+        },
+    }

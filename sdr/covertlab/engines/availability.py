@@ -1,0 +1,42 @@
+"""Whether GNU Radio can be used here, and which engine follows from that."""
+
+import contextlib
+import importlib
+import io
+import sys
+from functools import cache
+
+from covertlab.errors import CovertlabError
+from covertlab.scenario.model import Scenario
+
+
+@cache
+def gnuradio_problem() -> str | None:
+    """None if GNU Radio imports; otherwise what is wrong, and the cure."""
+    try:
+        # Under the wrong NumPy, the import prints a page of its own before it fails.
+        with contextlib.redirect_stderr(io.StringIO()):
+            importlib.import_module("gnuradio.gr")
+    except Exception as error:
+        numpy = sys.modules.get("numpy")
+        if "numpy" in str(error).lower() and numpy is not None:
+            wanted = "numpy<2" if numpy.__version__ >= "2" else "numpy>=2"
+            return (
+                f"GNU Radio's bindings were not built for NumPy {numpy.__version__}; "
+                f"run: pip install '{wanted}'"
+            )
+        return (
+            f"this Python can't import GNU Radio ({error}); use tools/lab, or install the gnuradio "
+            "package and make the environment with /usr/bin/python3 -m venv --system-site-packages"
+        )
+    return None
+
+
+def choose_engine(scenario: Scenario) -> tuple[str, str | None]:
+    """The engine to use, and a notice if it is a stand-in for the default."""
+    named = scenario.run.engine
+    if named == "statistic" or (problem := gnuradio_problem()) is None:
+        return named or "waveform", None
+    if need := (f"the {named} engine" if named else scenario.need_for_samples):
+        raise CovertlabError(f"{need} needs GNU Radio, but {problem}")
+    return "statistic", f"using the statistic engine, because {problem}"

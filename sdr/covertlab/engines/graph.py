@@ -1,0 +1,57 @@
+"""A GNU Radio top block that keeps its blocks alive, hears their errors, and can be stopped."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from gnuradio import gr
+
+from covertlab.blocks.base import Block
+
+AnyBlock = TypeVar("AnyBlock")
+# A block, or (block, port number), as `connect` takes them.
+Stream = Any
+
+
+@dataclass(frozen=True)
+class Signals:
+    """The streams of Alice's band at the receivers. Slot s is samples s·N to (s + 1)·N of each."""
+
+    bob: Stream
+    reference: Stream
+    willie: tuple[Stream, ...]
+
+
+class Graph:
+    def __init__(self, on_error: Callable[[BaseException], None]) -> None:
+        self.top = gr.top_block("covertlab")
+        self._on_error = on_error
+        # A Python block that nothing refers to is freed under the scheduler's feet.
+        self._blocks: list[Any] = []
+        self.ended = threading.Event()
+
+    def add(self, block: AnyBlock) -> AnyBlock:
+        if isinstance(block, Block):
+            block.on_error = self._on_error
+        self._blocks.append(block)
+        return block
+
+    def connect(self, *streams: Stream) -> None:
+        self.top.connect(*streams)
+
+    def start(self) -> None:
+        """Start it. `ended` is set once every block has finished."""
+        # top_block.run() would swallow Ctrl-C, and its wait() can't time out.
+        self.top.start()
+        threading.Thread(target=self._watch, name="covertlab-flowgraph", daemon=True).start()
+
+    def stop(self, drain_seconds: float = 0.0) -> None:
+        """Let the blocks finish what is in their buffers for that long at most, then stop them."""
+        if not self.ended.wait(drain_seconds):
+            self.top.stop()
+            self.ended.wait(10)
+
+    def _watch(self) -> None:
+        gr.top_block_wait_unlocked(self.top._impl)
+        self.ended.set()

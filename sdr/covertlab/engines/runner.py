@@ -1,0 +1,111 @@
+"""Running a session to its end, on whichever engine it names."""
+
+import signal
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, Protocol
+
+from covertlab.control.session import Session, describe_error, resolved
+from covertlab.engines.availability import choose_engine
+from covertlab.engines.warm_up import warm_up
+from covertlab.errors import CovertlabError
+from covertlab.scenario.model import Scenario
+
+_POLL_SECONDS = 0.1
+
+
+class Engine(Protocol):
+    """Built on a session, it feeds `session.add` from other threads between start and stop."""
+
+    def start(self) -> None: ...
+
+    def poll(self) -> None:
+        """Raise if the engine can't go on."""
+
+    def stop(self) -> None: ...
+
+
+def build_engine(session: Session) -> Engine:
+    if session.scenario.run.engine == "statistic":
+        from covertlab.engines.statistic import StatisticEngine
+
+        return StatisticEngine(session)
+    from covertlab.engines.flowgraph import FlowgraphEngine
+
+    return FlowgraphEngine(session)
+
+
+def conduct(
+    session: Session,
+    progress: Callable[[Session], None] = lambda session: None,
+    build: Callable[[Session], Engine] = build_engine,
+) -> dict[str, Any]:
+    """Run and close the session, and return its summary, whatever its status.
+
+    What goes wrong before the first slot is raised instead. Ctrl-C and SIGTERM end the run as
+    interrupted. `progress` is called ten times a second.
+    """
+    try:
+        engine = build(session)
+        warm_up(session.controller.segments[0])
+    except BaseException:
+        session.close()
+        raise
+    with _interruptible(session):
+        try:
+            session.open()
+            progress(session)
+            engine.start()
+        except BaseException as error:
+            session.fail(error)
+            session.close()
+            raise
+        try:
+            while not session.finished.wait(_POLL_SECONDS):
+                engine.poll()
+                progress(session)
+        except Exception as error:
+            session.fail(error)
+        finally:
+            session.finish("interrupted")
+            engine.stop()
+            summary = session.close()
+    progress(session)
+    return summary
+
+
+def measure(scenario: Scenario, **session_options: Any) -> dict[str, Any]:
+    """The summary of a complete run; any other end is raised. By default nothing is stored."""
+    engine, notice = choose_engine(scenario)
+    if notice:
+        warnings.warn(notice, stacklevel=3)
+    session = Session(resolved(scenario, engine), **{"store": False, **session_options})
+    summary = conduct(session)
+    if session.error is not None:
+        raise CovertlabError(describe_error(session.error)) from session.error
+    if session.status != "complete":
+        raise KeyboardInterrupt
+    return summary
+
+
+@contextmanager
+def _interruptible(session: Session) -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def interrupt(_number: int, _frame: object) -> None:
+        # The handler may have broken into a holder of the session's locks.
+        threading.Thread(target=session.finish, args=("interrupted",)).start()
+
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # nohup keeps its promise
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, interrupt) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

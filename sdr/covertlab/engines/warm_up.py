@@ -1,0 +1,30 @@
+"""Compiling or loading the kernels before the clock starts and before a radio is on air."""
+
+import numpy as np
+
+from covertlab.control.plan import Segment
+from covertlab.control.planner import Planner
+from covertlab.dsp import energy, mixing
+from covertlab.engines.statistic import draw_measurements
+
+
+def warm_up(segment: Segment) -> None:
+    """Call each kernel of the engine once, with the types that the run will use."""
+    run = segment.scenario.run
+    plan = Planner(segment.scenario).plan(segment, 0, 1)
+    if run.engine == "statistic":
+        draw_measurements(plan, 0)
+        return
+    links, noise = plan.links, np.ones(plan.links.alice.shape[1])
+    alice, *received = np.zeros((1 + noise.size, 1, 2), np.complex64)
+    mixing.fill_alice(0, 0, 0, np.ones(1), alice)
+    if run.engine == "equivalent" or run.fused:
+        cover = mixing.cover_equivalent if run.engine == "equivalent" else mixing.cover_waveforms
+        cover(0, 0, links.offsets, links.users, links.gains, noise, tuple(received))
+    else:
+        lanes = np.zeros((1, 2, links.users.size + 1), np.complex64)
+        mixing.fill_lanes(0, 0, links.offsets, links.users, 1.0, lanes)
+        mixing.fade_lanes(0, 0, links.offsets, lanes, links.gains, noise, tuple(received))
+    mixing.add_alice(alice, links.alice, tuple(received), alice.copy())
+    energy.mean_energy(alice, np.zeros(1, np.float32))
+    energy.measure_sinr(alice, received[0], np.zeros(1, np.float32))

@@ -1,0 +1,26 @@
+import subprocess
+
+import pytest
+
+from helpers import COVERTLAB
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def start():
+    """Start `covertlab ARGS…` in the background; whatever is left is killed afterwards."""
+    started = []
+
+    def launch(*arguments, **options):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        started.append(subprocess.Popen([*COVERTLAB, *map(str, arguments)], **pipes | options))
+        return started[-1]
+
+    yield launch
+    for process in started:
+        process.kill()
+        process.wait()
