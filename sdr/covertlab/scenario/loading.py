@@ -1,28 +1,197 @@
-"""Scenarios from files, from the ready-made ones, and from keys given on top of them."""
+"""Scenarios from files, from the ready-made ones, from past runs, and from keys given on top."""
 
-import tomllib
-from collections.abc import Mapping
+import os
+import re
+import warnings
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from covertlab.errors import InputError
-from covertlab.scenario.model import Scenario
+from covertlab.scenario.gains_table import read_gains
+from covertlab.scenario.model import FORMAT_VERSION, TABLES, KeyValueError, Scenario, full_key
+from covertlab.scenario.quantities import parse_count, parse_word
+from covertlab.scenario.statements import Statement, read_statements
+from covertlab.text import parse_json, place, read_text, shown
 
 READY_MADE = Path(__file__).parent.parent / "scenarios"
+MAX_BYTES = 1 << 20
+_MAX_RUN_BYTES = 64 << 20
+_RUN_FORMAT = ("covertlab-run", 1)
+_GAINS_FILE = "channel.gains_file"
 
 ScenarioSource = Scenario | str | Path | None
+
+
+class _Given(NamedTuple):
+    """A key's value, and the file and line that gave it, if one did."""
+
+    value: Any
+    where: str = ""
+
+
+_Keys = dict[str, _Given]
 
 
 def load_scenario(
     source: ScenarioSource = None, overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """A checked scenario from a TOML file, a ready-made name or the defaults, then `overrides`."""
-    if source is None or isinstance(source, Scenario):
-        return (source or Scenario()).changed(overrides or {})
-    path = Path(source) if Path(source).is_file() else READY_MADE / f"{source}.toml"
-    if not path.is_file():
-        raise InputError(f"no scenario file or ready-made scenario is called {source}")
-    tables = tomllib.loads(path.read_text())
-    tables.pop("version", None)
-    keys = {f"{table}.{key}": value for table in tables for key, value in tables[table].items()}
-    return Scenario().changed(keys | dict(overrides or {}))
+    """A checked scenario from a TOML file, a ready-made name, a run or the defaults, changed by
+    `overrides`. Its paths are absolute, and a table of gains has been read into it.
+    """
+    base, keys = source if isinstance(source, Scenario) else Scenario(), {}
+    if isinstance(source, str | os.PathLike):
+        keys = _read(_locate(source))
+    elif source is not None and not isinstance(source, Scenario):
+        raise InputError(f"a scenario is a file or a name, not {shown(source)}")
+    elif base.channel.gains_file is not None:
+        keys = {_GAINS_FILE: _Given(base.channel.gains_file)}
+    on_top = {full_key(key): value for key, value in (overrides or {}).items()}
+    top = {key: _Given(_anchored(key, value, Path())) for key, value in on_top.items()}
+    keys = _with_gains(keys, top)
+    try:
+        return base.changed({key: given.value for key, given in keys.items()})
+    except InputError as error:
+        named = [error.key] if isinstance(error, KeyValueError) else _keys_in(str(error))
+        for key in named:
+            if key in keys and keys[key].where:
+                raise KeyValueError(f"{keys[key].where}: {error}", key) from None
+        raise
+
+
+def ready_made() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(READY_MADE.glob("*.toml"))}
+
+
+def _keys_in(message: str) -> list[str]:
+    return re.findall(r"\b[a-z]+\.[a-z_]+", message)
+
+
+def _locate(source: str | Path) -> Path:
+    """A file comes before a ready-made name, and that before a run folder of the same name."""
+    path, names = Path(source), ready_made()
+    exists, is_folder = os.path.exists(path), os.path.isdir(path)  # noqa: PTH110, PTH112
+    if exists and not is_folder:
+        return path
+    if isinstance(source, str) or not exists:
+        for name, file in names.items():
+            if parse_word(name) == parse_word(str(source)):
+                return file
+    if is_folder and (path / "run.json").is_file():
+        return path / "run.json"
+    if is_folder:
+        raise InputError(f"{source} is a folder with no run.json; name a scenario file or a run")
+    raise InputError(
+        f"no scenario file is called {shown(source, 200)}, and the ready-made scenarios are "
+        f"{', '.join(names)}"
+    )
+
+
+def _read(path: Path) -> _Keys:
+    if path.suffix.lower() == ".json":
+        return _read_run(path)
+    keys: _Keys = {}
+    lines: dict[str, int] = {}
+    statements = list(_flattened(read_statements(read_text(path, MAX_BYTES), str(path))))
+    # A newer file's keys would be refused as misspelt, which hides the cause.
+    statements.sort(key=lambda statement: parse_word(statement.key) != "version")
+    for typed, value, line in statements:
+        where = place(path, line)
+        try:
+            if (key := _known_key(typed, value)) is None:
+                continue
+        except InputError as error:
+            raise KeyValueError(f"{where}: {error}", typed) from None
+        if key in lines:
+            raise KeyValueError(f"{where}: {key} was already given on line {lines[key]}", key)
+        lines[key] = line
+        keys[key] = _Given(_anchored(key, value, path.parent), where)
+    keys.pop("version", None)
+    return keys
+
+
+def _flattened(statements: Iterator[Statement]) -> Iterator[Statement]:
+    for statement in statements:
+        key, value, line = statement
+        if isinstance(value, dict) and value and "." not in key:
+            yield from (Statement(f"{key}.{name}", inner, line) for name, inner in value.items())
+        else:
+            yield statement
+
+
+def _known_key(typed: str, value: Any) -> str | None:
+    """The full key of a statement, or None for a table's header."""
+    if value == {}:
+        if parse_word(typed) not in TABLES:
+            raise InputError(f"unknown table {shown(typed)}; the tables are {', '.join(TABLES)}")
+        return None
+    if parse_word(typed) != "version":
+        return full_key(typed)
+    try:
+        version = parse_count(value)
+    except ValueError as error:
+        raise InputError(f"version = {shown(value)} {error}") from None
+    if not 1 <= version <= FORMAT_VERSION:
+        cure = "; upgrade covertlab" if version > FORMAT_VERSION else ""
+        raise InputError(
+            f"the version is {version}, and this covertlab reads {FORMAT_VERSION}{cure}"
+        )
+    return "version"
+
+
+def _read_run(path: Path) -> _Keys:
+    run = parse_json(read_text(path, _MAX_RUN_BYTES), path)
+    name, newest = _RUN_FORMAT
+    if not isinstance(run, dict) or run.get("format") != name:
+        raise InputError(f"{path} does not describe a covertlab run, and scenario files are TOML")
+    if (version := run.get("format_version")) not in range(1, newest + 1):
+        raise InputError(
+            f"{path} has format version {shown(version)}, and this covertlab reads {newest}; "
+            "upgrade covertlab"
+        )
+    try:
+        keys = {
+            full_key(f"{table}.{key}"): _Given(value, str(path))
+            for table, values in run["scenario"].items()
+            for key, value in values.items()
+        }
+        changed_live = len(run["segments"]) > 1
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (KeyError, AttributeError, TypeError):
+        raise InputError(f"{path} is damaged: it has no scenario") from None
+    if changed_live:
+        warnings.warn(f"{path} was changed as it ran; the changes are not repeated", stacklevel=4)
+    return keys
+
+
+def _anchored(key: str, value: Any, folder: Path) -> Any:
+    """A path made absolute, so that the scenario means the same from any folder."""
+    table, _, name = key.partition(".")
+    is_path = table in TABLES and name in TABLES[table].path_keys
+    if not is_path or not isinstance(value, str | Path) or str(value) in ("", "-"):
+        return value
+    return str(folder.absolute() / os.path.expanduser(value))  # noqa: PTH111
+
+
+def _with_gains(below: _Keys, top: _Keys) -> _Keys:
+    """Both sets of keys as one, with `channel.gains_file` replaced by what it holds."""
+    keys = below | top
+    file, where = keys.get(_GAINS_FILE, _Given(None))
+    if not isinstance(file, str):
+        return keys
+    prefix = f"{where}: " if where else ""
+    if not os.path.exists(file):  # noqa: PTH110
+        raise KeyValueError(f"{prefix}{_GAINS_FILE} = {file} does not exist", _GAINS_FILE)
+    beside = top if _GAINS_FILE in top else below
+    keys[_GAINS_FILE] = _Given(None)
+    for key, gains in read_gains(Path(file)).items():
+        if key in beside:
+            raise KeyValueError(f"{prefix}both {key} and {file} give these gains; keep one", key)
+        if key not in top:
+            keys[key] = _Given(gains, file)
+        users = keys.setdefault("link.users", _Given(len(gains)))
+        # One gain would otherwise be taken for every user's.
+        if len(gains) == 1 and str(users.value).strip() != "1":
+            raise KeyValueError(f"{file} lists 1 user, but link.users = {users.value}", key)
+    return keys

@@ -60,6 +60,8 @@ def parse_decibels(value: Any) -> float:
 
 def parse_count(value: Any) -> int:
     number = _scaled(value, {"": 0}, "1000 or 2e6")
+    if isinstance(value, str) and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", value.strip()):
+        raise ValueError(f"is ambiguous; write {int(number)} or {int(number * 1000)}")
     if number != number.to_integral_value():
         raise ValueError("must be a whole number")
     return int(number)
