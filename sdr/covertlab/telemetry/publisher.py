@@ -13,6 +13,8 @@ from covertlab.telemetry.endpoints import DEFAULT_TELEMETRY, bind, parse_endpoin
 
 VERSION = 1
 MAX_BATCH_SLOTS = 4096
+HEARTBEAT_SECONDS = 0.25
+_TOPICS = (b"run", b"slots", b"summary")
 # With batches of at most 0.4 MB, this bounds what a stalled subscriber can hold in memory.
 _QUEUED_MESSAGES = 250
 _LINGER_MS = 500
@@ -74,7 +76,40 @@ class Publisher:
                 self._prefixes.discard(event[1:])
 
 
-_TOPICS = (b"run", b"slots", b"summary")
+class Heartbeat:
+    """Repeats `run` from a thread of its own, and ends a run's telemetry."""
+
+    def __init__(
+        self,
+        publisher: Publisher,
+        state: Callable[[], Mapping[str, Any]],
+        fail: Callable[[BaseException], None],
+    ) -> None:
+        self._publisher, self._state, self._fail = publisher, state, fail
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._beat, name="covertlab-heartbeat", daemon=True)
+
+    def start(self) -> None:
+        self._publisher.send("run", self._state)
+        self._thread.start()
+
+    def close(self, summary: Callable[[], Mapping[str, Any]]) -> None:
+        """Send the last `run` and the `summary`, if it ever started, and close the publisher."""
+        self._closing.set()
+        try:
+            if self._thread.ident is not None:
+                self._thread.join()
+                self._publisher.send("run", self._state)
+                self._publisher.send("summary", summary)
+        finally:
+            self._publisher.close()
+
+    def _beat(self) -> None:
+        try:
+            while not self._closing.wait(HEARTBEAT_SECONDS):
+                self._publisher.send("run", self._state)
+        except Exception as error:
+            self._fail(error)
 
 
 def _columns(rows: Array) -> dict[str, Array]:
