@@ -26,6 +26,7 @@ from covertlab.records.slots import SCORED_SLOT, SLOT
 from covertlab.scenario.model import Scenario
 
 DEFAULT_SLOTS = 400_000
+_NEVER = 2**62
 
 
 def resolved(scenario: Scenario, engine: str) -> Scenario:
@@ -80,8 +81,10 @@ class Session:
         self._segments: list[dict[str, Any]] = []
         self._tallies: list[Tally] = []
         self._faults: list[tuple[int, int]] = []
+        self._end = self.scenario.run.slots or _NEVER
+        self._hold = _NEVER
         self._started, self._clock = datetime.now(UTC), _Stopwatch()
-        self._lock = threading.RLock()
+        self._lock = threading.Condition()
         self._follow_segments()
         self.broadcast = Broadcast(self, publish, control, keys)
 
@@ -105,6 +108,19 @@ class Session:
         """Leave these slots out of the estimates. It must come before they are added."""
         with self._lock:
             self._faults.append((first, first + count))
+
+    def end_at(self, slot: int) -> None:
+        """Complete the run once it has this many slots, or now if it has more."""
+        with self._lock:
+            self._end = min(self._end, slot)
+            if self.slots >= self._end:
+                self.finish()
+
+    def hold_at(self, slot: int) -> None:
+        """Record at most this many slots until the hold is moved on."""
+        with self._lock:
+            self._hold = slot
+            self._lock.notify_all()
 
     def add(self, first: int, measured: Mapping[str, Array]) -> None:
         """Score and record the next slots, up to the end of the run."""
@@ -191,6 +207,9 @@ class Session:
         with self._lock:
             if self.finished.is_set():
                 return 0
+            if self.slots >= self._hold:
+                self._lock.wait(0.05)
+                return 0
             for start, stop in self._faults:
                 rows["valid"][max(0, start - self.slots) : max(0, stop - self.slots)] = 0
             try:
@@ -199,7 +218,7 @@ class Session:
                 tally = self._tallies[index]
                 if run.precision is not None:
                     rows = rows[: rows_until_check(rows, tally, run.precision)]
-                rows = rows[: run.slots - self.slots] if run.slots else rows
+                rows = rows[: min(self._end, self._hold) - self.slots]
                 if self._writer is not None:
                     self._writer.append(rows)
             except OSError as error:
@@ -215,7 +234,7 @@ class Session:
         for callback in self.on_rows:
             callback(rows)
         self.broadcast.slots(rows)
-        if precise or self.slots == run.slots:
+        if precise or self.slots >= self._end:
             self.finish()
         return rows.size
 
