@@ -1,0 +1,78 @@
+"""The wideband uplink's results: the users' rates, the filters' errors and the spectrum."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from covertlab.analysis.report.page import Picture, Section
+from covertlab.analysis.report.style import ACTIVE, GREY, SILENT, new_plot
+from covertlab.analysis.wording import Rows, number
+from covertlab.errors import InputError
+
+VERSION = 1
+_RATES = {
+    "cooperating": "User's rate, cooperating (bit/sample)",
+    "idle": "User's rate, not cooperating",
+}
+_FILTERS = {"leakage_db": "Leakage from a neighbour", "distortion_db": "Distortion in a band"}
+_VERDICTS = {True: "agrees", False: "DISAGREES", None: "not enough data"}
+
+
+def rows(extra: Mapping[str, Any]) -> Rows:
+    if extra["version"] > VERSION:
+        raise InputError(
+            f"the run's FDMA results have version {extra['version']}; upgrade covertlab to read them"
+        )
+    table: Rows = [
+        (f"FDMA, {extra['users_on_air'] + 1} bands", "Measured", "95% interval", "Theory", "")
+    ]
+    for group, label in _RATES.items():
+        if (rate := extra["rates"][group]) is None:
+            table.append((label, "no slots", "", "", ""))
+            continue
+        value, low, high, theory = (number(rate[key]) for key in ("value", "low", "high", "theory"))
+        table.append((label, value, f"{low} to {high}", theory, _VERDICTS[rate["agrees"]]))
+    for key, label in _FILTERS.items():
+        measured, theory = (f"{extra[key][kind]:.1f} dB" for kind in ("measured", "theory"))
+        table.append((label, measured, "", theory, ""))
+    return table
+
+
+def section(extra: Mapping[str, Any]) -> Section:
+    table = rows(extra)
+    differs = any(rate and rate["agrees"] is False for rate in extra["rates"].values())
+    return Section(
+        "The FDMA uplink",
+        lines=[
+            "A user's rate is the mean of log2(1 + SINR), from Bob's samples of its own band. "
+            "Theory takes no account of cooperation, which must leave the rate unchanged.",
+            "Leakage and distortion come from a noiseless burst through the same filters.",
+        ],
+        alerts=["The users' rates DISAGREE with theory."] * differs,
+        table=table,
+        headed=True,
+        pictures=_spectra(extra) if extra["spectrum_db"] else [],
+    )
+
+
+def _spectra(extra: Mapping[str, Any]) -> list[Picture]:
+    half = extra["channels"] / 2
+    caption = "From samples taken through the run, on a scale where a band peaks at its power."
+    pictures = [_spectrum(extra, half, "Wideband spectrum at Bob", caption)]
+    if half > 6:
+        caption = "Each band's pulse has died away where the next band begins."
+        pictures.append(_spectrum(extra, 3.5, "Alice's band and its neighbours", caption))
+    return pictures
+
+
+def _spectrum(extra: Mapping[str, Any], reach: float, title: str, caption: str) -> Picture:
+    figure, axes = new_plot("Frequency (band spacings from Alice)", "Signal and noise (dB)")
+    levels, half = extra["spectrum_db"], extra["channels"] / 2
+    frequencies = np.linspace(-half, half, len(levels), endpoint=False)
+    axes.axvspan(-0.5, 0.5, color=ACTIVE, alpha=0.25, linewidth=0, label="Alice's band")
+    axes.plot(frequencies, levels, color=SILENT, linewidth=0.9, label="measured")
+    axes.axhline(extra["noise_db"], color=GREY, linestyle="--", label="noise")
+    axes.set_xlim(-reach, reach)
+    figure.legend(loc="outside upper center", ncols=3)
+    return Picture(title, caption, figure)

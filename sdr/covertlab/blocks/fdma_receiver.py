@@ -1,0 +1,108 @@
+"""Bob's and Willie's ends of the wideband uplink."""
+
+import math
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from covertlab.analysis.report.fdma import VERSION
+from covertlab.arrays import Array
+from covertlab.blocks.base import PlannedBlock
+from covertlab.blocks.channeliser import Channeliser, sound
+from covertlab.blocks.spectrum_probe import SpectrumProbe
+from covertlab.control.plan import Plan
+from covertlab.control.session import Session
+from covertlab.control.uplink import BOB, RateAccount, bands_of, own_signals
+from covertlab.errors import InputError
+from covertlab.theory.fdma import crosstalk
+
+_BINS_IN_CHANNEL = 8
+
+
+class FdmaReceiver(gr.hier_block2):  # type: ignore[misc]
+    """Input: the wideband stream at `receiver` (0 is Bob, 1 is Willie). Output: Alice's band.
+
+    Bob's also measures the spectrum, the users' rates and the leakage, for the run's record.
+    """
+
+    def __init__(self, session: Session, receiver: int) -> None:
+        stream = gr.io_signature(1, 1, gr.sizeof_gr_complex)
+        super().__init__("FDMA receiver", stream, stream)
+        scenario = session.scenario
+        if not scenario.fdma.enabled:
+            raise InputError("the FDMA blocks need a scenario with fdma.enabled = true")
+        bands, samples = bands_of(scenario), scenario.run.samples
+        kept = bands.count if receiver == BOB else 1
+        self._channeliser = Channeliser(bands, kept, (2 * bands.batch_slots(samples) + 1) * samples)
+        self.connect(self, self._channeliser)
+        if receiver != BOB:
+            self.connect(self._channeliser, self)
+            return
+        self._meter = _RateMeter(session)
+        self._probe = SpectrumProbe(_BINS_IN_CHANNEL * bands.channels)
+        self._meter.on_error = self._probe.on_error = session.fail
+        self.connect(self._channeliser, self._meter, self)
+        self.connect(self, self._probe)
+        self._fixed = _layout_and_filters(session)
+        session.contribute("fdma", self._results)
+
+    def _results(self) -> dict[str, Any]:
+        spectrum = self._probe.spectrum()
+        return self._fixed | {
+            "rates": self._meter.account.results(),
+            "spectrum_db": spectrum and spectrum["mean_db"],
+        }
+
+
+class _RateMeter(PlannedBlock):
+    """Input: vectors of every band at Bob. Output: Alice's band.
+
+    It stands in her band's path, so every recorded slot has been through it.
+    """
+
+    def __init__(self, session: Session) -> None:
+        self._bands = bands_of(session.scenario)
+        ports = [(np.complex64, self._bands.count)]
+        super().__init__("rate meter", session.controller, ports, [np.complex64])
+        self.account = RateAccount(session.scenario)
+        session.on_rows.append(self.account.count)
+
+    def follow(self, plan: Plan, inputs: list[Array], outputs: list[Array]) -> None:
+        outputs[0][:] = inputs[0][:, :, 0]
+        wanted = own_signals(self.controller.scenario, BOB, plan.first, plan.count)
+        sinr = _energies(wanted) / _energies(inputs[0][:, :, 1:] - wanted)
+        self.account.measure(np.log2(1 + sinr), self._cooperating(plan))
+
+    def _cooperating(self, plan: Plan) -> Array:
+        flags = np.zeros((plan.count, self._bands.users), bool)
+        if self.controller.scenario.cover.scheme != "jammer":  # A jammer is none of the users.
+            links = plan.links
+            slots = np.repeat(np.arange(plan.count), np.diff(links.offsets))
+            on_air = links.users < self._bands.users
+            flags[slots[on_air], links.users[on_air]] = True
+        return flags
+
+
+def _energies(samples: Array) -> Array:
+    """From [slots, N, users] to [slots, users]."""
+    return np.asarray(np.sum(samples.real**2 + samples.imag**2, axis=1, dtype=float))
+
+
+def _layout_and_filters(session: Session) -> dict[str, Any]:
+    bands = bands_of(session.scenario)
+    leakage, distortion = sound(bands, session.controller.seed)
+
+    def beside_theory(measured: float, offset: float) -> dict[str, float]:
+        theory = crosstalk(bands.pulse, bands.interpolation, offset)
+        return {"measured": 10 * math.log10(measured), "theory": 10 * math.log10(theory)}
+
+    return {
+        "version": VERSION,
+        "users_on_air": bands.users,
+        "channels": bands.channels,
+        "interpolation": bands.interpolation,
+        "noise_db": 10 * math.log10(session.scenario.link.noise_bob),
+        "leakage_db": beside_theory(leakage, 1 / bands.channels),
+        "distortion_db": beside_theory(distortion, 0),
+    }

@@ -1,0 +1,46 @@
+"""The wideband stream that one receiver hears."""
+
+import numpy as np
+
+from covertlab.arrays import Array
+from covertlab.blocks.base import Block
+from covertlab.control.controller import Controller
+from covertlab.control.uplink import bands_of, own_signals
+from covertlab.dsp.bands import Synthesiser
+from covertlab.dsp.gaussian import Purpose, fill_gaussian
+from covertlab.errors import InputError
+
+
+class FdmaUplink(Block):
+    """Input: Alice's band at `receiver` (0 is Bob, 1 is Willie), faded and without noise.
+
+    Output: that band, every user's own band through its own fading, and the receiver's white
+    noise, at `bands.interpolation` times the rate.
+    """
+
+    def __init__(self, controller: Controller, receiver: int) -> None:
+        scenario, samples = controller.scenario, controller.samples
+        if not scenario.fdma.enabled:
+            raise InputError("the FDMA blocks need a scenario with fdma.enabled = true")
+        self.bands = bands_of(scenario)
+        super().__init__(
+            "FDMA uplink",
+            [np.complex64],
+            [np.complex64],
+            in_items=samples,
+            out_items=samples * self.bands.interpolation,
+            batch_slots=self.bands.batch_slots(samples),
+        )
+        self._controller, self._receiver = controller, receiver
+        noise = (scenario.link.noise_bob, scenario.link.noise_willie)[receiver]
+        self._noise_rms = np.float32(np.sqrt(noise))
+        self._synthesiser = Synthesiser(self.bands)
+
+    def process(self, inputs: list[Array], outputs: list[Array], slots: int) -> int:
+        controller, receiver, wideband = self._controller, self._receiver, outputs[0]
+        fill_gaussian(controller.seed, int(Purpose.WIDEBAND_NOISE), self.slot, receiver, wideband)
+        wideband *= self._noise_rms
+        users = own_signals(controller.scenario, receiver, self.slot, slots)
+        samples = np.concatenate([inputs[0][:, :, None], users], axis=2)
+        self._synthesiser.add(samples.reshape(-1, self.bands.count), wideband.reshape(-1))
+        return slots

@@ -1,0 +1,100 @@
+"""The ordinary users' traffic in their own FDMA bands, and the account of their rates."""
+
+import threading
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from covertlab.analysis.intervals import critical_z, mean_interval
+from covertlab.arrays import Array
+from covertlab.control.controller import Controller
+from covertlab.dsp.bands import Bands
+from covertlab.dsp.gaussian import Purpose, gaussian
+from covertlab.scenario.model import Scenario
+from covertlab.theory.fdma import ergodic_rate
+
+BOB, WILLIE = 0, 1
+GROUPS = ("cooperating", "idle")
+_FLAG_LEVEL = 1e-4
+_FEWEST_USER_SLOTS = 1000
+
+
+def bands_of(scenario: Scenario) -> Bands:
+    return Bands(scenario.fdma.users_on_air(scenario))
+
+
+def shorten_batches(controller: Controller) -> None:
+    """Plan no further ahead than the wideband blocks work, so that live changes come soon."""
+    most = bands_of(controller.scenario).batch_slots(controller.samples)
+    controller.batch_slots = min(controller.batch_slots, most)
+
+
+def mean_powers(scenario: Scenario, receiver: int) -> Array:
+    """Each user's own signal at the receiver, averaged over the fading, as [users on air]."""
+    gains = (scenario.channel.gain_bob, scenario.channel.gain_willie)[receiver]
+    return scenario.fdma.own_power(scenario) * np.resize(gains, bands_of(scenario).users)
+
+
+def own_signals(scenario: Scenario, receiver: int, first: int, slots: int) -> Array:
+    """What the users' own signals are at the receiver, as complex64 [slots, N, users on air].
+
+    Each user sends the same Gaussian samples to both, through a Rayleigh gain for each.
+    """
+    seed, samples, users = scenario.run.seed, scenario.run.samples, bands_of(scenario).users
+    assert seed is not None
+    sent = gaussian(seed, Purpose.OWN_BAND, first, slots, samples * users)
+    gains = gaussian(seed, Purpose.OWN_BAND_GAIN, first, slots, users, who=receiver)
+    gains *= np.sqrt(mean_powers(scenario, receiver)).astype(np.float32)
+    signals = sent.reshape(slots, samples, users)
+    signals *= gains[:, None]
+    return signals
+
+
+class RateAccount:
+    """The users' mean rates over the recorded slots, apart by whether they were cooperating."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        snr = mean_powers(scenario, BOB) / scenario.link.noise_bob
+        self._expected = ergodic_rate(snr, scenario.run.samples)
+        # For each group: the count, and the sums of the rates, their squares and their theory.
+        self._sums = np.zeros((len(GROUPS), 4))
+        self._waiting: deque[tuple[Array, Array]] = deque()
+        self._lock = threading.Lock()
+
+    def measure(self, rates: Array, cooperating: Array) -> None:
+        """Take the next slots, as [slots, users]. They may lie past the end of the run."""
+        self._waiting.append((rates, cooperating))
+
+    def count(self, rows: Array) -> None:
+        """Count as many of the measured slots as have just been recorded."""
+        wanted = rows.size
+        while wanted:
+            rates, cooperating = self._waiting.popleft()
+            if len(rates) > wanted:
+                self._waiting.appendleft((rates[wanted:], cooperating[wanted:]))
+                rates, cooperating = rates[:wanted], cooperating[:wanted]
+            wanted -= len(rates)
+            terms = (1, rates, rates**2, self._expected)
+            sums = [[np.sum(term * own) for term in terms] for own in (cooperating, ~cooperating)]
+            with self._lock:
+                self._sums += sums
+
+    def results(self) -> dict[str, Any]:
+        with self._lock:
+            return dict(zip(GROUPS, (_group(*sums) for sums in self._sums.tolist()), strict=True))
+
+
+def _group(count: float, total: float, squares: float, expected: float) -> dict[str, Any] | None:
+    if count < 2:
+        return None
+    low, high = mean_interval(total, squares, count)
+    least, most = mean_interval(total, squares, count, critical_z(_FLAG_LEVEL / len(GROUPS)))
+    return {
+        "user_slots": int(count),
+        "value": total / count,
+        "low": low,
+        "high": high,
+        "theory": expected / count,
+        "agrees": least <= expected / count <= most if count >= _FEWEST_USER_SLOTS else None,
+    }

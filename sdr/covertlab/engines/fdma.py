@@ -1,0 +1,22 @@
+"""The wideband uplink: Alice's band goes among the users' own, and is picked out again."""
+
+from covertlab.blocks.fdma_receiver import FdmaReceiver
+from covertlab.blocks.fdma_uplink import FdmaUplink
+from covertlab.control.session import Session
+from covertlab.control.uplink import BOB, WILLIE, shorten_batches
+from covertlab.engines.flowgraph import add_channel
+from covertlab.engines.graph import Graph, Signals, Stream
+
+
+def fdma_signals(graph: Graph, session: Session) -> Signals:
+    shorten_batches(session.controller)
+    channel, narrow = add_channel(graph, session)
+    channel.set_noise(0, 0)
+
+    def through_wideband(band: Stream, receiver: int) -> Stream:
+        picked = graph.add(FdmaReceiver(session, receiver))
+        graph.connect(band, graph.add(FdmaUplink(session.controller, receiver)), picked)
+        return picked
+
+    bob, willie = through_wideband(narrow.bob, BOB), through_wideband(narrow.willie[0], WILLIE)
+    return Signals(bob, narrow.reference, (willie,))

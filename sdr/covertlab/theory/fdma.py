@@ -1,0 +1,32 @@
+"""What the ordinary users get from their own bands, and what the filters let through."""
+
+import numpy as np
+
+from covertlab.arrays import Array
+
+
+def ergodic_rate(snr: Array, samples: int) -> Array:
+    """The mean of log2(1 + SINR) in bit/sample under Rayleigh fading, for each mean SNR.
+
+    The SINR measured over N samples is snr·|h|²·F, where F, the ratio of two Gamma(N) energies,
+    tends to 1 in a long slot.
+    """
+    # In logarithms both densities are smooth and die fast, so plain sums are exact to rounding.
+    log_gain = np.arange(-40, 4, 0.25)
+    gain_weights = np.exp(log_gain - np.exp(log_gain))
+    log_ratio = np.linspace(-20, 20, 81) / np.sqrt(samples)
+    ratio_weights = np.exp(-2 * samples * np.log(np.cosh(log_ratio / 2)))
+    weights = np.outer(gain_weights, ratio_weights)
+    fades = np.exp(np.add.outer(log_gain, log_ratio))
+    nats = [np.average(np.log1p(mean * fades), weights=weights) for mean in snr]
+    return np.asarray(np.array(nats) / np.log(2))
+
+
+def crosstalk(pulse: Array, interpolation: int, offset: float) -> float:
+    """The unwanted power at a matched filter's sampled output, for white samples of unit power
+    sent `offset` cycles a sample away. At offset 0 that is what a sample's neighbours add to it.
+    """
+    shifted = pulse.astype(float) * np.exp(2j * np.pi * offset * np.arange(pulse.size))
+    response = np.correlate(shifted, pulse, "full")[interpolation - 1 :: interpolation]
+    response[response.size // 2] -= offset == 0
+    return float(np.sum(np.abs(response) ** 2))
