@@ -1,0 +1,133 @@
+"""One run as plain data that any worker can take, and its result as plain data."""
+
+import base64
+import hashlib
+import json
+import tempfile
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from covertlab.analysis.estimates import judge
+from covertlab.control.session import Session, describe_error
+from covertlab.engines.availability import choose_engine
+from covertlab.engines.runner import conduct
+from covertlab.errors import CovertlabError, InfeasibleError, InputError
+from covertlab.records.folder import to_json
+from covertlab.scenario.model import TABLES, Scenario
+from covertlab.studies.probes import Probes
+
+COMPLETE, INFEASIBLE, FAILED = "complete", "infeasible", "failed"
+MAX_FILE_BYTES = 16 << 20
+
+Result = dict[str, Any]
+
+_VERSION = metadata.version("covertlab")
+
+
+@dataclass(frozen=True)
+class Job:
+    """A scenario with its seed and engine set, and all else that a worker needs to run it.
+
+    Its verdicts share their level with `runs` − 1 others. `files` holds the content of the files
+    that it names. `probes`, if given, has the arguments of `Probes`.
+    """
+
+    keys: dict[str, Any]
+    runs: int
+    files: dict[str, str] = field(default_factory=dict)
+    probes: dict[str, list[float]] | None = None
+    threads: int = 1
+    version: str = _VERSION
+
+    def encoded(self) -> str:
+        return json.dumps(vars(self))
+
+
+def changed_keys(scenario: Scenario) -> dict[str, Any]:
+    """The keys that are not at their defaults, so that keys added later change nothing."""
+    tables = scenario.model_dump(mode="json", exclude_defaults=True)
+    return {f"{table}.{key}": value for table in tables for key, value in tables[table].items()}
+
+
+def named_files(keys: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """(key, path) for each file that a run opens. The users' gains are in its keys already."""
+    for table, model in TABLES.items():
+        for key in (f"{table}.{name}" for name in model.path_keys):
+            if value := keys.get(key):
+                path, _, function = value.rpartition(":")
+                yield key, path if key == "willie.function" and function.isidentifier() else value
+
+
+def packed(key: str, path: str) -> str:
+    """A file's content as text."""
+    if not Path(path).is_file():
+        raise InputError(f"{key} names {path}, which is not a file")
+    with Path(path).open("rb") as file:
+        content = file.read(MAX_FILE_BYTES + 1)
+    if len(content) > MAX_FILE_BYTES:
+        raise InputError(f"{key}: {path} is above a sweep's limit, {MAX_FILE_BYTES >> 20} MB")
+    return base64.b64encode(content).decode()
+
+
+def digest(content: str) -> str:
+    return hashlib.sha256(base64.b64decode(content)).hexdigest()
+
+
+def without_figures(status: str, reason: str) -> Result:
+    return {"status": status, "reason": reason}
+
+
+def run_encoded(text: str) -> str:
+    """What a worker does: a job's JSON in, and its result's JSON out, on one line."""
+    try:
+        given = json.loads(text)
+        if given["version"] != _VERSION:
+            raise CovertlabError(f"a worker has covertlab {_VERSION}, not {given['version']}")
+        with tempfile.TemporaryDirectory(prefix="covertlab-") as scratch:
+            job = Job(**given)
+            result = _run(job, _unpacked(job, Path(scratch)))
+    except InfeasibleError as error:
+        result = without_figures(INFEASIBLE, str(error))
+    except Exception as error:
+        result = without_figures(FAILED, describe_error(error))
+    return to_json(result).decode()
+
+
+def _unpacked(job: Job, scratch: Path) -> Scenario:
+    keys = {"run.threads": job.threads} | job.keys
+    for key, path in named_files(job.keys):
+        copy = scratch / key / Path(path).name
+        copy.parent.mkdir()
+        copy.write_bytes(base64.b64decode(job.files[path]))
+        keys[key] = str(copy) + job.keys[key].removeprefix(path)
+    return Scenario().changed(keys)
+
+
+def _run(job: Job, scenario: Scenario) -> Result:
+    choose_engine(scenario)
+    session = Session(scenario, store=False)
+    probes = None
+    if job.probes is not None:
+        probes = Probes(np.array(job.probes["thresholds"]), np.array(job.probes["rates"]))
+        session.on_rows.append(probes.add)
+    summary = conduct(session)
+    if session.error is not None:
+        raise session.error
+    if session.status != "complete":
+        raise KeyboardInterrupt
+    (segment,), (brief,) = session.assessed(), summary["segments"]
+    return {
+        "status": COMPLETE,
+        "reason": "",
+        **{key: summary[key] for key in ("engine", "seed", "samples", "slots", "invalid_slots")},
+        **{key: brief[key] for key in ("design", "theory", "counts", "mean_cooperators")},
+        **judge(segment, segment["totals"], job.runs),
+        "extras": {name: extra for name, extra in summary["extras"].items() if name != "spectrum"},
+        "versions": session.manifest()["versions"],
+        **({"probes": probes.estimates()} if probes else {}),
+    }

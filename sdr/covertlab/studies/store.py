@@ -1,0 +1,98 @@
+"""Sweep folders: `sweep.json` says what is swept, and `points/` holds each finished point."""
+
+import fcntl
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from covertlab.errors import InputError
+from covertlab.records.folder import MAX_MANIFEST_BYTES, new_folder, to_json, write_atomically
+from covertlab.studies.job import Result
+from covertlab.studies.table import row_of
+
+FORMAT = "covertlab-sweep"
+FORMAT_VERSION = 1
+_PARTS = {"vary": dict, "scenario": dict, "files": dict, "seed": int | None}
+
+
+def stored_description(folder: Path | None) -> dict[str, Any] | None:
+    """What the folder's sweep is, or None if it holds no sweep."""
+    if folder is None or not (path := folder / "sweep.json").is_file():
+        return None
+    stored = _read(path)
+    if stored is None or stored.get("format") != FORMAT:
+        raise InputError(f"{path} does not describe a covertlab sweep; choose another --out")
+    if (version := stored.get("format_version")) != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version!r}, and this covertlab reads {FORMAT_VERSION}; "
+            "upgrade covertlab"
+        )
+    for part, kind in _PARTS.items():
+        if not isinstance(stored.get(part, ...), kind):  # type: ignore[arg-type]
+            raise InputError(f"{path} is damaged: {part!r} is missing")
+    return stored
+
+
+@contextmanager
+def sweep_folder(out: Path | None, description: Mapping[str, Any]) -> Iterator[Path]:
+    """A new folder, or `out` if it holds this same sweep. No other sweep can have it meanwhile."""
+    folder = out if out is not None and stored_description(out) else new_folder(out)
+    lock = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"another sweep is running in {folder}") from None
+        except OSError:  # Some network file systems have no locks.
+            pass
+        if (stored := stored_description(folder)) is None:
+            stamped = {"format": FORMAT, "format_version": FORMAT_VERSION, **description}
+            write_atomically(folder / "sweep.json", to_json(stamped, indent=True))
+        elif difference := _difference(stored, description):
+            raise InputError(f"{folder} holds another sweep ({difference}); choose another --out")
+        (folder / "points").mkdir(exist_ok=True)
+        yield folder
+    finally:
+        os.close(lock)
+
+
+def save_point(folder: Path, number: int, result: Result) -> None:
+    write_atomically(_point_path(folder, number), to_json(result, indent=True))
+
+
+def saved_point(folder: Path, number: int) -> Result | None:
+    if not (path := _point_path(folder, number)).is_file():
+        return None
+    result = _read(path) or {}
+    try:
+        row_of(result)
+    except (KeyError, TypeError, AttributeError):
+        raise InputError(f"{path} is damaged; delete it, and that point is run again") from None
+    return result
+
+
+def _point_path(folder: Path, number: int) -> Path:
+    return folder / "points" / f"{number:04}.json"
+
+
+def _read(path: Path) -> dict[str, Any] | None:
+    with path.open("rb") as file:
+        try:
+            content = json.loads(file.read(MAX_MANIFEST_BYTES))
+        except (ValueError, RecursionError):
+            return None
+    return content if isinstance(content, dict) else None
+
+
+def _difference(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> str | None:
+    if list(stored["vary"]) != list(asked["vary"]):
+        return f"it varies {', '.join(stored['vary'])}"
+    for part in ("vary", "scenario", "files"):
+        for key in stored[part] | asked[part]:
+            if (old := stored[part].get(key)) != asked[part].get(key):
+                was = "is the default" if old is None else f"= {str(old)[:60]}"
+                return f"{key} has changed" if part == "files" else f"there, {key} {was}"
+    return None if stored["seed"] == asked["seed"] else f"its seed is {stored['seed']}"

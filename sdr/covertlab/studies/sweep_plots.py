@@ -1,0 +1,206 @@
+"""A sweep's plots: curves along a numeric key, or bars for a key whose values are words."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from covertlab.analysis.report.page import Picture
+from covertlab.analysis.report.style import GREY, INK, SERIES, SKY
+from covertlab.arrays import Array
+from covertlab.studies.axes import Axes, is_numeric, label, shown
+from covertlab.studies.job import COMPLETE
+from covertlab.studies.table import Row
+
+MAX_FACETS = 12
+_MOST_LABELLED_BARS = 8
+_MOST_IN_LEGEND = 12
+_RESULTS = {"dep": "DEP (false alarm + miss)", "throughput": "Throughput (bit/sample)"}
+_DESIGN = {"cooperators": "Cooperators, K", "alice_power": "Alice's power", "rate": "Rate, R"}
+
+
+def sweep_pictures(axes: Axes, rows: Sequence[Row]) -> Iterator[tuple[str, Picture]]:
+    """File names and pictures. One key runs along x, one picks the colour, and each combination
+    of the others has pictures of its own.
+    """
+    several = [key for key in axes if len(axes[key]) > 1] or list(axes)
+    along = next((k for k in several if _is_scale(k, axes[k])), several[0])
+    order = [along, *(key for key in several if key != along)]
+    order += [key for key in axes if key not in order]
+    grid = np.array(rows, object).reshape([len(values) for values in axes.values()])
+    grid = grid.transpose([list(axes).index(key) for key in order])
+    colour_key, others = (order[1] if len(order) > 1 else None), order[2:]
+    facets = list(itertools.product(*(axes[key] for key in others)))
+    grid = grid.reshape(len(axes[along]), -1, len(facets))
+    for at, facet in enumerate(facets[:MAX_FACETS]):
+        if not any(row["status"] == COMPLETE for row in grid[..., at].flat):
+            continue
+        where = ", ".join(f"{key} = {label(v)}" for key, v in zip(others, facet, strict=True))
+        plot = _Plot(axes, along, colour_key, grid[..., at], where)
+        suffix = f"-{at + 1}" if len(facets) > 1 else ""
+        yield f"results{suffix}", plot.results()
+        yield f"design{suffix}", plot.design()
+
+
+def _is_scale(key: str, values: Sequence[Any]) -> bool:
+    return key != "run.seed" and is_numeric(values)
+
+
+def _short(value: Any) -> str:
+    text = label(value)
+    return text if len(text) <= 24 else f"…{text[-23:]}"
+
+
+def _column(rows: Array, name: str) -> Array:
+    return np.array([row[name] for row in rows.flat], float).reshape(rows.shape)
+
+
+class _Plot:
+    """`rows` is [values along x, series]."""
+
+    def __init__(
+        self, axes: Axes, along: str, colour_key: str | None, rows: Array, where: str
+    ) -> None:
+        from matplotlib import colormaps
+
+        self._along, self._where = along, where
+        self._is_scale = _is_scale(along, axes[along])
+        self._x = np.array([shown(v) for v in axes[along]] if self._is_scale else range(len(rows)))
+        order = np.argsort(self._x)
+        self._x, self._rows = self._x[order], rows[order]
+        self._ticks = [_short(value) for value in axes[along]]
+        self._names = [f"{colour_key} = {_short(v)}" for v in axes.get(colour_key or "", ())]
+        count = rows.shape[1]
+        self._colours: Sequence[Any] = SERIES[:count]
+        if count > len(SERIES) - 1:
+            self._colours = list(colormaps["viridis"](np.linspace(0, 0.9, count)))
+        elif count == 1 and not self._is_scale:
+            self._colours = [SKY]
+
+    def results(self) -> Picture:
+        from matplotlib.lines import Line2D
+
+        figure, panels = self._figure(_RESULTS)
+        for panel, name in zip(panels, _RESULTS, strict=True):
+            columns = (f"{name}{part}" for part in ("", "_low", "_high", "_theory"))
+            draw = self._curves if self._is_scale else self._bars
+            draw(panel, *(_column(self._rows, column) for column in columns))
+        floors = 1 - _column(self._rows, "epsilon")
+        if np.nanmin(floors) == np.nanmax(floors):
+            panels[0].axhline(np.nanmin(floors), color=GREY, linestyle="--", linewidth=1)
+        else:
+            panels[0].plot(self._x, floors, "--", color=GREY, linewidth=1)
+        keys = [
+            Line2D([], [], color=INK, marker="o", linestyle="", label="measured, 95% interval"),
+            Line2D([], [], color=INK, label="theory for the point's N"),
+            Line2D([], [], color=GREY, linestyle="--", linewidth=1, label="covert limit, 1 − ε"),
+        ]
+        if np.isnan(_column(self._rows, "dep_theory")).all():
+            keys[1].set_label("theory, where there is one")
+        self._finish(figure, keys)
+        caption = "A point with no theory beside it is measured only."
+        return Picture(
+            ", ".join(filter(None, ["DEP and throughput", self._where])), caption, figure
+        )
+
+    def design(self) -> Picture:
+        figure, panels = self._figure(_DESIGN)
+        for panel, name in zip(panels, _DESIGN, strict=True):
+            values = _column(self._rows, name)
+            for series, colour in enumerate(self._colours):
+                if self._is_scale:
+                    panel.plot(self._x, values[:, series], "s-", color=colour)
+                else:
+                    panel.bar(self._places(series), values[:, series], self._width, color=colour)
+        self._finish(figure, [])
+        title = ", ".join(filter(None, ["The designs", self._where]))
+        return Picture(title, "What each point ran with; these are not measurements.", figure)
+
+    @property
+    def _width(self) -> float:
+        return 0.72 / len(self._colours)
+
+    def _places(self, series: int) -> Array:
+        return np.asarray(self._x + (series - (len(self._colours) - 1) / 2) * self._width)
+
+    def _curves(self, panel: Any, value: Array, low: Array, high: Array, theory: Array) -> None:
+        for series, colour in enumerate(self._colours):
+            errors = np.abs([value - low, high - value])[..., series]
+            panel.plot(self._x, theory[:, series], marker="_", markersize=7, color=colour)
+            panel.errorbar(self._x, value[:, series], errors, fmt="o", color=colour, elinewidth=0.9)
+
+    def _bars(self, panel: Any, value: Array, low: Array, high: Array, theory: Array) -> None:
+        for series, colour in enumerate(self._colours):
+            x, half = self._places(series), self._width / 2
+            errors = np.abs([value - low, high - value])[..., series]
+            panel.bar(x, value[:, series], self._width, color=colour, alpha=0.65)
+            panel.hlines(theory[:, series], x - half, x + half, color=INK, linewidth=1.2)
+            panel.errorbar(x, value[:, series], errors, fmt="o", color=INK, elinewidth=0.9)
+            if value.size > _MOST_LABELLED_BARS:
+                continue
+            tops = np.fmax(high, theory)[:, series]
+            for place, number, top in zip(x, value[:, series], tops, strict=True):
+                if not np.isnan(number):
+                    text = f"{number:.3f}" if number >= 0.01 or number == 0 else f"{number:.2g}"
+                    panel.annotate(
+                        text, (place, top), (0, 4), textcoords="offset points", ha="center"
+                    )
+        panel.margins(y=0.1)
+
+    def _figure(self, y_labels: dict[str, str]) -> tuple[Any, Sequence[Any]]:
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(9, 3.9), layout="constrained")
+        panels = figure.subplots(1, len(y_labels))
+        for panel, y_label in zip(panels, y_labels.values(), strict=True):
+            panel.set(xlabel=self._along, ylabel=y_label)
+            (self._scale_axis if self._is_scale else self._word_axis)(panel, len(panels))
+            for x, rows in zip(self._x, self._rows, strict=True):
+                states = {row["status"] for row in rows}
+                if COMPLETE not in states and len(self._x) <= 30:
+                    across = panel.get_xaxis_transform()
+                    words = {"rotation": 90, "ha": "center", "color": GREY, "transform": across}
+                    panel.text(x, 0.04, min(states), **words)
+        return figure, panels
+
+    def _scale_axis(self, panel: Any, _panels: int) -> None:
+        from matplotlib.ticker import MaxNLocator
+
+        x = self._x
+        if x[0] > 0 and x[-1] >= 16 * x[0] and np.median(x) < 0.3 * x[-1]:
+            panel.set_xscale("log")
+        elif x.dtype.kind == "i":
+            panel.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+        panel.update_datalim([(x[0], 0), (x[-1], 0)], updatey=False)
+
+    def _word_axis(self, panel: Any, panels: int) -> None:
+        step = -(-len(self._ticks) // 25)
+        crowded = len(self._ticks) * max(map(len, self._ticks)) * panels > 92
+        slant = {"rotation": 35, "ha": "right"} if crowded else {}
+        panel.set_xticks(self._x[::step], self._ticks[::step], parse_math=False, **slant)
+        panel.set_xlim(-0.6, len(self._ticks) - 0.4)
+        panel.grid(False, axis="x")
+
+    def _finish(self, figure: Any, keys: list[Any]) -> None:
+        from matplotlib.patches import Patch
+
+        series = [
+            Patch(color=colour, label=name)
+            for name, colour in zip(self._names, self._colours, strict=False)
+        ]
+        keys = series[:: -(-len(series) // _MOST_IN_LEGEND) or 1] + keys
+        if keys:
+            legend = figure.legend(handles=keys, loc="outside lower center", ncols=3)
+            for text in legend.get_texts():
+                text.set_parse_math(False)
+        done = [row for row in self._rows.flat if row["status"] == COMPLETE]
+        engines = " and ".join(sorted({row["engine"] for row in done}))
+        how = f"{engines} engine, {_span(done, 'slots')} slots of N = {_span(done, 'samples')}"
+        title = "; ".join(filter(None, [self._where, how]))
+        figure.suptitle(title, fontsize=9, color=GREY, parse_math=False)
+
+
+def _span(rows: Sequence[Row], name: str) -> str:
+    low, high = min(row[name] for row in rows), max(row[name] for row in rows)
+    return f"{low:,}" if low == high else f"{low:,} to {high:,}"

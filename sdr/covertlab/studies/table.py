@@ -1,0 +1,94 @@
+"""A sweep's results as one tidy table: a row for each point."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from covertlab.analysis.estimates import FIGURES
+from covertlab.arrays import Array
+from covertlab.studies.axes import Axes, is_numeric, label, shown
+from covertlab.studies.grid import combinations
+from covertlab.studies.job import COMPLETE, INFEASIBLE, Result, without_figures
+
+PENDING = "pending"
+
+Row = dict[str, Any]
+
+_RUN = ("engine", "seed", "samples", "slots", "invalid_slots")
+_DESIGN = ("epsilon", "k_min", "cooperators", "alice_power", "rate")
+_ENDLESS = ("dep", "connection", "throughput")
+_COLUMNS = (
+    "status",
+    *(f"{name}{part}" for name in FIGURES for part in ("", "_low", "_high", "_theory")),
+    *("agrees", "verdict", *_DESIGN, "mean_cooperators", "threshold"),
+    *(f"{name}_endless" for name in _ENDLESS),
+    *("covert", *_RUN, "reason", "notes"),
+)
+_TEXT = ("status", "verdict", "engine", "reason", "notes")
+
+
+def row_of(result: Result) -> Row:
+    """A point's columns. Those that it has no value for are None."""
+    row = dict.fromkeys(_COLUMNS) | {"status": result["status"], "reason": result["reason"]}
+    if result["status"] != COMPLETE:
+        return row
+    design, theory = result["design"], result["theory"]
+    for name in FIGURES:
+        measured = result["measured"][name]
+        row |= {name: measured["value"], f"{name}_theory": theory[name]}
+        row |= {f"{name}_{end}": measured[end] for end in ("low", "high")}
+    row |= {name: result[name] for name in (*_RUN, "agrees", "verdict", "mean_cooperators")}
+    row |= {name: design[name] for name in (*_DESIGN, "covert")}
+    row |= {f"{name}_endless": design[name] for name in _ENDLESS}
+    row |= {"threshold": theory["threshold"], "notes": " ".join(design["notes"])}
+    return row | {
+        f"{option}_{name}": value
+        for option, extra in result["extras"].items()
+        if isinstance(extra, dict)
+        for name, value in extra.items()
+        if isinstance(value, int | float) and name != "version"
+    }
+
+
+def rows_of(axes: Axes, results: Mapping[int, Result]) -> list[Row]:
+    """The varied keys, then the results. All the rows have the same columns."""
+    cell = {key: shown if is_numeric(values) else label for key, values in axes.items()}
+    rows = [
+        {key: cell[key](value) for key, value in point.items()}
+        | row_of(results.get(number) or without_figures(PENDING, ""))
+        for number, point in enumerate(combinations(axes))
+    ]
+    columns = dict.fromkeys(name for row in rows for name in row)
+    return [columns | row for row in rows]
+
+
+def agreement(rows: Sequence[Row]) -> bool | None:
+    """False if any point disagrees; True if some agree, and no other with a theory is in doubt."""
+    verdicts = {
+        row["agrees"]
+        for row in rows
+        if row["agrees"] is not None
+        or row["dep_theory"] is not None
+        or row["status"] not in (COMPLETE, INFEASIBLE)
+    }
+    if False in verdicts:
+        return False
+    return True if verdicts == {True} else None
+
+
+def as_array(rows: Sequence[Row], axes: Axes) -> Array:
+    """A structured array. Results are float64, with NaN for no value and 0 or 1 for flags."""
+    columns = {}
+    for name in rows[0]:
+        values = [row[name] for row in rows]
+        if name in axes:
+            columns[name] = np.array(values)
+        elif name in _TEXT:
+            columns[name] = np.array([value or "" for value in values])
+        else:
+            columns[name] = np.array(values, float)
+    table = np.empty(len(rows), [(name, column.dtype) for name, column in columns.items()])
+    for name, column in columns.items():
+        table[name] = column
+    return table
