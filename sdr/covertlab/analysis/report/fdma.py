@@ -22,7 +22,7 @@ _VERDICTS = {True: "agrees", False: "DISAGREES", None: "not enough data"}
 def rows(extra: Mapping[str, Any]) -> Rows:
     if extra["version"] > VERSION:
         raise InputError(
-            f"the run's FDMA results have version {extra['version']}; upgrade covertlab to read them"
+            f"the FDMA results have version {extra['version']}, which needs a newer covertlab"
         )
     table: Rows = [
         (f"FDMA, {extra['users_on_air'] + 1} bands", "Measured", "95% interval", "Theory", "")

@@ -1,0 +1,202 @@
+"""A run on a flowgraph that someone else has built, and that their script starts and stops."""
+
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from gnuradio import gr
+from gnuradio.gr.gateway import gateway_block
+
+from covertlab.blocks.base import DONE, Block
+from covertlab.blocks.emulator import Channel
+from covertlab.cli.output import complain
+from covertlab.cli.run import conclude, following
+from covertlab.control.session import Session, describe_error
+from covertlab.engines.runner import conduct
+from covertlab.errors import CovertlabError, InputError
+
+_DRAIN_SECONDS = 3.0
+_POLL_SECONDS = 0.05
+
+
+class Conductor:
+    """Generated scripts offer a block no hook at the start or the end, so this takes over `top`'s
+    `start`, `stop` and `wait`. `wait` returns once the run folder is closed and the report written;
+    after a failure it exits with status 1.
+    """
+
+    def __init__(self, top: gr.top_block, session: Session, patience: float) -> None:
+        if "wait" in vars(top):
+            raise InputError("a flowgraph takes one Controller")
+        self._top, self._session, self._patience = top, session, patience
+        self._thread = threading.Thread(target=self._conduct, name="covertlab-run", daemon=True)
+        self._start_arguments: tuple[int, ...] = ()
+        self._refusal: BaseException | None = None
+        # Plain flags, because the script's signal handler calls `wait` from inside `wait`.
+        self._started = self._closed = False
+        top.start, top.stop, top.wait = self._start, self._stop, self._wait
+
+    def _start(self, *arguments: int) -> None:
+        if self._thread.ident is not None:
+            raise CovertlabError("a flowgraph with a Controller runs once; start the script again")
+        _end_with_the_terminal()
+        self._start_arguments = arguments
+        self._thread.start()
+        while not (self._started or self._closed):
+            time.sleep(_POLL_SECONDS)
+        if self._refusal is not None:
+            raise self._refusal
+
+    def _stop(self) -> None:
+        self._session.finish("interrupted")
+
+    def _wait(self) -> None:
+        while self._thread.ident is not None and not self._closed:
+            time.sleep(_POLL_SECONDS)
+        if self._session.status == "failed":
+            raise SystemExit(1)
+
+    def _conduct(self) -> None:
+        session = self._session
+        try:
+            with following(session) as progress:
+                summary = conduct(session, progress, self._engine)
+            conclude(session, summary, check=False, as_json=False)
+            sys.stdout.flush()
+        except BaseException as error:
+            if self._started:
+                session.fail(error)
+                complain(describe_error(error))
+            else:
+                self._refusal = error
+        finally:
+            self._closed = True
+        if self._started and session.status == "failed":
+            _close_window(self._top)
+
+    def _engine(self, session: Session) -> "_DrawnEngine":
+        _refuse_unserved_options(session)
+        for block in _python_blocks(self._top):
+            if isinstance(block, Channel) and session.scenario.fdma.enabled:
+                block.set_noise(0, 0)  # The wideband stream has the noise.
+            _report_errors(block, session.fail)
+        return _DrawnEngine(self._top, session, self._patience, self._start_blocks)
+
+    def _start_blocks(self) -> None:
+        try:
+            gr.top_block.start(self._top, *self._start_arguments)
+        except RuntimeError as error:
+            raise CovertlabError(f"the flowgraph can't start: {error}") from None
+        self._started = True
+
+
+class _DrawnEngine:
+    def __init__(
+        self, top: gr.top_block, session: Session, patience: float, start: Callable[[], None]
+    ) -> None:
+        self._top, self._session, self._start = top, session, start
+        run = session.scenario.run
+        slot_seconds = run.samples / run.sample_rate if run.sample_rate else 0
+        self._patience = patience and patience + 2 * slot_seconds
+        self._ended = threading.Event()
+        self._slots, self._last_progress = 0, time.monotonic()
+
+    def start(self) -> None:
+        self._start()
+        self._last_progress = time.monotonic()
+        threading.Thread(target=self._watch, name="covertlab-flowgraph", daemon=True).start()
+
+    def poll(self) -> None:
+        session, run = self._session, self._session.scenario.run
+        if self._ended.is_set() and not session.finished.is_set():
+            if run.slots or run.precision or session.scenario.message.enabled:
+                raise CovertlabError(
+                    f"the flowgraph ran out of samples after {session.slots} slots; "
+                    "with Slots = 0 a run is complete when its source ends"
+                )
+            session.finish()
+        # A C++ block that throws loses its thread, and nothing says so but the silence.
+        if session.slots != self._slots or session.controller.paused:
+            self._slots, self._last_progress = session.slots, time.monotonic()
+        elif self._patience and time.monotonic() - self._last_progress > self._patience:
+            raise CovertlabError(
+                f"no slot has reached the Controller for {self._patience:g} s, so a block has "
+                "stopped; if the flowgraph is only slow, raise the Controller's Patience"
+            )
+
+    def stop(self) -> None:
+        if not self._ended.wait(_DRAIN_SECONDS):
+            gr.top_block.stop(self._top)
+            self._ended.wait(10)
+
+    def _watch(self) -> None:
+        gr.top_block_wait_unlocked(self._top._impl)
+        self._ended.set()
+
+
+def _refuse_unserved_options(session: Session) -> None:
+    """The record would name an option that played no part in the run."""
+    scenario, served = session.scenario, session.manifest()["extras"]
+    options = {
+        "fdma": (scenario.fdma.enabled, "fdma.enabled", "an FDMA Receiver for Bob"),
+        "message": (scenario.message.enabled, "message.file", "a Message Receiver"),
+        "recording": (scenario.run.record, "run.record", "a Recorder"),
+        "radio": (scenario.radio.enabled, "radio.args", "the radio blocks"),
+    }
+    for name, (wanted, key, block) in options.items():
+        if wanted and name not in served:
+            raise InputError(f"the scenario sets {key}, which needs {block} in the flowgraph")
+
+
+def _python_blocks(parent: gr.hier_block2) -> Iterator[gateway_block]:
+    """Those that generated code keeps as attributes, in hier blocks too."""
+    for block in vars(parent).values():
+        if isinstance(block, gateway_block):
+            yield block
+        elif isinstance(block, gr.hier_block2) and not isinstance(block, gr.top_block):
+            yield from _python_blocks(block)
+
+
+def _report_errors(block: gateway_block, fail: Callable[[BaseException], None]) -> None:
+    """Left alone, an exception would kill the block's thread and hang the flowgraph."""
+
+    def report(error: BaseException) -> None:
+        fail(CovertlabError(f"the {block.name()} block: {describe_error(error)}"))
+
+    if isinstance(block, Block):
+        block.on_error = report
+        return
+    work = block.handle_general_work
+
+    def guarded(*arguments: Any) -> Any:
+        try:
+            return work(*arguments)
+        except BaseException as error:
+            report(error)
+            return DONE
+
+    block.handle_general_work = guarded
+
+
+def _end_with_the_terminal() -> None:
+    """Companion stops a headless flowgraph by killing its terminal, which sends SIGHUP."""
+
+    def hang_up(_number: int, _frame: object) -> None:
+        nowhere = os.open(os.devnull, os.O_WRONLY)
+        for stream in (1, 2):
+            os.dup2(nowhere, stream)
+        signal.raise_signal(signal.SIGTERM)
+
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if in_main_thread and signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:
+        signal.signal(signal.SIGHUP, hang_up)
+
+
+def _close_window(top: gr.top_block) -> None:
+    qt = sys.modules.get("PyQt5.QtCore")
+    if qt is not None and isinstance(top, qt.QObject):
+        qt.QMetaObject.invokeMethod(top, "close", qt.Qt.QueuedConnection)

@@ -1,0 +1,112 @@
+"""The controller as a block."""
+
+import shlex
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from types import TracebackType
+from typing import Any
+
+from gnuradio import gr
+
+from covertlab.blocks.scorer import Scorer
+from covertlab.blocks.users import MAX_SLOT_VALUES
+from covertlab.cli.options import parse_settings
+from covertlab.cli.output import complain
+from covertlab.companion.conductor import Conductor
+from covertlab.control.controller import Controller
+from covertlab.control.session import Session
+from covertlab.control.uplink import shorten_batches
+from covertlab.errors import CovertlabError, InputError
+from covertlab.scenario.loading import load_scenario
+
+
+class ControllerBlock(Scorer):
+    """It owns the run that the flowgraph `top` carries out, and is its scorer.
+
+    The other blocks take its `session`, or its `plans`. The scenario is read from `scenario`, then
+    changed by the `keys` that have a value, then by `settings`, as in "link.users=64 run.seed=1".
+    `patience` is how many seconds the run may go without a slot; 0 waits for ever.
+    """
+
+    def __init__(
+        self,
+        top: gr.top_block,
+        scenario: str = "",
+        keys: Mapping[str, Any] | None = None,
+        settings: str = "",
+        *,
+        out: str = "",
+        publish: str = "auto",
+        control: str = "auto",
+        score: bool = False,
+        patience: float = 60,
+    ) -> None:
+        _print_refusals_plainly()
+        if not isinstance(top, gr.top_block):
+            raise InputError("the Controller belongs in the top flowgraph, not in a hier block")
+        given = {key: value for key, value in (keys or {}).items() if value not in (None, "")}
+        loaded = load_scenario(scenario or None, given | _parse(settings))
+        if loaded.run.engine == "statistic":
+            raise InputError("a flowgraph carries samples, so it can't use run.engine = statistic")
+        if score != loaded.willie.has_score:
+            raise InputError(
+                f"willie.detector = {loaded.willie.detector} needs the Controller's Score Input "
+                f"set to {'No' if score else 'Yes'}"
+            )
+        session = Session(
+            loaded,
+            out=Path(out).expanduser() if out else None,
+            publish=None if publish == "none" else publish or "auto",
+            control=None if control == "none" else control or "auto",
+        )
+        super().__init__(session)
+        self.plans = session.controller
+        if loaded.fdma.enabled:
+            shorten_batches(self.plans)
+        session.contribute("companion", lambda: {"flowgraph": type(top).__name__})
+        self._conductor = Conductor(top, session, patience)
+
+    def plans_on_lanes(self, lanes: int) -> Controller:
+        """`plans`, for the separate users and emulator, whose vector length Companion must know."""
+        plans = self.plans
+        if plans.scenario.run.engine == "equivalent":
+            raise InputError("run.engine = equivalent needs the Users and Fading block")
+        if lanes < plans.lanes:
+            raise InputError(
+                f"Lanes = {lanes} is too few for this design: set {plans.lanes} in both the "
+                "Cooperative Users and the Fading Emulator"
+            )
+        plans.lanes = lanes
+        most = max(1, MAX_SLOT_VALUES // 4 // (lanes * plans.samples))
+        plans.batch_slots = min(plans.batch_slots, most)
+        return plans
+
+    def change(self, key: str, value: Any) -> None:
+        """A live change, as from a widget. One that is refused leaves the run as it was."""
+        try:
+            self.plans.change({key: None if value == "" else value})
+        except InputError as error:
+            complain(str(error))
+
+
+def _parse(settings: str) -> dict[str, str]:
+    try:
+        words = shlex.split(settings)
+    except ValueError:
+        raise InputError(f"Other Keys has an unclosed quote: {settings}") from None
+    return parse_settings(words, "Other Keys")
+
+
+def _print_refusals_plainly() -> None:
+    """A generated script catches nothing, and a user's mistake deserves no traceback."""
+    previous = sys.excepthook
+
+    def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+        if not isinstance(error, CovertlabError):
+            previous(kind, error, trace)
+            return
+        complain(str(error))
+        raise SystemExit(2 if isinstance(error, InputError) else 1)
+
+    sys.excepthook = hook
