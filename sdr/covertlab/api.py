@@ -24,7 +24,14 @@ class Run:
 
 
 def scenario_with(scenario: ScenarioSource, keys: dict[str, Any]) -> Scenario:
-    """Keyword arguments name scenario keys; `table__key` stands for `table.key`."""
+    """Keyword arguments name scenario keys; `table__key` stands for `table.key`.
+
+    `detector` may be a Python function over a batch of slots' samples.
+    """
+    if callable(detector := keys.get("detector")):
+        from covertlab.control.wardens import register
+
+        keys = {**keys, "detector": "custom", "function": register(detector)}
     return load_scenario(scenario, {key.replace("__", "."): value for key, value in keys.items()})
 
 

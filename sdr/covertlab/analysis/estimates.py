@@ -105,7 +105,12 @@ def judge(segment: Mapping[str, Any], totals: Totals, segments: int = 1) -> dict
     level = FLAG_LEVEL / (_CHECKS * segments)
     z = critical_z(level)
     measured, strict, shares = measure(totals), measure(totals, z), _Shares(totals, z)
-    result = {"measured": measured, "agrees": None, "disagreements": [], "verdict": NOT_ENOUGH}
+    result: dict[str, Any] = {
+        "measured": measured,
+        "agrees": None,
+        "disagreements": [],
+        "verdict": NOT_ENOUGH,
+    }
     too_few = min(totals["silent"], totals["active"]) < _FEWEST_SLOTS
     if too_few or not batches_are_long(totals, segment["memory_slots"]):
         return result

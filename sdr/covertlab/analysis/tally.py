@@ -21,7 +21,7 @@ def bin_counts(values: Array, axis: Mapping[str, Any]) -> Array:
 
 
 def bin_edges(axis: Mapping[str, Any]) -> Array:
-    return np.linspace(axis["low"], axis["high"], axis["bins"] + 1)
+    return np.asarray(np.linspace(axis["low"], axis["high"], axis["bins"] + 1))
 
 
 class Tally:

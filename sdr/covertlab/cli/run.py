@@ -50,6 +50,7 @@ def command(
 ) -> int:
     """Run one experiment, and hold the measurement against theory."""
     from covertlab.control.session import Session, resolved
+    from covertlab.dsp.jit import kernels_are_cached
     from covertlab.engines.availability import choose_engine
     from covertlab.engines.runner import conduct
     from covertlab.scenario.loading import load_scenario
@@ -68,6 +69,10 @@ def command(
             control=None if control == "none" else control,
             keys=keys,
         )
+        if not kernels_are_cached():
+            note("Compiling the kernels, which happens once")
+        if scenario.willie.detector != "energy":
+            note(f"Willie first trains on {scenario.willie.training_slots:,} labelled slots")
         if monitor:
             from covertlab.monitor.launch import page_alongside
 
@@ -82,7 +87,7 @@ def command(
 def following(session: "Session") -> Iterator[Callable[["Session"], None]]:
     """Say where the run is recorded and published, then show its progress."""
     bar, run = progress_bar(), session.scenario.run
-    task = bar.add_task(f"{run.engine} engine", total=run.slots or None, detail="")
+    task = bar.add_task(f"{run.engine} engine", start=False, total=run.slots or None, detail="")
     if run.precision and not run.slots:
         bar.update(task, total=(1.96 / run.precision) ** 2)
 
@@ -90,6 +95,9 @@ def following(session: "Session") -> Iterator[Callable[["Session"], None]]:
         note(f"Recording to {session.folder}")
         if session.broadcast.endpoint:
             note(f"Publishing on {session.broadcast.endpoint}")
+        elif session.broadcast.control_endpoint:
+            note(f"Taking commands on {session.broadcast.control_endpoint}")
+        bar.start_task(task)
         bar.start()
 
     def update(session: "Session") -> None:

@@ -163,7 +163,11 @@ def _batch_slots(segment: Segment, lanes: int) -> int:
     if not draws_sums_alone(scenario):
         limits.append((1 << 20) // (scenario.link.users * receivers))
     if scenario.pilots.enabled:
-        limits.append((1 << 22) // (scenario.link.users * scenario.pilots.broadcast_length))
+        users = scenario.link.users
+        limits.append((1 << 25) // (users * scenario.pilots.broadcast_length))
+        limits.append((1 << 18) // scenario.pilots.uplink_length(users))
+    if scenario.willie.antennas > 1:
+        limits.append((1 << 19) // (receivers * max(receivers, k)))
     if run.engine != "statistic":
         limits.append((1 << 21) // (run.samples * receivers))
     if run.engine == "waveform":

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from covertlab.analysis.design import Design, make_design
+from covertlab.analysis.design import Design, make_blueprint
 from covertlab.analysis.prediction import Prediction, predict
 from covertlab.arrays import Array
 from covertlab.scenario.model import Scenario
+from covertlab.theory.bob import RateRule
 
 
 @dataclass(frozen=True)
@@ -18,14 +19,16 @@ class Segment:
     scenario: Scenario
     design: Design
     prediction: Prediction
+    rate_rule: RateRule | None
     index: int = 0
     first_slot: int = 0
     changes: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Segment":
-        design = make_design(scenario)
-        return cls(scenario, design, predict(scenario, design))
+    def of(cls, scenario: Scenario, trained_threshold: float | None = None) -> "Segment":
+        blueprint = make_blueprint(scenario)
+        prediction = predict(scenario, blueprint, trained_threshold)
+        return cls(scenario, blueprint.design, prediction, blueprint.rule)
 
     @property
     def threshold(self) -> float:
@@ -33,20 +36,19 @@ class Segment:
 
     @property
     def cover_power(self) -> float:
-        """One cooperator's power. A lone jammer spends what K cooperators would."""
-        share = self.design.cooperators if self.scenario.cover.scheme == "jammer" else 1
-        return share * self.scenario.link.max_power
+        return self.scenario.link.max_power
 
     def describe(self) -> dict[str, Any]:
         """The segment as run.json and the telemetry hold it."""
         correlation = self.scenario.channel.slot_correlation
+        memory = 1 / (1 - correlation**2) if correlation else 0
         return {
             "index": self.index,
             "first_slot": self.first_slot,
             "changes": self.changes,
             "epsilon": self.scenario.link.epsilon,
             "decides_on": "score" if self.scenario.willie.has_score else "energy",
-            "memory_slots": 1 / (1 - correlation**2) if correlation else 0,
+            "memory_slots": memory + (self.scenario.willie.detector == "change"),
             "design": asdict(self.design),
             **asdict(self.prediction),
         }

@@ -4,6 +4,7 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.control.plan import Links, Plan, Segment
+from covertlab.dsp import pilots
 from covertlab.dsp.draws import draw_weakest
 from covertlab.dsp.fading import Fading, FadingLaw
 from covertlab.dsp.gaussian import Purpose, gaussian, uniform
@@ -68,7 +69,12 @@ class Planner:
         return Plan(first, segment, alice_on, tau, np.diff(links.offsets), rate, links)
 
     def _rates(self, segment: Segment, fades: Array) -> Array:
-        return np.full(fades.size, segment.design.rate)
+        rule = segment.rate_rule
+        return (
+            np.full(fades.size, segment.design.rate)
+            if rule is None
+            else rule.rates(fades.astype(float))
+        )
 
     def _weakest_sums(self, segment: Segment, first: int, count: int) -> tuple[Array, Array]:
         drawn = np.empty((count, 3))
@@ -88,7 +94,7 @@ class Planner:
         for receiver, rms in enumerate(self._user_rms):
             if (rms != 1).any():
                 gains[receiver] *= rms
-        own_gains, limit = self._own_gains_and_limit(segment, first, gains[0])
+        own_gains, limit = self._own_gains_and_limit(segment, first, gains[0], alice[:, :1])
         offsets, users = switch_on(own_gains, limit)
         chosen = np.empty((len(gains), users.size), np.complex64)
         for receiver, out in enumerate(chosen):
@@ -96,15 +102,38 @@ class Planner:
         return Links(own_gains, limit, offsets, users, chosen.T.copy(), alice)
 
     def _own_gains_and_limit(
-        self, segment: Segment, first: int, at_bob: Array
+        self, segment: Segment, first: int, at_bob: Array, alice: Array
     ) -> tuple[Array, Array]:
-        scheme, k = self._scenario.cover.scheme, segment.design.cooperators
+        scheme, design = self._scenario.cover.scheme, segment.design
         count, users = at_bob.shape
         if scheme == "random":  # Lots take the gains' place.
             at_bob = gaussian(self._seed, Purpose.SELECTION, first, count, users)
-        powers = gain_powers(at_bob)
-        if k == 0:
-            return powers, np.zeros(count)
-        if scheme == "jammer":
-            return powers, np.full(count, np.inf)
-        return powers, kth_smallest(powers, k)
+        own = bobs = gain_powers(at_bob)
+        if self._scenario.pilots.enabled:
+            own, bobs = self._estimated_powers(first, at_bob, alice)
+        if design.fixed_tau is not None:
+            return own, np.full(count, design.fixed_tau)
+        if design.cooperators == 0:
+            return own, np.zeros(count)
+        return own, design.tau_margin * kth_smallest(bobs, design.cooperators)
+
+    def _estimated_powers(self, first: int, at_bob: Array, alice: Array) -> tuple[Array, Array]:
+        """|h|² as each user estimates its own, and as Bob estimates them all."""
+        table, seed, users = self._scenario.pilots, self._seed, at_bob.shape[1]
+        levels = table.power, self._scenario.link.noise_bob
+        own, bobs = np.empty((2, *at_bob.shape), np.float32)
+
+        def estimate(start: int, stop: int) -> None:
+            slot, gains = first + start, at_bob[start:stop]
+            heard = pilots.users_estimates(seed, slot, gains, table.broadcast_length, *levels)
+            # Alice answers in every slot: the schedule is not known here.
+            everyone = np.hstack([gains, alice[start:stop]])
+            answers = pilots.answers_at_bob(
+                seed, slot, everyone, table.uplink_length(users), *levels
+            )
+            own[start:stop] = gain_powers(heard)
+            found = pilots.bobs_estimates(seed, slot, answers, users + 1, table.power)
+            bobs[start:stop] = gain_powers(found)[:, :users]
+
+        in_parallel(estimate, len(at_bob), self._threads)
+        return own, bobs

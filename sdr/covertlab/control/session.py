@@ -19,6 +19,7 @@ from covertlab.analysis.tally import Tally
 from covertlab.arrays import Array
 from covertlab.control.broadcast import Broadcast
 from covertlab.control.controller import Controller
+from covertlab.control.plan import Segment
 from covertlab.control.scoring import PRECISION_STEP, is_precise, rows_until_check, score
 from covertlab.errors import CovertlabError
 from covertlab.records.folder import RunWriter, refuse_occupied
@@ -27,6 +28,7 @@ from covertlab.scenario.model import Scenario
 
 DEFAULT_SLOTS = 400_000
 _NEVER = 2**62
+_CHECKPOINT_SECONDS = 1.0
 
 
 def resolved(scenario: Scenario, engine: str) -> Scenario:
@@ -83,6 +85,7 @@ class Session:
         self._faults: list[tuple[int, int]] = []
         self._end = self.scenario.run.slots or _NEVER
         self._hold = _NEVER
+        self._next_checkpoint = 0.0
         self._started, self._clock = datetime.now(UTC), _Stopwatch()
         self._lock = threading.Condition()
         self._follow_segments()
@@ -94,6 +97,13 @@ class Session:
         It is called several times a second from another thread, so it must be quick and small.
         """
         self._extras[name] = provider
+
+    def use_threshold(self, trained: float) -> None:
+        """Give Willie the threshold that he has learnt. It must come before the engine is built."""
+        self.controller.segments[0] = Segment.of(self.scenario, trained)
+        self._segments.clear()
+        self._tallies.clear()
+        self._follow_segments()
 
     def open(self) -> None:
         if self._store:
@@ -231,12 +241,26 @@ class Session:
                 and self.slots % PRECISION_STEP == 0
                 and is_precise(tally, run.precision, self._segments[index]["memory_slots"])
             )
+        self._checkpoint()
         for callback in self.on_rows:
             callback(rows)
         self.broadcast.slots(rows)
         if precise or self.slots >= self._end:
             self.finish()
         return rows.size
+
+    def _checkpoint(self) -> None:
+        """Keep the manifest's counters near the truth, for a run that is then killed."""
+        if time.monotonic() < self._next_checkpoint:
+            return
+        self._next_checkpoint = time.monotonic() + _CHECKPOINT_SECONDS
+        manifest = self.manifest()
+        with self._lock:
+            try:
+                if self._writer is not None and self.status == "incomplete":
+                    self._writer.describe(manifest | {"segments": self._segments})
+            except OSError as error:
+                raise self._write_failure(error) from None
 
     def _write_failure(self, error: OSError) -> CovertlabError:
         return CovertlabError(f"can't write to {self.folder}: {error.strerror}")

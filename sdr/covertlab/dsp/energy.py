@@ -11,7 +11,7 @@ def mean_energy(samples: Array, out: Array) -> None:
     """T_w, the mean |z|² of each row, summed in float64 so that long slots lose nothing."""
     for row in range(samples.shape[0]):
         parts = samples[row].view(np.float32)
-        total = 0.0
+        total = np.float64(0)
         for i in range(parts.size):
             total += np.float64(parts[i]) * np.float64(parts[i])
         out[row] = total / samples.shape[1]
@@ -22,7 +22,7 @@ def measure_sinr(received: Array, reference: Array, out: Array) -> None:
     """The energy of Alice's signal over the energy of all else that Bob received."""
     for row in range(received.shape[0]):
         heard, wanted = received[row].view(np.float32), reference[row].view(np.float32)
-        signal = rest = 0.0
+        signal = rest = np.float64(0)
         for i in range(heard.size):
             error = np.float64(heard[i] - wanted[i])
             signal += np.float64(wanted[i]) * np.float64(wanted[i])

@@ -25,6 +25,10 @@ def _cache_folder() -> str:
 _CACHE_FOLDER = _cache_folder()
 
 
+def kernels_are_cached() -> bool:
+    return any(Path(numba.config.CACHE_DIR or _CACHE_FOLDER).glob("*/*.nbi"))
+
+
 def _compile(function: Function, **choices: Any) -> Function:
     options = {**_OPTIONS, "fastmath": {"contract"}, **choices}
     users_folder = numba.config.CACHE_DIR

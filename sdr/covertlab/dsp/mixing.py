@@ -120,8 +120,10 @@ def covariance_factor(gains: Array, noise: Array) -> Array:
             for k in range(j):
                 total -= factor[i, k] * np.conj(factor[j, k])
             # Each receiver has its own noise, so no pivot is truly below that power.
-            pivot = np.sqrt(max(total.real, noise[i] ** 2))
-            factor[i, j] = pivot if i == j else total / factor[j, j].real
+            if i == j:
+                factor[i, j] = np.sqrt(max(total.real, noise[i] ** 2))
+            elif factor[j, j].real > 0:
+                factor[i, j] = total / factor[j, j].real
     return factor
 
 

@@ -1,6 +1,7 @@
 """The waveform and equivalent engines: a scenario assembled from blocks."""
 
 from covertlab.blocks.alice import Alice
+from covertlab.blocks.base import Block
 from covertlab.blocks.covered_channel import CoveredChannel
 from covertlab.blocks.detector import EnergyDetector
 from covertlab.blocks.emulator import Channel, Emulator
@@ -8,6 +9,7 @@ from covertlab.blocks.scorer import Scorer
 from covertlab.blocks.sinr_meter import SinrMeter
 from covertlab.blocks.spectrum_probe import SpectrumProbe
 from covertlab.blocks.users import Users
+from covertlab.blocks.warden import WardenDetector
 from covertlab.control.session import Session
 from covertlab.engines.graph import Graph, Signals, Stream
 from covertlab.errors import CovertlabError
@@ -84,10 +86,16 @@ def emulated_signals(graph: Graph, session: Session) -> Signals:
 def attach_receivers(graph: Graph, session: Session, signals: Signals) -> None:
     controller = session.controller
     scorer = graph.add(Scorer(session))
-    willie = graph.add(
-        EnergyDetector(controller.samples, controller.thresholds, controller.batch_slots)
-    )
-    graph.connect(signals.willie[0], willie)
+    willie: Block
+    if session.scenario.willie.has_score:
+        willie = graph.add(WardenDetector(controller))
+        graph.connect((willie, 2), (scorer, 3))
+    else:
+        willie = graph.add(
+            EnergyDetector(controller.samples, controller.thresholds, controller.batch_slots)
+        )
+    for antenna, stream in enumerate(signals.willie):
+        graph.connect(stream, (willie, antenna))
     graph.connect((willie, 0), (scorer, 0))
     graph.connect((willie, 1), (scorer, 1))
     bob = graph.add(SinrMeter(controller.samples, controller.batch_slots))

@@ -7,13 +7,19 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol
 
+import numpy as np
+
+from covertlab.arrays import Array
 from covertlab.control.session import Session, describe_error, resolved
+from covertlab.control.wardens import trained_threshold
 from covertlab.engines.availability import choose_engine
 from covertlab.engines.warm_up import warm_up
 from covertlab.errors import CovertlabError
+from covertlab.scenario.core_tables import RunTable
 from covertlab.scenario.model import Scenario
 
 _POLL_SECONDS = 0.1
+_TRAINING_KEY = 0x5EED_7EAC_0000_0001
 
 
 class Engine(Protocol):
@@ -41,6 +47,8 @@ def conduct(
     session: Session,
     progress: Callable[[Session], None] = lambda session: None,
     build: Callable[[Session], Engine] = build_engine,
+    *,
+    training: bool = False,
 ) -> dict[str, Any]:
     """Run and close the session, and return its summary, whatever its status.
 
@@ -48,6 +56,8 @@ def conduct(
     interrupted. `progress` is called ten times a second.
     """
     try:
+        if session.scenario.willie.detector != "energy" and not training:
+            session.use_threshold(_train(session.scenario))
         engine = build(session)
         warm_up(session.controller.segments[0])
     except BaseException:
@@ -82,7 +92,36 @@ def measure(scenario: Scenario, **session_options: Any) -> dict[str, Any]:
     if notice:
         warnings.warn(notice, stacklevel=3)
     session = Session(resolved(scenario, engine), **{"store": False, **session_options})
-    summary = conduct(session)
+    return _completed(session, conduct(session))
+
+
+def _train(scenario: Scenario) -> float:
+    """Willie's threshold, from a simulated run of his own whose slots are labelled."""
+    assert scenario.run.seed is not None
+    plain = {
+        "run": RunTable(
+            engine=scenario.run.engine, samples=scenario.run.samples, threads=scenario.run.threads
+        )
+    }
+    kept = {
+        name: getattr(scenario, name) for name in ("link", "cover", "channel", "willie", "pilots")
+    }
+    # Another key gives streams that share nothing with those of the run that is scored.
+    lesson = {
+        "run.seed": scenario.run.seed ^ _TRAINING_KEY,
+        "run.slots": scenario.willie.training_slots,
+    }
+    session = Session(Scenario(**kept, **plain).changed(lesson), store=False)
+    batches: list[Array] = []
+    session.on_rows.append(batches.append)
+    _completed(session, conduct(session, training=True))
+    rows = np.concatenate(batches)
+    return trained_threshold(
+        rows["score" if scenario.willie.has_score else "energy"], rows["alice_on"]
+    )
+
+
+def _completed(session: Session, summary: dict[str, Any]) -> dict[str, Any]:
     if session.error is not None:
         raise CovertlabError(describe_error(session.error)) from session.error
     if session.status != "complete":

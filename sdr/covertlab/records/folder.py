@@ -48,14 +48,15 @@ def refuse_occupied(out: Path) -> None:
         raise InputError(f"{out} already exists and is not an empty folder; choose another --out")
 
 
-def write_atomically(path: Path, data: bytes) -> None:
+def write_atomically(path: Path, data: bytes, *, sync: bool = True) -> None:
     """Replace a file so that a crash or a full disk leaves the old one or the new one."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         with partial.open("wb") as file:
             file.write(data)
             file.flush()
-            os.fsync(file.fileno())
+            if sync:
+                os.fsync(file.fileno())
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
@@ -84,7 +85,12 @@ class RunWriter:
 
     def describe(self, manifest: Mapping[str, Any]) -> None:
         stamped = {"format": FORMAT, "format_version": FORMAT_VERSION, **manifest}
-        write_atomically(self.folder / "run.json", to_json(stamped, indent=True))
+        # Only the last one waits for the disk, which would stall a run that is under way.
+        write_atomically(
+            self.folder / "run.json",
+            to_json(stamped, indent=True),
+            sync=manifest["status"] != "incomplete",
+        )
 
     def append(self, rows: Array) -> None:
         self._slots.append(rows)

@@ -79,7 +79,7 @@ class SlotFile:
             raise InputError(f"can't read {path}: {error.strerror}") from None
         except (ValueError, SyntaxError):
             raise InputError(f"{path} is damaged: its header is not a slot record's") from None
-        if self.dtype.hasobject or self.dtype.descr[: len(SLOT)] != SLOT.descr:
+        if self.dtype.hasobject or self.dtype.descr[: len(SLOT.descr)] != SLOT.descr:
             raise InputError(f"{path} does not have the columns of a slot record")
         present = (path.stat().st_size - self._start) // self.dtype.itemsize
         self.count: int = min(self.claimed, present)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 MAX_LISTED_USERS = 2000
 MAX_PILOT_SAMPLES = 1 << 24
+MAX_ANTENNA_SAMPLES = 1 << 21
 
 
 def _as_list(value: Any) -> Any:
@@ -91,10 +92,22 @@ class WillieTable(Table):
             raise InputError(
                 f"willie.antennas = {self.antennas} needs willie.detector = covariance or custom"
             )
+        if self.detector == "covariance" and scenario.run.samples < self.antennas:
+            raise InputError(
+                f"a covariance over {self.antennas} antennas needs at least as many samples, "
+                f"not run.samples = {scenario.run.samples}"
+            )
+        if self.antennas * scenario.run.samples > MAX_ANTENNA_SAMPLES:
+            raise InputError(
+                f"willie.antennas × run.samples is above the limit, {MAX_ANTENNA_SAMPLES}"
+            )
         if self.threshold is not None and self.detector != "energy":
             raise InputError(
                 f"willie.threshold is for the energy detector; {self.detector} trains its own"
             )
+
+
+Margin = Annotated[Power, Field(ge=0.1, le=100)]
 
 
 def _margin(value: Any) -> Any:
@@ -104,11 +117,9 @@ def _margin(value: Any) -> Any:
 class PilotsTable(Table):
     enabled: Flag = False
     length: Annotated[Count, Field(ge=2, le=1 << 16)] | None = None
-    broadcast_length: Count = Field(16, ge=1, le=1 << 16)
-    power: Level = 100.0
-    margin: Annotated[Annotated[Power, Field(ge=0.1, le=100)] | None, BeforeValidator(_margin)] = (
-        1.0
-    )
+    broadcast_length: Count = Field(64, ge=1, le=1 << 16)
+    power: Level = 10.0
+    margin: Annotated[Margin | None, BeforeValidator(_margin)] = None
 
     def uplink_length(self, users: int) -> int:
         """Samples in the keyed answers; by default the first power of two that has room."""

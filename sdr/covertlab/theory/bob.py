@@ -1,7 +1,6 @@
 """Bob's exact connection probability, and the rate that makes the most of it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,11 +29,36 @@ def weakest_tau(cooperators: int, users: int) -> Law:
     )
 
 
+def draw_weakest(count: int, users: int, values: int, seed: int) -> Array:
+    """[draws, count]: the weakest of M exponential gains in order, about `values` in all."""
+    gaps = np.random.default_rng(seed).standard_exponential((max(64, values // count), count))
+    return np.asarray((gaps / (users - np.arange(count))).cumsum(1))
+
+
+@dataclass(frozen=True)
+class RateRule:
+    """How Alice picks a slot's rate from her fade, which is |h_ab|² over its mean."""
+
+    sinr_per_fade: Array  # The SINR that she counts on, over the fade, at each of _FADES.
+
+    @classmethod
+    def proportional(cls, rate: float) -> "RateRule":
+        """Theorem 6's rule, from its rate at the mean gain: 2^R − 1 grows with |h_ab|²."""
+        return cls(np.full(_FADES.size, np.expm1(np.log(2) * rate)))
+
+    def rates(self, fades: Array) -> Array:
+        slope = np.interp(np.log(np.maximum(fades, 1e-30)), np.log(_FADES), self.sinr_per_fade)
+        return np.asarray(np.log1p(slope * fades) / np.log(2))
+
+    def mean_rate(self) -> float:
+        return float(_FADE_WEIGHTS @ self.rates(_FADES))
+
+
 @dataclass(frozen=True)
 class Reception:
-    """Alice's mean power at Bob, against the law of interference plus noise there.
+    """Alice's power at Bob, or its mean if it fades, against the law of interference plus noise.
 
-    When her link fades she knows each slot's gain and picks that slot's rate from it.
+    Where `samples` is given, the results are for the SINR that Bob measures from N samples.
     """
 
     signal: float
@@ -42,49 +66,42 @@ class Reception:
     fading: bool = False
 
     def connection(self, rate: ArrayLike, samples: int | None = None) -> Array:
-        """P_c at a fixed rate. With N samples, for the SINR that Bob measures from them."""
+        """P_c at a fixed rate."""
         with np.errstate(divide="ignore"):
             bearable = np.minimum(self.signal / np.expm1(np.log(2) * np.asarray(rate)), 1e300)
         law = self._measured(samples)
         if not self.fading:
             return law.cdf(bearable)
         # E[exp(−D / bearable)] over the disturbance D, which is the narrower of the two.
-        edges = law.grid(8)
+        edges = law.grid(16)
         mass = np.diff(law.cdf(edges), prepend=0.0)
         middles = np.append(edges[0], (edges[1:] + edges[:-1]) / 2)
         return np.asarray(np.exp(-middles / bearable[..., None]) @ mass)
 
-    def rates(self, fades: ArrayLike) -> Array:
-        """The rate R that maximises R·P_c, for each |h_ab|² over its mean."""
-        fades = np.maximum(fades, 1e-300)
-        bearable = np.interp(np.log(fades), np.log(self._fades[0]), self._bearable)
-        return np.asarray(np.log1p(self.signal * fades / bearable) / np.log(2))
+    def achieved(self, rate: RateRule | float, samples: int | None = None) -> tuple[float, float]:
+        """The connection probability and the throughput, at a fixed rate or under a rule."""
+        if not isinstance(rate, RateRule):
+            connection = float(self.connection(rate, samples))
+            return connection, rate * connection
+        weighted = _FADE_WEIGHTS * self._measured(samples).cdf(self.signal / rate.sinr_per_fade)
+        return float(weighted.sum()), float(weighted @ rate.rates(_FADES))
 
-    def at_best_rate(self, samples: int | None = None) -> tuple[float, float, float]:
-        """The mean rate, connection probability and throughput under `rates`."""
-        fades, weights = self._fades
-        rates, connection = self.rates(fades), self._measured(samples).cdf(self._bearable)
-        return (
-            float(weights @ rates),
-            float(weights @ connection),
-            float(weights @ (rates * connection)),
-        )
+    def best_rate(self) -> float:
+        """The R that maximises R·P_c when Alice's gain is its mean."""
+        return float(np.log1p(self.signal / self._bearable(np.ones(1))[0]) / np.log(2))
 
-    @property
-    def _fades(self) -> tuple[Array, Array]:
-        return (_FADES, _FADE_WEIGHTS) if self.fading else (np.ones(1), np.ones(1))
+    def best_rule(self) -> RateRule:
+        """The same for every fade."""
+        return RateRule(self.signal / self._bearable(_FADES))
 
     def _measured(self, samples: int | None) -> Law:
-        return (
-            self.disturbance if samples is None else laws.averaged_ratio(self.disturbance, samples)
-        )
+        law = self.disturbance
+        return law if samples is None else laws.averaged_ratio(law, samples)
 
-    @cached_property
-    def _bearable(self) -> Array:
+    def _bearable(self, fades: Array) -> Array:
         """For each fade, the disturbance that the best rate just survives."""
-        signals = self.signal * self._fades[0][:, None]
-        rows = np.arange(signals.size)
-        grid = np.tile(self.disturbance.grid(4), (signals.size, 1))
+        signals, rows = self.signal * fades[:, None], np.arange(fades.size)
+        grid = np.tile(self.disturbance.grid(4), (fades.size, 1))
         for _ in range(4):
             at = (np.log1p(signals / grid) * self.disturbance.cdf(grid)).argmax(1)
             best = grid[rows, at]

@@ -16,7 +16,7 @@ _TABLE_POINTS = 1 << 15
 
 def gauss_legendre(points: int) -> tuple[Array, Array]:
     """Nodes and weights on (0, 1)."""
-    nodes, weights = np.polynomial.legendre.leggauss(points)
+    nodes, weights = np.polynomial.legendre.leggauss(points)  # type: ignore[no-untyped-call]
     return (nodes + 1) / 2, weights / 2
 
 
@@ -33,11 +33,6 @@ class Law:
     def cdf(self, x: ArrayLike) -> Array:
         """P(X ≤ x), in the shape of x."""
         return np.asarray(np.clip(self.function(np.asarray(x, float)), 0.0, 1.0))
-
-    def quantile(self, levels: ArrayLike) -> Array:
-        """Approximate quantiles, good for axes and grids."""
-        grid = self.grid(4)
-        return np.asarray(np.interp(levels, np.maximum.accumulate(self.cdf(grid)), grid))
 
     def grid(self, steps: int) -> Array:
         """The landmarks, with each gap cut into `steps`."""
@@ -85,19 +80,36 @@ def from_transform(transform: Callable[[Array], Array], low: float, high: float)
     return tabulated(low + ramp * (high - low), ramp + np.append(wave, wave[0]) - wave[0])
 
 
+def empirical(draws: Array) -> Law:
+    """The law of these draws, linear between 2000 of their quantiles."""
+    levels = np.linspace(0, 1, 2001)
+    points, last = np.unique(np.quantile(draws, levels)[::-1], return_index=True)
+    return tabulated(points, levels[::-1][last])
+
+
+def mixture(first: Law, second: Law, weight: float) -> Law:
+    """`first` with probability `weight`, and otherwise `second`."""
+    if weight <= 1e-12:
+        return second
+    return Law(
+        lambda x: weight * first.function(x) + (1 - weight) * second.function(x),
+        np.union1d(first.landmarks, second.landmarks),
+    )
+
+
+def exponentials_transform(means: Array, omega: Array) -> Array:
+    """Π 1 / (1 + iω·mean), through its modulus and phase, which lose nothing in a long product."""
+    x = np.outer(omega, means)
+    return np.asarray(np.exp(-0.5 * np.log1p(x * x).sum(1) - 1j * np.arctan(x).sum(1)))
+
+
 def exponential_sum(means: Array) -> Law:
     """The sum of independent exponentials. Partial fractions would cancel beyond a few terms."""
     if means.size <= 1:
         return gamma(means.size).affine(float(means.sum()) or 1.0)
-
-    def transform(omega: Array) -> Array:
-        x = np.outer(omega, means)
-        return np.asarray(np.exp(-0.5 * np.log1p(x * x).sum(1) - 1j * np.arctan(x).sum(1)))
-
     mean, spread = means.sum(), np.sqrt(means @ means)
-    return from_transform(
-        transform, max(0.0, mean - 8 * spread), mean + 8 * spread + 24 * means.max()
-    )
+    low, high = max(0.0, mean - 8 * spread), mean + 8 * spread + 24 * means.max()
+    return from_transform(lambda omega: exponentials_transform(means, omega), low, high)
 
 
 def averaged(power: Law, samples: int) -> Law:

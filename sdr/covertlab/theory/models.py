@@ -5,11 +5,16 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Protocol
 
+import numpy as np
 from scipy import optimize
 
+from covertlab.arrays import Array
+from covertlab.errors import InfeasibleError
 from covertlab.theory import bob, paper, willie
 from covertlab.theory.laws import Law
 from covertlab.theory.link import Link
+
+REPLICAS = 16
 
 
 class Model(Protocol):
@@ -70,6 +75,34 @@ class ExactModel:
             return None
         return bob.weakest_tau(cooperators, self.link.users).affine(self.link.gain_bob)
 
+    def count_generating(self, cooperators: int, z: Array) -> Array | None:
+        """E[z^count] where the number of cooperators varies about K; None where it is K."""
+        return None
+
+    def count_probabilities(self, cooperators: int) -> Array | None:
+        """P(count = 0, 1, …), likewise."""
+        step = 1e-7
+        if (near_one := self.count_generating(cooperators, np.exp([1j * step]))) is None:
+            return None
+        # Counts past `size` would wrap round, so it goes far beyond the mean.
+        mean = np.angle(near_one[0]) / step
+        size = min(
+            self.link.users + 1,
+            int(mean + 40 * np.sqrt(mean) + 30 * mean / max(cooperators, 1)) + 40,
+        )
+        circle = np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
+        values = self.count_generating(cooperators, circle)
+        assert values is not None
+        return np.asarray(np.maximum(np.fft.irfft(values, size), 0))
+
+    def mean_cooperators(self, cooperators: int) -> float:
+        counts = self.count_probabilities(cooperators)
+        return cooperators if counts is None else float(counts @ np.arange(counts.size))
+
+    def replicas(self) -> list["ExactModel"]:
+        """For a model that draws at random: REPLICAS others, each with that share of its draws."""
+        return []
+
     def best_detection(self, cooperators: int, alice_power: float) -> tuple[float, float]:
         """Willie's best threshold for an endless slot, and ζ there."""
         link = self.link
@@ -103,7 +136,11 @@ class ExactModel:
 
         low = math.log(min(cap, paper.largest_power(cooperators, self.link))) - 0.7
         while slack(low) < 0:
-            low -= 1
+            if (low := low - 2) < math.log(1e-10):
+                raise InfeasibleError(
+                    f"no power of Alice's is covert at epsilon = {self.link.epsilon:g} with "
+                    f"{cooperators} cooperators; raise their number or --epsilon"
+                )
         power = math.exp(optimize.brentq(slack, low, math.log(cap), xtol=1e-12))
         shave = 1e-10
         while not self.hides(cooperators, power := power * (1 - shave)):
@@ -114,8 +151,12 @@ class ExactModel:
         return self.best_detection(cooperators, alice_power)[0]
 
     def rate_and_throughput(self, cooperators: int, alice_power: float) -> tuple[float, float]:
-        rate, _, throughput = self.at_bob(cooperators, alice_power).at_best_rate()
-        return rate, throughput
+        reception = self.at_bob(cooperators, alice_power)
+        if reception.fading:
+            rule = reception.best_rule()
+            return rule.mean_rate(), reception.achieved(rule)[1]
+        rate = reception.best_rate()
+        return rate, reception.achieved(rate)[1]
 
 
 _weakest_sum = lru_cache(maxsize=64)(bob.weakest_sum)

@@ -22,8 +22,8 @@ def best_cooperators(model: Model, objective: Objective) -> int:
 
     @cache
     def value(k: int) -> float:
-        power = model.largest_power(k)
         try:
+            power = model.largest_power(k)
             _, throughput = model.rate_and_throughput(k, power)
         except InfeasibleError as refusal:
             refusals.append(refusal)

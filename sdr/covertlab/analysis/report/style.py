@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +20,7 @@ def styled() -> Iterator[None]:
     import matplotlib
     from cycler import cycler
 
-    settings = {
+    settings: Any = {
         "axes.prop_cycle": cycler(color=SERIES),
         "axes.grid": True,
         "axes.axisbelow": True,
