@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from covertlab.arrays import Array
+from covertlab.control.wardens import register
 from covertlab.errors import CovertlabError, InputError
 from covertlab.scenario.loading import ScenarioSource
 from covertlab.studies.axes import read_axes
@@ -42,10 +43,15 @@ def sweep(
     """Run every combination of the values in `vary`, into `out` or a new folder under runs/.
 
     Values are lists, arrays, or text as for `--vary`. An `out` that holds this same sweep is
-    resumed. `keys` change the scenario as in `run`.
+    resumed. `keys` change the scenario as in `run`; with a Python function for `detector`, the
+    points run one at a time in this process.
     """
     if not isinstance(vary, Mapping):
         raise InputError("vary maps keys to their values, as in vary={'epsilon': [0.02, 0.05]}")
+    if callable(detector := keys.get("detector")):
+        if scheduler is not None or (workers or 1) > 1:
+            raise InputError("workers can't be handed a function; give function='file.py:name'")
+        keys, workers = keys | {"detector": "custom", "function": register(detector)}, 1
     axes = read_axes((key.replace("__", "."), values) for key, values in vary.items())
     overrides = {key.replace("__", "."): value for key, value in keys.items()}
     folder = None if out is None else Path(out)

@@ -58,9 +58,12 @@ def named_files(keys: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     """(key, path) for each file that a run opens. The users' gains are in its keys already."""
     for table, model in TABLES.items():
         for key in (f"{table}.{name}" for name in model.path_keys):
-            if value := keys.get(key):
-                path, _, function = value.rpartition(":")
-                yield key, path if key == "willie.function" and function.isidentifier() else value
+            path = keys.get(key) or ""
+            if key == "willie.function":  # It is file.py:name, or else names a module.
+                path = path.rpartition(":")[0]
+                path = path if path.endswith(".py") else ""
+            if path:
+                yield key, path
 
 
 def packed(key: str, path: str) -> str:

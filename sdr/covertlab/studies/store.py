@@ -15,7 +15,7 @@ from covertlab.studies.table import row_of
 
 FORMAT = "covertlab-sweep"
 FORMAT_VERSION = 1
-_PARTS = {"vary": dict, "scenario": dict, "files": dict, "seed": int | None}
+_PARTS: dict[str, Any] = {"vary": dict, "scenario": dict, "files": dict, "seed": int | None}
 
 
 def stored_description(folder: Path | None) -> dict[str, Any] | None:
@@ -31,7 +31,7 @@ def stored_description(folder: Path | None) -> dict[str, Any] | None:
             "upgrade covertlab"
         )
     for part, kind in _PARTS.items():
-        if not isinstance(stored.get(part, ...), kind):  # type: ignore[arg-type]
+        if not isinstance(stored.get(part, ...), kind):
             raise InputError(f"{path} is damaged: {part!r} is missing")
     return stored
 

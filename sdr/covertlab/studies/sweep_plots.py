@@ -17,6 +17,7 @@ MAX_FACETS = 12
 _MOST_LABELLED_BARS = 8
 _MOST_IN_LEGEND = 12
 _RESULTS = {"dep": "DEP (false alarm + miss)", "throughput": "Throughput (bit/sample)"}
+_ABOVE = {"textcoords": "offset points", "ha": "center"}
 _DESIGN = {"cooperators": "Cooperators, K", "alice_power": "Alice's power", "rate": "Rate, R"}
 
 
@@ -86,20 +87,19 @@ class _Plot:
             columns = (f"{name}{part}" for part in ("", "_low", "_high", "_theory"))
             draw = self._curves if self._is_scale else self._bars
             draw(panel, *(_column(self._rows, column) for column in columns))
-        floors = 1 - _column(self._rows, "epsilon")
-        if np.nanmin(floors) == np.nanmax(floors):
-            panels[0].axhline(np.nanmin(floors), color=GREY, linestyle="--", linewidth=1)
-        else:
-            panels[0].plot(self._x, floors, "--", color=GREY, linewidth=1)
+        self._endless(panels[1])
+        self._covert_limit(panels[0])
         keys = [
             Line2D([], [], color=INK, marker="o", linestyle="", label="measured, 95% interval"),
             Line2D([], [], color=INK, label="theory for the point's N"),
+            Line2D([], [], color=INK, linestyle=":", label="throughput in an endless slot"),
             Line2D([], [], color=GREY, linestyle="--", linewidth=1, label="covert limit, 1 − ε"),
         ]
-        if np.isnan(_column(self._rows, "dep_theory")).all():
-            keys[1].set_label("theory, where there is one")
         self._finish(figure, keys)
-        caption = "A point with no theory beside it is measured only."
+        caption = (
+            "A point with no theory beside it is measured only. Bob measures his SINR from N "
+            "samples, so a rate that is next to capacity loses slots that an endless slot keeps."
+        )
         return Picture(
             ", ".join(filter(None, ["DEP and throughput", self._where])), caption, figure
         )
@@ -124,6 +124,25 @@ class _Plot:
     def _places(self, series: int) -> Array:
         return np.asarray(self._x + (series - (len(self._colours) - 1) / 2) * self._width)
 
+    def _endless(self, panel: Any) -> None:
+        values = _column(self._rows, "throughput_endless")
+        for series, colour in enumerate(self._colours):
+            if self._is_scale:
+                panel.plot(self._x, values[:, series], ":", color=colour)
+            else:
+                x, half = self._places(series), self._width / 2
+                panel.hlines(values[:, series], x - half, x + half, INK, ":", linewidth=1.2)
+
+    def _covert_limit(self, panel: Any) -> None:
+        floors = 1 - _column(self._rows, "epsilon")
+        look = {"color": GREY, "linestyle": "--", "linewidth": 1}
+        lowest, highest = np.fmin.reduce(floors, 1), np.fmax.reduce(floors, 1)
+        if np.nanmax(highest - lowest) == 0 and np.nanmin(floors) < np.nanmax(floors):
+            panel.plot(self._x, lowest, **look)
+            return
+        for floor in np.unique(floors[~np.isnan(floors)]):
+            panel.axhline(floor, **look)
+
     def _curves(self, panel: Any, value: Array, low: Array, high: Array, theory: Array) -> None:
         for series, colour in enumerate(self._colours):
             errors = np.abs([value - low, high - value])[..., series]
@@ -143,9 +162,7 @@ class _Plot:
             for place, number, top in zip(x, value[:, series], tops, strict=True):
                 if not np.isnan(number):
                     text = f"{number:.3f}" if number >= 0.01 or number == 0 else f"{number:.2g}"
-                    panel.annotate(
-                        text, (place, top), (0, 4), textcoords="offset points", ha="center"
-                    )
+                    panel.annotate(text, (place, top), (0, 7), **_ABOVE)
         panel.margins(y=0.1)
 
     def _figure(self, y_labels: dict[str, str]) -> tuple[Any, Sequence[Any]]:
@@ -155,7 +172,10 @@ class _Plot:
         panels = figure.subplots(1, len(y_labels))
         for panel, y_label in zip(panels, y_labels.values(), strict=True):
             panel.set(xlabel=self._along, ylabel=y_label)
-            (self._scale_axis if self._is_scale else self._word_axis)(panel, len(panels))
+            if self._is_scale:
+                self._scale_axis(panel)
+            else:
+                self._word_axis(panel, len(panels))
             for x, rows in zip(self._x, self._rows, strict=True):
                 states = {row["status"] for row in rows}
                 if COMPLETE not in states and len(self._x) <= 30:
@@ -164,7 +184,7 @@ class _Plot:
                     panel.text(x, 0.04, min(states), **words)
         return figure, panels
 
-    def _scale_axis(self, panel: Any, _panels: int) -> None:
+    def _scale_axis(self, panel: Any) -> None:
         from matplotlib.ticker import MaxNLocator
 
         x = self._x
@@ -191,7 +211,7 @@ class _Plot:
         ]
         keys = series[:: -(-len(series) // _MOST_IN_LEGEND) or 1] + keys
         if keys:
-            legend = figure.legend(handles=keys, loc="outside lower center", ncols=3)
+            legend = figure.legend(handles=keys, loc="outside lower center", ncols=4)
             for text in legend.get_texts():
                 text.set_parse_math(False)
         done = [row for row in self._rows.flat if row["status"] == COMPLETE]

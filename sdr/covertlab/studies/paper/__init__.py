@@ -1,0 +1,1 @@
+"""`covertlab reproduce`: the paper's figures and numbers, beside exact theory and measurement."""

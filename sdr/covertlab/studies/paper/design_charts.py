@@ -1,0 +1,218 @@
+"""Figs. 5 to 8, and Willie's true advantage: the best designs against the covert constraint."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from covertlab.analysis.report.style import BLUE, GREEN, VERMILION
+from covertlab.studies.job import Result
+from covertlab.studies.paper.chart import (
+    APPENDIX,
+    EXACT,
+    FINITE,
+    PAPER,
+    Chart,
+    Panel,
+    Trace,
+    measured_trace,
+    triple,
+)
+from covertlab.studies.paper.designs import along_epsilon, epsilons
+from covertlab.studies.paper.runs import OBJECTIVES, POPULATIONS, USERS, Measurements, of_kind
+from covertlab.theory import Link, paper
+
+_CONSTRAINT = "one_minus_epsilon", r"Covert constraint, $1-\epsilon$"
+_LABELS = {
+    "throughput": r"Peak throughput, $\eta^*$ (bit/sample)",
+    "efficiency": r"Energy efficiency, $E_\mathrm{eff}$",
+    "alice_power": "Alice's power, $P_a^*$",
+    "cooperators": r"Cooperators, $K^*_\mathrm{min}$",
+    "total_power": r"Total power, $K^*_\mathrm{min}P_\mathrm{max}+P_a^*$",
+}
+_DESIGNS = {"throughput": ("for throughput", BLUE), "energy": ("for energy efficiency", VERMILION)}
+_AT_BOB = (
+    "The points are runs of the exact designs. Bob measures his SINR from N samples, so they "
+    "belong on the ticks, which are below the endless slot's curve"
+)
+_AT_WILLIE = (
+    "The points are what runs of the exact designs put on the air, from Willie's mean energy: "
+    "K·P_max above his noise while Alice is silent, and P_a more while she sends."
+)
+
+
+def peak_throughput(measurements: Measurements, step: float) -> Chart:
+    series = {
+        f"M={users}": (f"$M$ = {users}", colour)
+        for users, colour in zip(POPULATIONS, (VERMILION, BLUE, GREEN), strict=True)
+    }
+    traces = [
+        trace
+        for name, users in zip(series, POPULATIONS, strict=True)
+        for trace in _traces(measurements, step, name, "throughput", "throughput", users)
+    ]
+    return Chart(
+        "fig5",
+        "Fig. 5: peak throughput against the covert constraint",
+        f"The closed form is Corollary 2 at its best P_a. {_AT_BOB}.",
+        *_CONSTRAINT,
+        series,
+        [Panel("throughput", _LABELS["throughput"], traces, from_zero=True)],
+    )
+
+
+def best_design(measurements: Measurements, step: float) -> Chart:
+    link, grid = Link(users=USERS), epsilons(step)
+    upsilon, c = paper.upsilon(link), np.array([paper.c_epsilon(e) for e in grid])
+    appendix = {
+        "alice_power": np.minimum(1, np.sqrt(upsilon / c)),
+        "cooperators": np.minimum(math.ceil(upsilon), np.ceil(c)),
+    }
+    cross = paper.cross_point(link)
+    panels = [
+        Panel(
+            quantity,
+            _LABELS[quantity],
+            [
+                Trace("throughput", APPENDIX, 1 - grid, curve),
+                *_traces(measurements, step, "throughput", quantity, "throughput"),
+            ],
+            marks={rf"cross point, $\epsilon$ = {cross:.4f}": 1 - cross},
+            from_zero=True,
+        )
+        for quantity, curve in appendix.items()
+    ]
+    return Chart(
+        "fig6",
+        "Fig. 6: the best power and number of cooperators",
+        f"M = {USERS}. The closed form is the search of Corollary 2, and the appendix's is the "
+        f"estimate from Υ, which gives the cross point. {_AT_WILLIE}",
+        *_CONSTRAINT,
+        {"throughput": (f"$M$ = {USERS}", BLUE)},
+        panels,
+    )
+
+
+def objectives_achieved(measurements: Measurements, step: float) -> Chart:
+    return Chart(
+        "fig7",
+        "Fig. 7: throughput and energy efficiency of the two designs",
+        f"M = {USERS}. The paper's design for energy efficiency has one cooperator and is not "
+        "covert. The exact one jumps from one cooperator to two as the constraint tightens. "
+        f"{_AT_BOB}, most of all with one cooperator.",
+        *_CONSTRAINT,
+        _DESIGNS,
+        _both_designs(measurements, step, ("throughput", "efficiency")),
+    )
+
+
+def objectives_spent(measurements: Measurements, step: float) -> Chart:
+    return Chart(
+        "fig8",
+        "Fig. 8: what the two designs spend",
+        f"M = {USERS}. {_AT_WILLIE}",
+        *_CONSTRAINT,
+        _DESIGNS,
+        _both_designs(measurements, step, ("alice_power", "cooperators", "total_power")),
+    )
+
+
+def true_advantage(measurements: Measurements, step: float) -> Chart:
+    grid, panels = epsilons(step), []
+    for objective, (title, _) in _DESIGNS.items():
+        traces = []
+        for model in ("paper", "exact"):
+            found = of_kind(measurements, "willie", model, objective)
+            name, x, results = f"{model}_design", list(found), list(found.values())
+            curve = along_epsilon("advantage", model, objective, USERS, step) / grid
+            ratios = [(1 - triple(run["measured"]["dep"])) / e for e, run in found.items()]
+            traces += [
+                Trace(name, EXACT, grid, curve),
+                Trace(name, FINITE, x, [(1 - r["theory"]["dep"]) / e for e, r in found.items()]),
+                measured_trace(name, x, results, ratios),
+            ]
+        panels.append(
+            Panel(
+                f"advantage_over_epsilon_{objective}",
+                r"Advantage over $\epsilon$, $(1-\zeta)/\epsilon$",
+                traces,
+                levels={"": 1.0},
+                title=f"Designed {title}",
+            )
+        )
+    return Chart(
+        "advantage",
+        "Beyond the paper: Willie's true advantage over epsilon",
+        f"M = {USERS}. A design is covert at or below 1, which the paper's formulas claim for all "
+        "of its designs. The panels have different scales: on the left the paper's excess is less "
+        "than the runs resolve. A slot of N samples only hurts Willie, as the ticks show.",
+        "epsilon",
+        r"Allowed advantage, $\epsilon$",
+        {"paper_design": ("the paper's design", VERMILION), "exact_design": ("exact design", BLUE)},
+        panels,
+    )
+
+
+def _both_designs(
+    measurements: Measurements, step: float, quantities: tuple[str, ...]
+) -> list[Panel]:
+    return [
+        Panel(
+            quantity,
+            _LABELS[quantity],
+            [t for aim in OBJECTIVES for t in _traces(measurements, step, aim, quantity, aim)],
+            from_zero=True,
+        )
+        for quantity in quantities
+    ]
+
+
+def _traces(
+    measurements: Measurements,
+    step: float,
+    series: str,
+    quantity: str,
+    objective: str,
+    users: int = USERS,
+) -> list[Trace]:
+    traces = [
+        Trace(
+            series,
+            model,
+            1 - epsilons(step),
+            along_epsilon(quantity, model, objective, users, step),
+        )
+        for model in (PAPER, EXACT)
+    ]
+    at_bob = quantity in ("throughput", "efficiency")
+    kind = ("bob", users) if at_bob else ("willie", "exact")
+    found = of_kind(measurements, *kind, objective)
+    x, results = 1 - np.array(list(found)), list(found.values())
+    if not at_bob:
+        return [
+            *traces,
+            measured_trace(series, x, results, [_on_air(r, quantity) for r in results]),
+        ]
+    scales = [_per_power(run) if quantity == "efficiency" else 1.0 for run in results]
+    pairs = list(zip(results, scales, strict=True))
+    return [
+        *traces,
+        Trace(series, FINITE, x, [run["theory"]["throughput"] * scale for run, scale in pairs]),
+        measured_trace(
+            series, x, results, [triple(r["measured"]["throughput"]) * scale for r, scale in pairs]
+        ),
+    ]
+
+
+def _per_power(run: Result) -> float:
+    design = run["design"]
+    return paper.energy_efficiency(1.0, design["cooperators"], design["alice_power"], Link())
+
+
+def _on_air(run: Result, quantity: str) -> Any:
+    """A transmitted power from Willie's mean energy. P_max and every mean gain are 1."""
+    probes = run["probes"]
+    if quantity == "alice_power":
+        return triple(probes["energy_rise"])
+    energy = probes["silent_energy" if quantity == "cooperators" else "active_energy"]
+    return triple(energy) - Link().noise_willie
