@@ -1,0 +1,99 @@
+"""A message's part in a run: when the run ends, what is delivered, and the goodput."""
+
+import sys
+import threading
+from typing import Any
+
+import numpy as np
+
+from covertlab.arrays import Array
+from covertlab.control.message_code import MessageCode
+from covertlab.control.message_files import deliver
+from covertlab.control.retransmission import Inbox
+from covertlab.control.session import Session
+from covertlab.dsp.framing import FORMAT_VERSION, Message
+
+
+class Delivery:
+    """It counts in step with the record, which Bob runs ahead of by however much the scheduler
+    lets him. Like the scorer it knows Alice's schedule and file, and tells Bob neither.
+    """
+
+    def __init__(self, session: Session, sent: Message, code: MessageCode, inbox: Inbox) -> None:
+        self._session, self._sent, self._code, self._inbox = session, sent, code, inbox
+        self._outcome = "incomplete"
+        self._file: str | None = None
+        self._slots = self._active_slots = self._frames = self._bytes = 0
+        self._lock = threading.Lock()
+        session.hold_at(0)
+        session.on_rows.append(self._count)
+        session.contribute("message", self._describe)
+
+    def follow_bob(self) -> None:
+        """Let the record catch up with him. A run of no set length ends where he stops."""
+        inbox, run = self._inbox, self._session.scenario.run
+        if inbox.closed and not run.slots and run.precision is None:
+            self._session.end_at(inbox.slots)
+        self._session.hold_at(sys.maxsize if inbox.closed else inbox.slots)
+
+    def _count(self, rows: Array) -> None:
+        if self._outcome != "incomplete":
+            return
+        inbox, closed = self._inbox, self._inbox.closed
+        rows = rows[rows["slot"] < inbox.slots]
+        with self._lock:
+            self._slots += rows.size
+            self._active_slots += int(np.count_nonzero(rows["alice_on"]))
+            for slot, number in inbox.arrivals[self._frames :]:
+                if slot < self._slots:
+                    self._frames += 1
+                    self._bytes += self._content_bytes(number)
+        if closed and self._slots == inbox.slots:
+            self._conclude()
+
+    def _content_bytes(self, number: int) -> int:
+        start = number * self._code.payload_bytes - self._sent.content_offset
+        stop = min(start + self._code.payload_bytes, len(self._sent.content))
+        return max(0, stop - max(0, start))
+
+    def _conclude(self) -> None:
+        reassembly, folder = self._inbox.reassembly, self._session.folder
+        if reassembly.message is None:
+            self._outcome = "corrupt" if reassembly.whole else "gave_up"
+            return
+        self._file = folder and deliver(reassembly.message, folder)
+        self._outcome = "delivered"
+
+    def _describe(self) -> dict[str, Any]:
+        code, segments = self._code, self._session.controller.segments
+        with self._lock:
+            slots, active, frames = self._slots, self._active_slots, self._frames
+            arrived = 0 if self._outcome == "corrupt" else self._bytes
+        goodput = 8 * arrived / (active * code.samples) if active else None
+        # After a live change no one design's throughput stands for these slots.
+        changed = any(segment.first_slot < slots for segment in segments[1:])
+        throughput = None if changed else segments[0].design.throughput
+        return {
+            "version": FORMAT_VERSION,
+            "outcome": self._outcome,
+            "delivered": self._outcome == "delivered",
+            "file": self._file,
+            "bytes": len(self._sent.content),
+            "bytes_arrived": arrived,
+            "frames": self._sent.frame_count(code.payload_bytes),
+            "frames_arrived": frames,
+            "frames_sent": active * code.frames_per_slot,
+            "slots": slots,
+            "active_slots": active,
+            "goodput": goodput,
+            "throughput": throughput,
+            "share": goodput / throughput if goodput is not None and throughput else None,
+            "patience": self._inbox.patience,
+            "code": {
+                "length": code.polar.length,
+                "information_bits": code.information_bits,
+                "payload_bytes": code.payload_bytes,
+                "frames_per_slot": code.frames_per_slot,
+                "rate": code.rate,
+            },
+        }
