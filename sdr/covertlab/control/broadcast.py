@@ -1,17 +1,17 @@
 """A session's sockets: the telemetry that it publishes, and the commands that it takes."""
 
-import threading
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from covertlab.arrays import Array
-from covertlab.telemetry.publisher import Publisher
+from covertlab.control.commands import live_status, obey
+from covertlab.telemetry.commands import CommandServer
+from covertlab.telemetry.publisher import Heartbeat, Publisher
 
 if TYPE_CHECKING:
     from covertlab.control.session import Session
-
-HEARTBEAT_SECONDS = 0.25
 
 
 class Broadcast:
@@ -20,48 +20,46 @@ class Broadcast:
     def __init__(
         self, session: "Session", publish: str | None, control: str | None, keys: Path | None
     ) -> None:
-        self._session = session
+        self._session, self._has_keys = session, keys is not None
         self._publisher = None if publish is None else Publisher(publish, session.run_id)
+        self._heartbeat = self._publisher and Heartbeat(self._publisher, self._state, session.fail)
+        try:
+            self._commands = (
+                None if control is None else CommandServer(control, keys, partial(obey, session))
+            )
+        except BaseException:
+            if self._publisher:
+                self._publisher.close()
+            raise
         self.endpoint = self._publisher.endpoint if self._publisher else None
-        self.control_endpoint: str | None = None
-        self._closing = threading.Event()
-        self._heart = threading.Thread(target=self._beat, name="covertlab-heartbeat", daemon=True)
+        self.control_endpoint = self._commands.endpoint if self._commands else None
 
     def start(self) -> None:
-        if self._publisher is not None:
-            self._send_run()
-            self._heart.start()
+        if self._commands:
+            self._commands.start()
+        if self._heartbeat:
+            self._heartbeat.start()
 
     def slots(self, rows: Array) -> None:
-        if self._publisher is not None:
+        if self._publisher:
             self._publisher.send_slots(rows)
 
     def close(self, summary: Mapping[str, Any]) -> None:
-        if self._publisher is None:
-            return
-        self._closing.set()
-        if self._heart.ident is not None:
-            self._heart.join()
-            self._send_run()
-            self._publisher.send("summary", lambda: summary)
-        self._publisher.close()
-
-    def _beat(self) -> None:
-        try:
-            while not self._closing.wait(HEARTBEAT_SECONDS):
-                self._send_run()
-        except Exception as error:
-            self._session.fail(error)
-
-    def _send_run(self) -> None:
-        assert self._publisher is not None
-        self._publisher.send("run", self._state)
+        if self._commands:
+            self._commands.close()
+        if self._heartbeat:
+            self._heartbeat.close(lambda: summary)
 
     def _state(self) -> dict[str, Any]:
         session = self._session
-        live = "paused" if session.controller.paused else "running"
+        # The status is read first, so that a final one always comes with the final totals.
+        status = live_status(session)
+        segments = session.assessed()
         return session.manifest() | {
-            "status": live if session.status == "incomplete" else session.status,
-            "segments": session.assessed(),
+            "ground_truth": True,
+            "status": status,
+            "slots": sum(segment["totals"]["slots"] for segment in segments),
+            "segments": segments,
             "control": self.control_endpoint,
+            "control_keys": self._has_keys,
         }

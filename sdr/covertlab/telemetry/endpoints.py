@@ -37,6 +37,15 @@ def is_loopback(endpoint: str) -> bool:
         return False
 
 
+def reachable(bound: str, beside: str = DEFAULT_TELEMETRY) -> str:
+    """Where to connect to a bound endpoint. One on every interface is on the host of `beside`."""
+    host, _, port = bound.rpartition(":")
+    if host not in ("tcp://0.0.0.0", "tcp://[::]"):
+        return bound
+    known = beside if beside.startswith("tcp://") else DEFAULT_TELEMETRY
+    return f"{known.rpartition(':')[0]}:{port}"
+
+
 def bind(socket: "zmq.Socket[bytes]", endpoint: str, *, or_any_port: bool = False) -> str:
     """Bind to a parsed endpoint, and return it with the port that was taken."""
     socket.ipv6 = "[" in endpoint
@@ -52,3 +61,16 @@ def bind(socket: "zmq.Socket[bytes]", endpoint: str, *, or_any_port: bool = Fals
             raise CovertlabError(f"can't listen on {endpoint}: {reason}; choose another") from None
         socket.bind(ANY_LOOPBACK_PORT)
     return socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+
+def connect(socket: "zmq.Socket[bytes]", endpoint: str) -> None:
+    """Connect to a parsed endpoint. Nobody need be listening yet."""
+    socket.ipv6 = "[" in endpoint
+    try:
+        if endpoint.startswith("tcp://") and "*" in endpoint:
+            raise zmq.ZMQError(zmq.EINVAL)
+        socket.connect(endpoint)
+    except zmq.ZMQError:
+        raise InputError(
+            f"can't connect to {endpoint}: name one host and port, as in {DEFAULT_TELEMETRY}"
+        ) from None

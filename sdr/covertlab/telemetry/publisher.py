@@ -1,6 +1,7 @@
 """Publishing a run: two frames, a topic and a JSON object. docs/telemetry.md has the fields."""
 
 import threading
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -14,7 +15,7 @@ from covertlab.telemetry.endpoints import DEFAULT_TELEMETRY, bind, parse_endpoin
 VERSION = 1
 MAX_BATCH_SLOTS = 4096
 HEARTBEAT_SECONDS = 0.25
-_TOPICS = (b"run", b"slots", b"summary")
+TOPICS = (b"run", b"slots", b"summary")
 # With batches of at most 0.4 MB, this bounds what a stalled subscriber can hold in memory.
 _QUEUED_MESSAGES = 250
 _LINGER_MS = 500
@@ -39,7 +40,7 @@ class Publisher:
             self._context.destroy(0)
             raise
         self._run_id = run_id
-        self._seq = 0
+        self._counts: Counter[str] = Counter()
         self._prefixes: set[bytes] = set()
         self._lock = threading.Lock()
 
@@ -49,9 +50,10 @@ class Publisher:
             if self._socket.closed:
                 return
             self._note_subscriptions()
-            seq, self._seq = self._seq, self._seq + 1
+            numbers = {"seq": self._counts.total(), "topic_seq": self._counts[topic]}
+            self._counts[topic] += 1
             if any(topic.encode().startswith(prefix) for prefix in self._prefixes):
-                message = {"version": VERSION, "run_id": self._run_id, "seq": seq}
+                message = {"version": VERSION, "run_id": self._run_id, **numbers}
                 self._socket.send_multipart([topic.encode(), to_json({**message, **body()})])
 
     def send_slots(self, rows: Array) -> None:
@@ -70,7 +72,7 @@ class Publisher:
             if not self._socket.getsockopt(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
                 return
             event = self._socket.recv()
-            if event[:1] == b"\x01" and any(t.startswith(event[1:]) for t in _TOPICS):
+            if event[:1] == b"\x01" and any(t.startswith(event[1:]) for t in TOPICS):
                 self._prefixes.add(event[1:])
             elif event[:1] == b"\x00":
                 self._prefixes.discard(event[1:])

@@ -1,0 +1,36 @@
+"""The process that `launch.page_alongside` starts. Arguments: endpoint, socket, and maybe keys."""
+
+import asyncio
+import socket
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+
+from covertlab.monitor.feed import LiveFeed
+from covertlab.monitor.server import Site, serve
+
+_LAST_MESSAGES_SECONDS = 1.0
+_VIEWER_SECONDS = 5.0
+# Long enough for every open page to ask again.
+_FAREWELL_SECONDS = 2.0
+
+
+def main(endpoint: str, descriptor: str, keys: str | None = None) -> None:
+    async def until_the_run_is_gone(site: Site) -> None:
+        print("ready", flush=True)
+        await asyncio.to_thread(sys.stdin.buffer.read)
+        deadline = time.monotonic() + _LAST_MESSAGES_SECONDS
+        while (run := feed.watch.view.run) and not run.has_ended and time.monotonic() < deadline:
+            await asyncio.sleep(0.02)
+        feed.is_gone = True
+        if time.monotonic() - site.last_asked < _VIEWER_SECONDS:
+            await asyncio.sleep(_FAREWELL_SECONDS)
+
+    with closing(LiveFeed(endpoint, Path(keys) if keys else None)) as feed:
+        feed.start()
+        serve(feed, socket.socket(fileno=int(descriptor)), until_the_run_is_gone)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

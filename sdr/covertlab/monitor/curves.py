@@ -1,0 +1,184 @@
+"""A view as the data of the page's plots. figures.py has a source or a range of each name."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from covertlab.analysis.tally import bin_edges
+from covertlab.arrays import Array
+from covertlab.monitor.messages import HISTOGRAM_AXES, TRACE_SLOTS, Run, Segment
+from covertlab.monitor.watch import WATERFALL_ROWS, View, narrowed
+
+_EARLIER_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Plot:
+    sources: dict[str, dict[str, Any]]
+    x: tuple[float, float]
+    y: tuple[float, float]
+    labels: dict[str, str] = field(default_factory=dict)
+
+
+def plots_of(view: View, is_replay: bool) -> dict[str, Plot]:
+    """The plots that this run has data for."""
+    if (run := view.run) is None:
+        return {}
+    with np.errstate(all="ignore"):  # An empty histogram is NaN, which is not drawn.
+        plots = {"trace": _trace(view.trace, run)}
+        if run.segments:
+            last = run.segments[-1]
+            plots |= {"dep": _dep(view, run), "energy": _energy(last), "roc": _roc(last)}
+            if last.design.cooperators and last.totals.sums.get("tau") is not None:
+                plots["tau"] = _tau(last)
+        if run.extras.spectrum is not None:
+            plots |= _spectra(view, run, narrowed(run.extras.spectrum.mean_db))
+            if is_replay:  # A folder keeps the mean and the last spectrum only.
+                del plots["waterfall"]
+    return plots
+
+
+def _xy(x: Any, y: Any) -> dict[str, Any]:
+    return {"x": np.asarray(x, float).tolist(), "y": np.asarray(y, float).tolist()}
+
+
+def _around(values: Any, margin: float = 0.08) -> tuple[float, float]:
+    finite = np.asarray(values, float)
+    if (finite := finite[np.isfinite(finite)]).size == 0:
+        return 0.0, 1.0
+    low, high = float(finite.min()), float(finite.max())
+    room = margin * (high - low) or 0.1 * abs(high) or 1.0
+    return low - room, high + room
+
+
+def slot_kinds(trace: Array) -> dict[str, Array]:
+    """Which slots of a trace are of each kind. The first four need ground truth."""
+    valid, alarm = trace["valid"] != 0, trace["decision"] == 1
+    silent, active = valid & (trace["alice_on"] == 0), valid & (trace["alice_on"] == 1)
+    unknown = valid & np.isnan(trace["alice_on"])
+    return {
+        "silent": silent & ~alarm,
+        "false_alarm": silent & alarm,
+        "active": active & alarm,
+        "miss": active & ~alarm,
+        "quiet": unknown & ~alarm,
+        "detection": unknown & alarm,
+        "invalid": ~valid,
+    }
+
+
+def _trace(trace: Array, run: Run) -> Plot:
+    # Slots are placed by age, so that the axis stands still under a fast run.
+    newest = trace["slot"][-1] if trace.size else 0
+    x, level = trace["slot"] - newest, trace["level"]
+    sources = {kind: _xy(x[has], level[has]) for kind, has in slot_kinds(trace).items()}
+    sources["threshold"] = _xy((x[:, None] + [-0.5, 0.5]).ravel(), trace["threshold"].repeat(2))
+    extent, quantity = [*level, *trace["threshold"]], "Energy, mean |z|²"
+    if run.segments and run.segments[-1].decides_on == "score":
+        quantity = "Willie's score"
+    elif run.segments:
+        extent += [run.segments[-1].axes["energy"].low, run.segments[-1].axes["energy"].high]
+    labels = {"newest": f"up to slot {newest:,.0f}" if trace.size else "", "y": quantity}
+    return Plot(sources, (-TRACE_SLOTS, 1), _around(extent, 0.04), labels)
+
+
+def _dep(view: View, run: Run) -> Plot:
+    """The current segment, and as long a stretch again of those before it."""
+    last = run.segments[-1]
+    earlier = max(last.totals.slots, _EARLIER_SECONDS * (view.slots_a_second or 0), 1)
+    start = max(0, last.first_slot - earlier)
+    end = max(run.slots, last.first_slot + 0.1 * (last.first_slot - start), start + 1)
+    stops = [segment.first_slot for segment in run.segments[1:]] + [end]
+    lines: dict[str, list[Array]] = {name: [] for name in ("measured", "exact", "paper", "limit")}
+    bands, extent = [], []
+    for segment, stop in zip(run.segments, stops, strict=True):
+        if stop <= start or stop == segment.first_slot:
+            continue
+        levels = (segment.theory.dep, segment.design.dep_paper, 1 - segment.epsilon)
+        for name, level in zip(("exact", "paper", "limit"), levels, strict=True):
+            lines[name].append(np.array([[segment.first_slot, level], [stop, level]], float))
+        extent += levels
+        if (points := view.history.get(segment.index, np.empty((0, 4)))).size:
+            lines["measured"].append(points[:, :2])
+            bands.append(np.vstack([points[:, [0, 2]], points[::-1, [0, 3]]]))
+            # The wide intervals of the first few slots may leave the frame.
+            extent += points[len(points) // 4 :, 2:].ravel().tolist()
+    sources = {name: _broken(parts) for name, parts in {**lines, "interval": bands}.items()}
+    sources["latest"] = _xy(*np.array([part[-1] for part in lines["measured"]]).reshape(-1, 2).T)
+    return Plot(sources, (start, end + 0.015 * (end - start)), _around(extent, 0.15))
+
+
+def _broken(parts: list[Array]) -> dict[str, Any]:
+    """Several lines as one, with a NaN between them."""
+    gap = np.full((1, 2), np.nan)
+    return _xy(*np.vstack([gap[:0], *(piece for part in parts for piece in (part, gap))])[:-1].T)
+
+
+def _below(segment: Segment, name: str) -> tuple[Array, Array, Array]:
+    """The bin edges, and the measured and the exact share of the slots below each."""
+    edges = bin_edges(segment.axes[HISTOGRAM_AXES[name]].model_dump())
+    counts = np.array(segment.totals.histograms[name], float)
+    exact = np.array(segment.expected.get(name) or [np.nan] * edges.size, float)
+    return edges, np.cumsum(counts)[:-1] / counts.sum(), exact
+
+
+def _densities(segment: Segment, *names: str) -> Plot:
+    sources, peaks = {}, [0.0]
+    for name in names:
+        edges, *shares = _below(segment, name)
+        measured, exact = (np.diff(share) / np.diff(edges) for share in shares)
+        sources[name] = _xy(edges.repeat(2), [0, *np.nan_to_num(measured).repeat(2), 0])
+        sources[f"{name}_exact"] = _xy((edges[1:] + edges[:-1]) / 2, exact)
+        # The theory's peak holds the frame still, unless the measurement outgrows it.
+        peaks += [1.15 * exact.max(), measured.max()]
+    return Plot(sources, _around(edges, 1e-9), (0.0, _around(peaks, 0.03)[1]))
+
+
+def _energy(segment: Segment) -> Plot:
+    plot = _densities(segment, "silent", "active")
+    threshold = segment.theory.threshold if segment.decides_on == "energy" else np.nan
+    plot.sources["threshold"] = _xy([threshold] * 2, plot.y)
+    return plot
+
+
+def _tau(segment: Segment) -> Plot:
+    return _densities(segment, "tau")
+
+
+def _roc(segment: Segment) -> Plot:
+    (_, silent, exact_silent), (_, active, exact_active) = (
+        _below(segment, name) for name in ("silent", "active")
+    )
+    alarm, miss = np.array([segment.measured.false_alarm.value, segment.measured.miss.value], float)
+    sources = {
+        "measured": _xy(1 - silent[::2], 1 - active[::2]),
+        "exact": _xy(1 - exact_silent, 1 - exact_active),
+        "limit": _xy([0, 1 - segment.epsilon], [segment.epsilon, 1]),
+        "guess": _xy([0, 1], [0, 1]),
+        "willie": _xy([alarm], [1 - miss]),
+    }
+    return Plot(sources, (-0.02, 1.02), (-0.02, 1.02))
+
+
+def _spectra(view: View, run: Run, mean: Array) -> dict[str, Plot]:
+    rate = run.sample_rate or 0
+    scale, unit = (1e6, "MHz") if rate >= 2e6 else (1e3, "kHz")
+    width = rate / scale or 1.0
+    label = f"Offset ({unit})" if rate else "Frequency / sample rate"
+    rows, span = np.array(view.waterfall), (-width / 2, width / 2)
+
+    def line(decibels: Array) -> dict[str, Any]:
+        return _xy(np.linspace(*span, decibels.size, endpoint=False), decibels.round(2))
+
+    low, high = _around([*rows.ravel(), *mean], 0.02)
+    levels = 2 * float(np.floor(low / 2)), 2 * float(np.ceil(high / 2))
+    shades = np.nan_to_num(100 * (rows - levels[0]) / (levels[1] - levels[0])).astype(int)
+    image = {"image": [shades.tolist()], "x": [span[0]], "dw": [width]}
+    image |= {"y": [-len(rows)], "dh": [len(rows)]}
+    return {
+        "spectrum": Plot(
+            {"latest": line(rows[-1]), "mean": line(mean)}, span, levels, {"x": label}
+        ),
+        "waterfall": Plot({"image": image}, span, (-WATERFALL_ROWS, 0), {"x": label}),
+    }

@@ -1,0 +1,209 @@
+"""The parts of the telemetry that the monitor shows, checked so that nothing else need be."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, Field, model_validator
+
+from covertlab.arrays import Array
+
+Count = Annotated[int, Field(ge=0, lt=2**63)]
+Number = Annotated[float, Field(ge=-1e150, le=1e150)]
+Text = Annotated[str, Field(max_length=20_000)]
+Numbers = Annotated[list[Number | None], Field(max_length=1 << 16)]
+Status = Literal["running", "paused", "complete", "interrupted", "failed"]
+
+TRACE_SLOTS = 120
+TRACE = np.dtype(
+    [(name, float) for name in ("slot", "level", "threshold", "alice_on", "decision", "valid")]
+)
+HISTOGRAM_AXES = {"silent": "energy", "active": "energy", "tau": "tau"}
+
+
+class Interval(BaseModel):
+    value: Number | None
+    low: Number | None
+    high: Number | None
+
+
+class Measured(BaseModel):
+    dep: Interval
+    false_alarm: Interval
+    miss: Interval
+    connection: Interval
+    throughput: Interval
+
+
+class Theory(BaseModel):
+    threshold: Number
+    dep: Number | None
+    throughput: Number | None
+
+
+class Design(BaseModel):
+    users: Count
+    k_min: Count
+    cooperators: Count
+    alice_power: Number
+    rate: Number
+    dep_paper: Number | None
+    notes: list[Text] = []
+
+
+class Axis(BaseModel):
+    low: Number
+    high: Number
+    bins: int = Field(ge=1, le=4096)
+
+
+class Totals(BaseModel):
+    slots: Count
+    invalid: Count
+    silent: Count
+    active: Count
+    false_alarms: Count
+    misses: Count
+    connected: Count
+    sums: dict[str, Number | None]
+    histograms: dict[str, list[Count]]
+
+
+class Findings(BaseModel):
+    measured: Measured
+    agrees: bool | None
+    disagreements: list[Text]
+    verdict: Literal["consistent", "violated", "not enough data"]
+
+
+class Segment(Findings):
+    index: Count
+    first_slot: Count
+    changes: dict[Text, Number | None]
+    epsilon: Number
+    decides_on: Literal["energy", "score"]
+    design: Design
+    theory: Theory
+    axes: dict[str, Axis]
+    expected: dict[str, Numbers | None]
+    totals: Totals
+
+    @model_validator(mode="after")
+    def _curves_fit_their_axes(self) -> Self:
+        for name, on in HISTOGRAM_AXES.items():
+            axis, cdf = self.axes.get(on), self.expected.get(name)
+            if axis is None or len(self.totals.histograms.get(name, ())) != axis.bins + 2:
+                raise ValueError(f"the histogram {name} does not fit its axis")
+            if cdf is not None and len(cdf) != axis.bins + 1:
+                raise ValueError(f"the theory for {name} does not fit its axis")
+        return self
+
+
+class Spectrum(BaseModel):
+    looks: Count
+    latest_db: Numbers = Field(min_length=1)
+    mean_db: Numbers = Field(min_length=1)
+
+
+class Extras(BaseModel):
+    spectrum: Spectrum | None = None
+    radio: dict[str, Any] | None = None
+
+
+class Run(BaseModel):
+    """A `run` message, with ground truth (it has segments) or without."""
+
+    run_id: Text
+    ground_truth: bool
+    status: Status
+    error: Text | None = None
+    name: Text = ""
+    note: Text = ""
+    source: Text = ""
+    engine: Text = ""
+    samples: Count
+    sample_rate: Annotated[Number, Field(gt=0)] | None = None
+    seconds: Number
+    slots: Count
+    samples_per_second: Number | None = None
+    invalid_slots: Count = 0
+    detections: Count = 0
+    threshold: Number | None = None
+    segments: list[Segment] = Field([], max_length=1000)
+    extras: Extras
+    control: Text | None = None
+    control_keys: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _lift_settings(cls, message: dict[str, Any]) -> dict[str, Any]:
+        scenario = message.get("scenario")
+        table = scenario.get("run") if isinstance(scenario, dict) else None
+        if not isinstance(table, dict):
+            return message
+        return message | {key: table.get(key) for key in ("name", "note", "samples", "sample_rate")}
+
+    @model_validator(mode="after")
+    def _count_invalid_slots(self) -> Self:
+        if self.ground_truth != bool(self.segments):
+            raise ValueError("segments come with ground truth, and only with it")
+        if self.ground_truth:
+            self.invalid_slots = sum(segment.totals.invalid for segment in self.segments)
+        return self
+
+    @property
+    def has_ended(self) -> bool:
+        return self.status not in ("running", "paused")
+
+
+class _SummarySegment(Findings):
+    counts: dict[str, Count]
+
+
+class Summary(BaseModel):
+    status: Status
+    error: Text | None = None
+    slots: Count
+    invalid_slots: Count
+    detections: Count = 0
+    segments: list[_SummarySegment] = []
+
+    def ending(self, run: Run) -> Run:
+        """The run with these final figures, for when its last `run` message was missed."""
+        segments = list(run.segments)
+        for at, (segment, final) in enumerate(zip(segments, self.segments, strict=False)):
+            totals = Totals.model_validate(segment.totals.model_dump() | final.counts)
+            findings = {name: getattr(final, name) for name in Findings.model_fields}
+            segments[at] = segment.model_copy(update={**findings, "totals": totals})
+        return run.model_copy(update={**dict(self), "segments": segments})
+
+
+def trace_of(columns: Mapping[str, Any]) -> Array:
+    """The last of a batch's slots as the trace holds them. What is not known is NaN."""
+    try:
+        if len({len(columns[name]) for name in ("slot", "energy", "decision")}) != 1:
+            raise ValueError("the columns differ in length")
+        rows = np.full(min(TRACE_SLOTS, len(columns["slot"])), np.nan, TRACE)
+        named = {"level": "score" if "score" in columns else "energy"}
+        for name in TRACE.names or ():
+            if (column := named.get(name, name)) in columns:
+                rows[name] = np.array(columns[column][-TRACE_SLOTS:], float)
+    except (KeyError, TypeError) as error:
+        raise ValueError("not a batch of slots") from error
+    if not (np.abs(rows["slot"]) < 2**53).all():
+        raise ValueError("not slot numbers")
+    return rows
+
+
+def with_thresholds(trace: Array, run: Run | None) -> Array:
+    """Each slot with its segment's threshold.
+
+    A slot newer than `run` may be in a segment that it does not tell of, so it is left for later.
+    """
+    if run is None or not run.segments:
+        return trace
+    trace = trace[trace["slot"] < run.slots]
+    starts = [segment.first_slot for segment in run.segments]
+    thresholds = np.array([segment.theory.threshold for segment in run.segments])
+    trace["threshold"] = thresholds[np.searchsorted(starts, trace["slot"], "right") - 1]
+    return trace

@@ -1,0 +1,222 @@
+"""A view in words and figures, the same on the page and in the terminal."""
+
+import math
+import time
+from dataclasses import dataclass, field
+
+from covertlab.analysis import wording
+from covertlab.analysis.wording import number
+from covertlab.monitor.feed import Reception
+from covertlab.monitor.messages import Interval, Run, Segment
+from covertlab.monitor.watch import View
+
+DEAD_SECONDS = 2.0
+_STALLED_SECONDS = 5.0
+_LISTED_SEGMENTS = 30
+_VERDICTS = {
+    "consistent": "Consistent with covert",
+    "violated": "Covertness violated",
+    "not enough data": "Not enough data",
+}
+
+
+@dataclass(frozen=True)
+class Figure:
+    label: str
+    value: str
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`state` is waiting, live, paused, stalled, dead, replay, complete, interrupted or failed."""
+
+    state: str
+    title: str
+    subtitle: str = ""
+    note: str = ""
+    alert: str = ""
+    verdict: str = ""
+    verdict_text: str = ""
+    verdict_detail: str = ""
+    figures: list[Figure] = field(default_factory=list)
+    health: list[Figure] = field(default_factory=list)
+    segments: list[Figure] = field(default_factory=list)
+
+
+def read(view: View, reception: Reception) -> Reading:
+    if (run := view.run) is None:
+        return Reading(
+            "waiting",
+            "covertlab",
+            alert=reception.trouble or f"Waiting for a run on {reception.source}",
+            health=[Figure("Malformed", f"{reception.rejected:,}")],
+        )
+    age = time.monotonic() - view.heard
+    state = _state(view, run, reception, age)
+    alerts = {
+        "dead": "The run has died, or can't be reached. These are its last figures.",
+        "stalled": f"The run answers, but no slot has come for "
+        f"{time.monotonic() - view.advanced:.0f} s.",
+    }
+    last = run.segments[-1] if run.segments else None
+    return Reading(
+        state,
+        run.name or ("covertlab" if last else "Willie alone"),
+        subtitle=_subtitle(run, reception),
+        note=" ".join([run.note, *(last.design.notes if last else ())]).strip(),
+        alert=reception.trouble or run.error or alerts.get(state, ""),
+        verdict=last.verdict if last else "",
+        verdict_text=_VERDICTS[last.verdict] if last else "",
+        verdict_detail=_verdict_detail(run) if last else "",
+        figures=_figures(last) if last else _figures_without_truth(run, view),
+        health=_health(view, run, reception, state, age),
+        segments=[_listed(segment) for segment in run.segments[::-1][:_LISTED_SEGMENTS]],
+    )
+
+
+def _state(view: View, run: Run, reception: Reception, age: float) -> str:
+    if run.has_ended:
+        return run.status
+    if reception.is_replay:
+        return "failed" if reception.trouble else "paused" if reception.is_held else "replay"
+    if reception.is_gone or age > DEAD_SECONDS:
+        return "dead"
+    if run.status == "paused":
+        return "paused"
+    slot_seconds = run.samples / run.sample_rate if run.sample_rate else 0
+    idle = view.heard - view.advanced
+    return "stalled" if idle > max(_STALLED_SECONDS, 3 * slot_seconds) else "live"
+
+
+def _subtitle(run: Run, reception: Reception) -> str:
+    parts = [f"Replay of {reception.source}"] if reception.is_replay else []
+    if run.segments:
+        last = run.segments[-1]
+        design = last.design
+        parts += [f"{run.engine} engine", f"M = {design.users}", f"N = {run.samples}"]
+        parts += [f"ε = {last.epsilon:g}", f"P_a = {design.alice_power:.4g}"]
+    else:
+        parts += [run.source, f"N = {run.samples}", "no ground truth"]
+    return " · ".join(filter(None, parts))
+
+
+def _verdict_detail(run: Run) -> str:
+    last = run.segments[-1]
+    agreement = wording.agreement_line(
+        last.model_dump(include={"agrees", "disagreements", "theory"})
+    )
+    earlier = sum(segment.verdict == "violated" for segment in run.segments[:-1])
+    violated = f" Earlier segments violated: {earlier}." if earlier else ""
+    return f"Covert means DEP ≥ {1 - last.epsilon:g}.{violated}\n{agreement}"
+
+
+def _shown(value: float | None, digits: int = 4) -> str:
+    return number(value, digits, absent="–")
+
+
+def _against(theory: float | None) -> str:
+    return "measured only" if theory is None else f"theory {_shown(theory)}"
+
+
+def _span(interval: Interval) -> str:
+    if interval.low is None:
+        return "no interval yet"
+    return f"{_shown(interval.low)} to {_shown(interval.high)}"
+
+
+def _figures(segment: Segment) -> list[Figure]:
+    totals, measured, design = segment.totals, segment.measured, segment.design
+
+    def mean(name: str, slots: int) -> float | None:
+        total = totals.sums.get(name)
+        return None if total is None or slots <= 0 else total / slots
+
+    valid = totals.slots - totals.invalid
+    tau, sinr = mean("tau", valid), mean("sinr", totals.active)
+    cooperators = mean("cooperators", valid)
+    errors = f"FA {_shown(measured.false_alarm.value, 3)} + miss {_shown(measured.miss.value, 3)}"
+    return [
+        Figure(
+            "Willie's DEP",
+            _shown(measured.dep.value),
+            f"{_span(measured.dep)}\n{_against(segment.theory.dep)}",
+        ),
+        Figure("Threshold", f"{segment.theory.threshold:.5g}", errors.replace(" + ", "\n")),
+        Figure(
+            "Cooperators",
+            "–" if cooperators is None else f"{round(cooperators, 1):.10g}",
+            f"K = {design.cooperators}\nK_min = {design.k_min}",
+        ),
+        Figure("Mean tau", _shown(tau), "users weaker at\nBob switch on"),
+        Figure(
+            "Bob's SINR",
+            f"{10 * math.log10(sinr):.2f} dB" if sinr and sinr > 0 else "–",
+            f"mean, Alice on\nconnected {_shown(measured.connection.value, 3)}",
+        ),
+        Figure(
+            "Throughput",
+            _shown(measured.throughput.value),
+            f"R = {design.rate:.3g} b/sample\n{_against(segment.theory.throughput)}",
+        ),
+    ]
+
+
+def _figures_without_truth(run: Run, view: View) -> list[Figure]:
+    valid = run.slots - run.invalid_slots
+    share = f"{run.detections / valid:.2%} of {valid:,} slots" if valid > 0 else ""
+    levels = view.trace["level"]
+    return [
+        Figure("Energy", f"{levels[-1]:.5g}" if levels.size else "–", "of the newest slot shown"),
+        Figure("Threshold", "–" if run.threshold is None else f"{run.threshold:.5g}"),
+        Figure("Detections", f"{run.detections:,}", share),
+    ]
+
+
+def _health(view: View, run: Run, reception: Reception, state: str, age: float) -> list[Figure]:
+    pace = view.slots_a_second
+    if reception.is_replay or run.has_ended:
+        pace = (run.samples_per_second or 0) / max(run.samples, 1)
+    elif state != "live":
+        pace = None
+    health = [
+        Figure("Slots", f"{run.slots:,}"),
+        Figure("Rate", _rate(pace, run)),
+        Figure("Radio faults", _faults(run)),
+        Figure("Invalid slots", f"{run.invalid_slots:,}"),
+    ]
+    if reception.is_replay:
+        return health
+    return [
+        *health,
+        Figure("Messages missed", f"{reception.missed:,}"),
+        Figure("Malformed", f"{reception.rejected:,}"),
+        Figure("Last message", f"{age:.1f} s ago"),
+    ]
+
+
+def _rate(slots_a_second: float | None, run: Run) -> str:
+    if not slots_a_second:
+        return "–"
+    if run.engine == "statistic":
+        return f"{slots_a_second:,.0f} slots/s"
+    rate = slots_a_second * run.samples
+    return f"{rate / 1e6:.4g} MS/s" if rate >= 1e6 else f"{rate / 1e3:.4g} kS/s"
+
+
+def _faults(run: Run) -> str:
+    if run.extras.radio is None:
+        return "no radio"
+    faults = run.extras.radio.get("faults")
+    if not isinstance(faults, dict):
+        return "not reported"
+    counted = [f"{count} {name.replace('_', ' ')}" for name, count in faults.items() if count]
+    return ", ".join(counted)[:200] or "0"
+
+
+def _listed(segment: Segment) -> Figure:
+    heading = wording.segment_heading(
+        segment.model_dump(include={"index", "first_slot", "changes"})
+    )
+    value = f"DEP {_shown(segment.measured.dep.value)} in {segment.totals.slots:,} slots"
+    return Figure(heading, value, segment.verdict)

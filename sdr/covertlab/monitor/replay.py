@@ -1,0 +1,96 @@
+"""A run folder played back: its slots are counted again, as the run counted them."""
+
+import math
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import orjson
+
+from covertlab.analysis.summary import assess, new_tally
+from covertlab.analysis.tally import Tally
+from covertlab.errors import InputError
+from covertlab.monitor.feed import Feed, Reception
+from covertlab.records.folder import RunFolder, to_json
+from covertlab.telemetry.publisher import HEARTBEAT_SECONDS
+
+
+class ReplayFeed(Feed):
+    """Plays the folder in about `seconds`, and follows it if it is still being written."""
+
+    def __init__(self, path: Path, seconds: float) -> None:
+        super().__init__()
+        self._folder, self._seconds = RunFolder(path), seconds
+        self._tallies: list[Tally] = []
+        self._played = 0
+        self._due = 0.0
+        self._is_held = self._wants_restart = False
+        self._play(0)
+
+    def reception(self) -> Reception:
+        source = str(self._folder.path).encode(errors="replace").decode()
+        return Reception(source, is_replay=True, is_held=self._is_held, trouble=self._failure)
+
+    def command(self, command: str, changes: Mapping[str, Any] | None, run_id: str) -> str:
+        if command not in ("pause", "resume", "restart"):
+            raise InputError("a replay can only pause, resume or restart")
+        self._is_held = command == "pause"
+        self._wants_restart |= command == "restart"
+        return ""
+
+    def _step(self) -> None:
+        began = time.monotonic()
+        if self._wants_restart:
+            self._tallies, self._played, self._due, self._wants_restart = [], 0, 0.0, False
+            self.watch.forget()
+        run = self.watch.view.run
+        if run is None or not (self._is_held or run.has_ended):
+            if self._folder.status == "running":
+                self._folder = RunFolder(self._folder.path)
+            count = self._folder.slots.count
+            self._due += count * HEARTBEAT_SECONDS / max(self._seconds, HEARTBEAT_SECONDS)
+            self._play(min(count, math.ceil(self._due)))
+            if self._played < min(count, self._due):
+                return
+        self._closing.wait(began + HEARTBEAT_SECONDS - time.monotonic())
+
+    def _play(self, stop: int) -> None:
+        try:
+            self._count(stop)
+            self.watch.take("run", self._run_message())
+        except (KeyError, IndexError, TypeError, ValueError) as error:
+            kind = type(error).__name__
+            raise InputError(
+                f"{self._folder.path} is damaged: run.json does not fit its slots ({kind})"
+            ) from None
+
+    def _count(self, stop: int) -> None:
+        manifest, deadline = self._folder.manifest, time.monotonic() + HEARTBEAT_SECONDS
+        self._tallies += map(new_tally, manifest["segments"][len(self._tallies) :])
+        for rows in self._folder.slots.chunks(self._played, stop):
+            if rows.size == 0:
+                raise ValueError("the file has shrunk")
+            for part in np.split(rows, np.flatnonzero(np.diff(rows["segment"])) + 1):
+                self._tallies[part["segment"][0]].add(part)
+            self._played += rows.size
+            columns = {name: rows[name] for name in rows.dtype.names or ()}
+            self.watch.take("slots", {"run_id": manifest["run_id"], **columns})
+            if time.monotonic() > deadline:
+                return
+
+    def _run_message(self) -> dict[str, Any]:
+        folder = self._folder
+        is_over = self._played == folder.slots.count
+        segments = assess(folder.manifest["segments"], self._tallies)
+        reached = [each for each in segments if is_over or each["first_slot"] <= self._played]
+        message = folder.manifest | {
+            "ground_truth": True,
+            "status": folder.status if is_over else "running",
+            "error": folder.manifest.get("error") if is_over else None,
+            "slots": self._played,
+            "segments": reached,
+        }
+        # As on the wire, where NaN is null.
+        return dict(orjson.loads(to_json(message)))

@@ -1,0 +1,161 @@
+"""The page's web server. It keeps nothing for a viewer: each asks for the whole state in turn."""
+
+import asyncio
+import logging
+import socket
+import time
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+from typing import Any
+
+import orjson
+from bokeh.settings import settings
+from tornado import httpserver, web
+
+from covertlab.errors import CovertlabError, InputError
+from covertlab.monitor.curves import Plot, plots_of
+from covertlab.monitor.feed import Feed
+from covertlab.monitor.figures import empty_plots
+from covertlab.monitor.messages import Run
+from covertlab.monitor.reading import read
+from covertlab.records.folder import to_json
+from covertlab.telemetry.commands import MAX_COMMAND_BYTES
+
+_LOCAL_NAMES = ("127.0.0.1", "localhost", "[::1]")
+# Bokeh writes its styles into the page.
+_POLICY = (
+    "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
+    "frame-ancestors 'none'; form-action 'none'; base-uri 'none'"
+)
+_WAIT_FOR_NEWS_SECONDS = 0.3
+
+
+class Site:
+    """What the handlers share."""
+
+    def __init__(self, feed: Feed) -> None:
+        self.feed = feed
+        self.empty_plots = to_json(empty_plots())
+        self.last_asked = -float("inf")
+        self._plots: tuple[int, dict[str, Plot]] = (-1, {})
+
+    def state(self) -> dict[str, Any]:
+        view, reception = self.feed.watch.view, self.feed.reception()
+        if self._plots[0] != view.revision:
+            self._plots = view.revision, plots_of(view, reception.is_replay)
+        self.last_asked = time.monotonic()
+        return {
+            "revision": view.revision,
+            "reading": read(view, reception),
+            "reception": reception,
+            "run": view.run and _brief(view.run),
+            "plots": self._plots[1],
+        }
+
+
+def _brief(run: Run) -> dict[str, Any]:
+    """What the controls need."""
+    brief = run.model_dump(include={"run_id", "ground_truth", "slots"})
+    if run.segments:
+        last = run.segments[-1]
+        brief["knobs"] = {
+            "link.epsilon": last.epsilon,
+            "link.alice_power": last.design.alice_power,
+            "link.cooperators": last.design.cooperators,
+            "willie.threshold": last.theory.threshold,
+        }
+    return brief
+
+
+class _Guarded(web.RequestHandler):
+    def set_default_headers(self) -> None:
+        self.set_header("Content-Security-Policy", _POLICY)
+        self.set_header("X-Content-Type-Options", "nosniff")
+        self.set_header("Cross-Origin-Resource-Policy", "same-origin")
+        self.set_header("Cache-Control", "no-cache")
+
+    def prepare(self) -> None:
+        """Turn away other origins, and other names, which could be pointed at loopback."""
+        request = self.request
+        own = f"http://{request.host}"
+        if request.host_name not in _LOCAL_NAMES or request.headers.get("Origin", own) != own:
+            raise web.HTTPError(403)
+
+    @property
+    def site(self) -> Site:
+        site: Site = self.settings["site"]
+        return site
+
+    def send(self, data: bytes) -> None:
+        self.set_header("Content-Type", "application/json")
+        self.write(data)
+
+
+class _Files(_Guarded, web.StaticFileHandler):
+    pass
+
+
+class _EmptyPlots(_Guarded):
+    def get(self) -> None:
+        self.send(self.site.empty_plots)
+
+
+class _State(_Guarded):
+    def compute_etag(self) -> None:
+        return None
+
+    async def get(self) -> None:
+        """With `fresh`, it waits for the next message, so that what is drawn is brand new."""
+        watch, deadline = self.site.feed.watch, time.monotonic() + _WAIT_FOR_NEWS_SECONDS
+        stale = watch.view.revision if "fresh" in self.request.arguments else None
+        while watch.view.revision == stale and time.monotonic() < deadline:
+            await asyncio.sleep(0.02)
+        self.send(to_json(self.site.state()))
+
+
+class _Command(_Guarded):
+    async def post(self) -> None:
+        # A form can't send this type, and a script on another origin may not.
+        if self.request.headers.get("Content-Type") != "application/json":
+            raise web.HTTPError(415)
+        try:
+            message = await asyncio.to_thread(self.site.feed.command, *self._order())
+            self.send(to_json({"ok": True, "message": message}))
+        except CovertlabError as error:
+            self.send(to_json({"ok": False, "message": str(error)}))
+
+    def _order(self) -> tuple[str, Any, str]:
+        try:
+            order = orjson.loads(self.request.body)
+            return str(order["command"]), order.get("changes"), str(order["run_id"])
+        except (ValueError, KeyError, TypeError):
+            raise InputError("a command is a JSON object with command and run_id") from None
+
+
+def serve(
+    feed: Feed, listener: socket.socket, until: Callable[[Site], Awaitable[object]] | None = None
+) -> None:
+    """Serve the page on a listening socket, for ever or until `until` returns."""
+    logging.getLogger("tornado.general").setLevel(logging.ERROR)
+    site = Site(feed)
+    own_files = {"path": str(Path(__file__).parent / "static"), "default_filename": "page.html"}
+    routes: list[Any] = [
+        (r"/state", _State),
+        (r"/plots", _EmptyPlots),
+        (r"/command", _Command),
+        (r"/(bokeh\.min\.js)", _Files, {"path": str(settings.bokehjs_path() / "js")}),
+        (r"/(|page\.\w+)", _Files, own_files),
+    ]
+
+    async def run() -> None:
+        application = web.Application(routes, site=site, log_function=lambda handler: None)
+        server = httpserver.HTTPServer(application, max_body_size=16 * MAX_COMMAND_BYTES)
+        listener.setblocking(False)
+        server.add_socket(listener)
+        try:
+            await (until(site) if until else asyncio.Event().wait())
+        finally:
+            server.stop()
+            await server.close_all_connections()
+
+    asyncio.run(run())
