@@ -1,0 +1,55 @@
+"""`covertlab calibrate`."""
+
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from covertlab.cli.options import Json, takes_scenario
+from covertlab.cli.output import print_json, print_table, printable, stdout_to_stderr
+from covertlab.errors import InputError
+
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A new file.  [default: one under calibrations/]"),
+]
+
+
+@takes_scenario
+def command(
+    source: str | None, overrides: dict[str, Any], out: Out = None, as_json: Json = False
+) -> None:
+    """Measure a radio in loopback: noise floor, loop gain, delay and DC."""
+    from covertlab.analysis.report.radio import calibration_rows, settings_rows
+    from covertlab.control.plan import Segment
+    from covertlab.engines.availability import choose_engine
+    from covertlab.scenario.loading import load_scenario
+
+    scenario = load_scenario(source, overrides)
+    out = out or Path("calibrations", time.strftime("%Y%m%d-%H%M%S.json"))
+    if out.exists():
+        raise InputError(f"{out} already exists; choose another --out")
+    segment, link = Segment.of(scenario), scenario.link
+    with stdout_to_stderr():
+        choose_engine(scenario)  # Without GNU Radio, this refuses a radio and gives the cure.
+        from covertlab.engines.radio_paths import calibrate_loopback
+        from covertlab.radio.device import Radio
+        from covertlab.radio.levels import back_off, spare_range_db
+
+        radio = Radio(scenario.radio, scenario.run.sample_rate, transmit=True, receive=True)
+        try:
+            calibration = calibrate_loopback(radio)
+        finally:
+            radio.silence()
+    spare = spare_range_db(calibration, back_off(segment), min(link.noise_bob, link.noise_willie))
+    out.parent.mkdir(parents=True, exist_ok=True)
+    calibration.write(out)
+    figures = calibration.figures()
+    if as_json:
+        found = {"settings": radio.settings, **figures, "spare_range_db": spare}
+        print_json(found | {"file": str(out.resolve())})
+        return
+    spare_row = ("Range to spare", f"{spare:.1f} dB for this scenario")
+    print_table([*settings_rows(radio.settings), *calibration_rows(figures), spare_row])
+    print(printable(f"Use it with: --set radio.calibration={out}"))

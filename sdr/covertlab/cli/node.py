@@ -1,0 +1,139 @@
+"""`covertlab node`."""
+
+import functools
+import signal
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from covertlab.cli.options import Json, takes_scenario
+from covertlab.cli.output import complain, note, print_json, print_table, stdout_to_stderr
+from covertlab.cli.results import Check
+from covertlab.cli.run import Out, Publish, conclude, following
+from covertlab.errors import InputError
+
+if TYPE_CHECKING:
+    from covertlab.scenario.model import Scenario
+
+DEFAULT_ENDPOINT = "tcp://127.0.0.1:5560"
+
+
+class Role(StrEnum):
+    controller = "controller"
+    alice = "alice"
+    users = "users"
+    bob = "bob"
+    willie = "willie"
+
+
+_ROLE = typer.Argument(metavar="ROLE", help="controller, alice, users, bob or willie.")
+_CONTROLLER = typer.Option(
+    metavar="ENDPOINT",
+    help="Where the controller listens. Without it, willie works alone.  "
+    f"[default: {DEFAULT_ENDPOINT}]",
+)
+_KEYS = typer.Option(metavar="DIR", help="CURVE keys, for a controller beyond loopback.")
+_WAIT = typer.Option(min=0, max=86400, metavar="SECONDS", help="How long to wait for the others.")
+_FALSE_ALARM = typer.Option(metavar="RATE", help="Willie alone: the wanted false-alarm rate.")
+_NOISE = typer.Option(min=0, max=3600, help="Willie alone: how long he measures the noise.")
+
+
+@takes_scenario
+def command(
+    role: Annotated[Role, _ROLE],
+    source: str | None,
+    overrides: dict[str, Any],
+    controller: Annotated[str | None, _CONTROLLER] = None,
+    keys: Annotated[Path | None, _KEYS] = None,
+    wait: Annotated[float, _WAIT] = 300,
+    out: Out = None,
+    publish: Publish = "auto",
+    false_alarm: Annotated[str, _FALSE_ALARM] = "0.01",
+    noise_seconds: Annotated[float, _NOISE] = 2,
+    check: Check = False,
+    as_json: Json = False,
+) -> int:
+    """Be one of a run's four radios, or their controller; or be Willie alone on a radio."""
+    from covertlab.engines.availability import choose_engine
+    from covertlab.scenario.loading import load_scenario
+    from covertlab.scenario.model import full_key
+
+    scenario = load_scenario(source, overrides)
+    telemetry, endpoint = None if publish == "none" else publish, controller or DEFAULT_ENDPOINT
+    if role != Role.controller and (out or check):
+        raise InputError("--out and --check are for the controller, which keeps the record")
+    # So that a kill, like Ctrl-C, unwinds through what stops the transmitter.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if role == Role.controller:
+        return _control(scenario, endpoint, keys, wait, out, telemetry, check, as_json)
+    if not scenario.radio.enabled:
+        raise InputError("name this node's radio with --radio ARGS, or --radio virtual")
+    choose_engine(scenario)  # Without GNU Radio, this refuses a radio and gives the cure.
+    if role == Role.willie and controller is None:
+        return _watch_alone(scenario, false_alarm, noise_seconds, telemetry, as_json)
+    if shared := [key for key in map(full_key, overrides) if not key.startswith("radio.")]:
+        raise InputError(f"{shared[0]} is the controller's to set; a node takes radio keys alone")
+    with stdout_to_stderr():
+        from covertlab.engines.node import Node
+
+        outcome = Node(role.value, scenario.radio, endpoint, keys).serve(wait, note)
+    if as_json:
+        print_json(outcome)
+    if outcome["status"] == "failed":
+        complain(f"the run failed: {outcome['error']}")
+        return 1
+    note(f"The run is {outcome['status']}.")
+    return 0
+
+
+def _control(
+    scenario: "Scenario",
+    endpoint: str,
+    keys: Path | None,
+    wait: float,
+    out: Path | None,
+    publish: str | None,
+    check: bool,
+    as_json: bool,
+) -> int:
+    from covertlab.control.session import Session
+    from covertlab.engines.node_controller import NodeEngine, check_fits_nodes
+    from covertlab.engines.runner import conduct
+
+    check_fits_nodes(scenario)
+    with stdout_to_stderr():
+        session = Session(scenario, out=out, publish=publish)
+        build = functools.partial(
+            NodeEngine, listen=endpoint, keys=keys, wait_seconds=wait, say=note
+        )
+        with following(session) as progress:
+            summary = conduct(session, progress, build)
+    return conclude(session, summary, check, as_json)
+
+
+def _watch_alone(
+    scenario: "Scenario", false_alarm: str, noise_seconds: float, publish: str | None, as_json: bool
+) -> int:
+    from covertlab.analysis.report.radio import lone_willie_rows
+    from covertlab.scenario.quantities import parse_fraction
+
+    try:
+        if not 0 < (rate := parse_fraction(false_alarm)) < 1:
+            raise ValueError("must be between 0 and 1")
+    except ValueError as error:
+        raise InputError(f"--false-alarm {false_alarm} {error}") from None
+    with stdout_to_stderr():
+        from covertlab.engines.node_willie import LoneWillie
+
+        willie = LoneWillie(scenario, rate, noise_seconds, publish)
+        if willie.telemetry.endpoint:
+            note(f"Publishing on {willie.telemetry.endpoint}")
+        note("Measuring the noise; keep the band quiet")
+        summary = willie.watch(note)
+    if as_json:
+        print_json(summary)
+    else:
+        print_table(lone_willie_rows(summary))
+    return 130 if summary["status"] == "interrupted" else 0

@@ -1,0 +1,157 @@
+"""One node: a radio that carries out its controller's orders. docs/nodes.md has their sequence."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from covertlab.control.session import describe_error
+from covertlab.engines.node_roles import prepare
+from covertlab.engines.radio_paths import (
+    POLL_SECONDS,
+    Air,
+    first_tick,
+    hear_sounding,
+    measured_path,
+)
+from covertlab.errors import CovertlabError, InputError
+from covertlab.radio.device import Radio
+from covertlab.radio.framing import Layout
+from covertlab.radio.link import TRANSMITTERS, Message, NodeLink
+from covertlab.radio.sender import check_rate
+from covertlab.radio.sounding import Sounding
+from covertlab.scenario.radio_table import RadioTable
+
+# With the burst in hand and the device's buffer, this keeps a transmitter's last word within 2 s.
+_ON_AIR_PATIENCE = 1.2
+_PATIENCE = 20.0
+
+
+class Node:
+    def __init__(self, role: str, table: RadioTable, endpoint: str, keys: Path | None) -> None:
+        self._role, self._table, self._transmits = role, table, role in TRANSMITTERS
+        self._radio: Radio
+        self._air: Air | None = None
+        self._sounding: tuple[str, Sounding] | None = None
+        self._start: int | None = None
+        self._lost = False
+        self.settings: dict[str, Any] | None = None
+        self.link = NodeLink(endpoint, keys, role)
+        self.link.on_beat = self._mind_controller
+
+    def serve(self, wait_seconds: float, say: Callable[[str], None]) -> dict[str, Any]:
+        """Follow orders until the run ends. However that happens, the transmitter stops."""
+        try:
+            self._join(wait_seconds)
+            say(f"Joined the controller at {self.link.endpoint}")
+            while (order := self.link.receive(POLL_SECONDS)) is None or order["kind"] != "end":
+                self._check()
+                if order is not None:
+                    self.link.send("done", **self._obey(order))
+        except BaseException as error:
+            cause = (
+                "it was stopped" if isinstance(error, KeyboardInterrupt) else describe_error(error)
+            )
+            self.link.send("failed", error=cause, bad_input=isinstance(error, InputError))
+            raise
+        finally:
+            self._fall_silent()
+            self._rest()
+            self.link.close()
+        outcome = {"status": order["status"], "error": order["error"]}
+        return {
+            "role": self._role,
+            **outcome,
+            "settings": self.settings,
+            "faults": self.link.faults,
+        }
+
+    def _join(self, seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        while self.link.heard_at is None:
+            if time.monotonic() > deadline:
+                raise CovertlabError(
+                    f"no controller answered at {self.link.endpoint} in {seconds:g} s; check that "
+                    "it is running there, and that both ends have the same --keys"
+                )
+            time.sleep(POLL_SECONDS / 4)
+
+    def _mind_controller(self, silence: float) -> None:
+        on_air = self._transmits and self._start is not None
+        if silence > (_ON_AIR_PATIENCE if on_air else _PATIENCE) and not self._lost:
+            self._lost = True
+            self._fall_silent()
+
+    def _fall_silent(self) -> None:
+        if (air := self._air) is not None:
+            air.finished.set()
+        if self.settings is not None:
+            self._radio.silence()
+
+    def _check(self) -> None:
+        if self._lost:
+            raise CovertlabError(f"lost the controller at {self.link.endpoint}, and stopped")
+        if self._air is None or self._start is None:
+            return
+        self.link.faults = self._air.counts()
+        if self._sounding is None:
+            self._air.check()
+            return
+        sender, heard = self._sounding
+        try:
+            path = measured_path(self._air, heard, self._start)
+        except CovertlabError as error:
+            raise type(error)(f"while {sender} was sending, {error}") from None
+        if path is not None:
+            self._rest()
+            self.link.send("path", path=path.model_dump(mode="json"))
+
+    def _obey(self, order: Message) -> Message:
+        match order["kind"]:
+            case "open":
+                return {"settings": self._open(order)}
+            case "clock":
+                return {"pps": self._radio.last_pps(), "now": self._radio.now()}
+            case "sound":
+                self._air, sender = Air(self._radio), TRANSMITTERS.index(order["sender"])
+                if self._transmits:
+                    self._air.send_sounding(sender, order["token"])
+                else:
+                    heard = hear_sounding(self._air, sender, order["token"])
+                    self._sounding = order["sender"], heard
+            case "prepare":
+                self._air = prepare(self._role, self._radio, self.link, order)
+            case "start" if self._air is not None:
+                self._air.start()
+                return {"earliest": first_tick(self._radio)}
+            case "go" if self._air is not None:
+                self._start = order["tick"]
+                self._air.begin_at(order["tick"])
+            case "rest":
+                self._rest()
+        return {}
+
+    def _open(self, order: Message) -> dict[str, Any]:
+        usual = {
+            "frequency": order["frequency"],
+            "clock_source": "external",
+            "time_source": "external",
+        }
+        unset = {key: value for key, value in usual.items() if getattr(self._table, key) is None}
+        self._radio = Radio(
+            self._table.model_copy(update=unset),
+            order["rate"],
+            transmit=self._transmits,
+            receive=not self._transmits,
+            medium=order["run_id"],
+            serial=self._role,
+        )
+        self.settings = self._radio.settings
+        check_rate(Layout(order["samples"]), self._radio.rate)
+        self._radio.wait_for_pps()
+        return self.settings
+
+    def _rest(self) -> None:
+        if self._air is not None:
+            self._air.stop()
+        self._air = self._sounding = self._start = None

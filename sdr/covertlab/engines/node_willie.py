@@ -1,0 +1,117 @@
+"""Willie alone on a radio: a live energy detector that sets its threshold from the noise."""
+
+import math
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from covertlab.arrays import Array
+from covertlab.blocks.spectrum_probe import SpectrumProbe
+from covertlab.dsp.energy import mean_energy
+from covertlab.dsp.false_alarm import MIN_WINDOWS, NoiseThreshold, threshold_from_noise
+from covertlab.engines.radio_paths import POLL_SECONDS, Air
+from covertlab.radio.calibration import decibels
+from covertlab.radio.device import Radio
+from covertlab.scenario.model import Scenario
+from covertlab.telemetry.standalone import WillieTelemetry
+
+_DC_SAMPLES = 1 << 16
+_MAX_NOISE_WINDOWS = 1 << 22
+
+
+class LoneWillie:
+    """He measures the DC, then the noise, and then decides on each window of the device's time."""
+
+    def __init__(
+        self, scenario: Scenario, false_alarm: float, noise_seconds: float, publish: str | None
+    ) -> None:
+        run = scenario.run
+        radio = Radio(scenario.radio, run.sample_rate, transmit=False, receive=True)
+        self._samples, self._slots_left = run.samples, run.slots or math.inf
+        self._false_alarm = false_alarm
+        windows = round(noise_seconds * radio.rate / run.samples)
+        self._noise_windows = min(max(MIN_WINDOWS, windows), _MAX_NOISE_WINDOWS)
+        self._noise: list[Array] = []
+        self._found: NoiseThreshold | None = None
+        self._dc: np.complex64 | None = None
+        self._pending, self._end = np.zeros(0, np.complex64), 0
+        self._skip = 0
+        mean_energy(np.zeros((1, 2), np.complex64), np.zeros(1, np.float32))  # Compiles the kernel.
+        self._air = Air(radio)
+        self._air.listen(self._take)
+        probe = self._air.graph.add(SpectrumProbe())
+        self._air.graph.connect(radio.source, probe)
+        self.telemetry = WillieTelemetry(
+            publish,
+            samples=run.samples,
+            source=f"{radio.settings['device']} at {radio.settings['rx_frequency'] / 1e6:g} MHz",
+            sample_rate=radio.rate,
+            name=run.name,
+            note=run.note,
+        )
+        self.telemetry.contribute("spectrum", probe.spectrum)
+        self.telemetry.contribute("radio", self._describe)
+
+    def watch(self, say: Callable[[str], None]) -> dict[str, Any]:
+        """Until the slots are done or Ctrl-C. The summary; a failure is raised instead."""
+        announced = False
+        with self.telemetry:
+            try:
+                self._air.start()
+                while not self._air.finished.wait(POLL_SECONDS):
+                    self._air.check()
+                    if self._found is not None and not announced:
+                        announced = True
+                        say(
+                            f"Watching; the threshold is {decibels(self._found.threshold):.2f} dBFS"
+                        )
+            except KeyboardInterrupt:
+                self.telemetry.close("interrupted")
+            finally:
+                self._air.stop()
+        state = self.telemetry.state()
+        kept = ("status", "samples", "slots", "invalid_slots", "detections", "threshold")
+        return {key: state[key] for key in kept} | {
+            "false_alarm": self._false_alarm,
+            "noise": self._found and asdict(self._found),
+            "radio": self._describe(),
+        }
+
+    def _describe(self) -> dict[str, Any]:
+        return {"settings": self._air.radio.settings, "faults": self._air.counts()}
+
+    def _take(self, tick: int, samples: Array) -> None:
+        size = self._samples
+        if tick != self._end and self._dc is not None:
+            # The windows that the gap touches are lost, and the rest keep their places.
+            spoilt = self._pending.size - self._skip + max(0, tick - self._end)
+            lost = max(0, -(-spoilt // size))
+            self._pending, self._skip = self._pending[:0], lost * size - spoilt
+            self._decide(np.zeros(lost), valid=False)
+        self._end = tick + samples.size
+        samples, self._skip = samples[self._skip :], max(0, self._skip - samples.size)
+        self._pending = np.concatenate([self._pending, samples])
+        if self._dc is None:
+            if self._pending.size >= _DC_SAMPLES:
+                self._dc, self._pending = self._pending.mean(), self._pending[:0]
+            return
+        count = self._pending.size // size
+        windows, self._pending = np.split(self._pending, [count * size])
+        energy = np.empty(count, np.float32)
+        mean_energy(windows.reshape(count, size) - self._dc, energy)
+        self._decide(energy.astype(float), valid=True)
+
+    def _decide(self, energy: Array, valid: bool) -> None:
+        if self._found is None:
+            self._noise += [energy] * valid
+            if sum(map(len, self._noise)) >= self._noise_windows:
+                self._found = threshold_from_noise(np.concatenate(self._noise), self._false_alarm)
+                self._noise.clear()
+            return
+        energy, threshold = energy[: min(len(energy), self._slots_left)], self._found.threshold
+        self.telemetry.add(energy, threshold, energy > threshold, valid)
+        self._slots_left -= len(energy)
+        if self._slots_left == 0:
+            self._air.finished.set()

@@ -1,0 +1,54 @@
+"""Received slots as streams again, with every slot in its place."""
+
+import queue
+import threading
+
+import numpy as np
+
+from covertlab.arrays import Array
+from covertlab.blocks.base import DONE, Block
+from covertlab.radio.framing import BOB, WILLIE, Layout
+
+_QUEUED_BURSTS = 64
+_PATIENCE = 0.05
+
+
+class Feed(Block):
+    """Outputs: Bob's and Willie's samples of the slots that another thread `put`s."""
+
+    def __init__(self, layout: Layout, finished: threading.Event) -> None:
+        size = layout.samples
+        outputs = [np.complex64] * 2
+        super().__init__(
+            "received slots",
+            [],
+            outputs,
+            in_items=size,
+            out_items=size,
+            batch_slots=4 * layout.slots,
+        )
+        self._finished = finished
+        self._queue: queue.Queue[Array] = queue.Queue(_QUEUED_BURSTS)
+        self._rest: Array = np.zeros((0, 2, size), np.complex64)
+
+    def put(self, samples: Array) -> None:
+        while not self._finished.is_set():
+            try:
+                return self._queue.put(samples, timeout=_PATIENCE)
+            except queue.Full:
+                continue
+        return None
+
+    def process(self, inputs: list[Array], outputs: list[Array], slots: int) -> int:
+        done = 0
+        while done < slots:
+            if not len(self._rest):
+                try:
+                    self._rest = self._queue.get(block=not done, timeout=_PATIENCE)
+                except queue.Empty:
+                    break
+            part, self._rest = self._rest[: slots - done], self._rest[slots - done :]
+            for receiver in (BOB, WILLIE):
+                outputs[receiver][done : done + len(part)] = part[:, receiver]
+            done += len(part)
+        return DONE if self._finished.is_set() else done

@@ -1,0 +1,198 @@
+"""Finding bursts in received samples, and which of their symbols arrived intact."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, signal
+
+from covertlab.arrays import Array
+from covertlab.radio.framing import (
+    DATA,
+    FFT,
+    GUARD,
+    LEVEL,
+    SYMBOL,
+    TONES,
+    Layout,
+    Marker,
+    known_waveform,
+)
+
+_TIMING_SLACK = 3  # samples
+# An offset of this many cycles a symbol leaks less than −55 dB into the other carriers.
+_OFFSET_SLACK = 1e-3
+_TONE_SLACK = 0.45
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """One sender's part of a burst."""
+
+    marker: Marker
+    response: Array  # [CARRIERS]: the path, from the markers
+    rotation: Array  # [symbols]: what undoes the carrier's phase, as it does for `response`
+    drift: float  # cycles a symbol that the finder's offset left over
+    intact: Array  # [symbols]
+
+
+@dataclass(frozen=True)
+class Burst:
+    """A burst whose markers were read. The first arrival gave its timing and its phase."""
+
+    tick: int
+    values: Array  # [symbols, CARRIERS]
+    arrivals: tuple[Arrival, ...]
+    intact: Array  # [symbols]: every sender was on air, and no sample was lost
+    offset: float  # of the carrier, in cycles a sample
+    mean: complex
+
+
+class Finder:
+    """Is told nothing of when bursts are sent: it looks where the last one says that the next
+    will be, and searches when it is not there.
+    """
+
+    def __init__(
+        self, layout: Layout, senders: Sequence[int], token: int, dc: complex = 0j
+    ) -> None:
+        self._layout, self._senders, self._token = layout, senders, token
+        self._dc, self._offset = np.complex64(dc), 0.0
+        self._samples = np.zeros(0, np.complex64)
+        self._origin = self._next = 0  # The ticks of the first sample, and of the next burst.
+        self._gaps: list[tuple[int, int]] = []
+        self._template = known_waveform(senders[0])[::-1].conj()
+
+    def push(self, tick: int, samples: Array) -> Iterator[Burst]:
+        """Take samples from `tick` on. A jump in the ticks is a gap, and shifts nothing."""
+        period, end = self._layout.period, self._origin + self._samples.size
+        if self._samples.size and tick != end:
+            missing = tick - end if 0 < tick - end <= 4 * period else 2 * period
+            self._gaps.append((end, end + missing))
+            yield from self._extend(np.zeros(missing, np.complex64))
+            end += missing
+        if not self._samples.size or tick != end:
+            self._origin, self._samples = tick - 2 * period, np.zeros(2 * period, np.complex64)
+            self._gaps = [(self._origin, tick)]
+            self._next = tick - (tick - self._next) % period
+        yield from self._extend(samples)
+
+    def _extend(self, samples: Array) -> Iterator[Burst]:
+        period = self._layout.period
+        self._samples = np.concatenate([self._samples, samples])
+        while self._next + period + SYMBOL <= self._origin + self._samples.size:
+            burst = self._read(self._next)
+            if burst is None and (found := self._search()) is not None:
+                self._next = found
+                if found + period + SYMBOL > self._origin + self._samples.size:
+                    break
+                burst = self._read(found)
+            self._next = (burst.tick if burst else self._next) + period
+            if burst:
+                yield burst
+        spent = max(0, self._next - period - self._origin)
+        self._origin, self._samples = self._origin + spent, self._samples[spent:]
+        self._gaps = [gap for gap in self._gaps if gap[1] > self._origin]
+
+    def _search(self) -> int | None:
+        """The start of a burst with a marker in the coming period, unless that is `_next`."""
+        layout, sender = self._layout, self._senders[0]
+        start = self._next - self._origin
+        window = self._samples[start : start + layout.period + SYMBOL]
+        match = np.abs(signal.oaconvolve(window[: -SYMBOL - GUARD], self._template, "valid"))
+        at = start + int(match.argmax()) - GUARD
+        marker = Marker.read(self._transform(at, 2), sender, self._token) if at >= 0 else None
+        if marker is None:
+            return None
+        found = self._origin + at - layout.marker_row(sender, marker.trailing) * SYMBOL
+        return found if abs(found - self._next) > GUARD and found >= self._origin else None
+
+    def _transform(self, at: int, symbols: int) -> Array:
+        rows = self._samples[at : at + symbols * SYMBOL].reshape(symbols, SYMBOL)[:, GUARD:-GUARD]
+        within = np.exp(-2j * np.pi * self._offset * np.arange(FFT)).astype(np.complex64)
+        return np.asarray(fft.fft((rows - self._dc) * within, norm="ortho", overwrite_x=True))
+
+    def _read(self, tick: int, retries: int = 2) -> Burst | None:
+        layout, at = self._layout, tick - self._origin
+        if not 0 <= at <= self._samples.size - layout.length:
+            return None
+        spectra, lost = self._transform(at, layout.symbols), self._lost_symbols(tick)
+        arrivals = []
+        for sender in self._senders:
+            if (arrival := self._arrival(spectra, sender, lost)) is None:
+                return None
+            arrivals.append(arrival)
+        own = arrivals[0]
+        echoes = np.zeros(FFT, complex)
+        echoes[DATA] = own.response
+        late = (int(np.abs(fft.ifft(echoes)).argmax()) + FFT // 2) % FFT - FFT // 2
+        self._offset += own.drift / SYMBOL
+        if abs(late) >= _TIMING_SLACK or abs(own.drift) > _OFFSET_SLACK:
+            return self._read(tick + late, retries - 1) if retries else None
+        if any(other.marker != own.marker for other in arrivals):
+            return None
+        return Burst(
+            tick,
+            spectra[:, DATA] * own.rotation[:, None],
+            tuple(arrivals),
+            np.logical_and.reduce([arrival.intact for arrival in arrivals]),
+            self._offset,
+            complex(spectra[~lost, 0].mean() / FFT**0.5 + self._dc),
+        )
+
+    def _lost_symbols(self, tick: int) -> Array:
+        starts = tick + GUARD + SYMBOL * np.arange(self._layout.symbols)
+        lost = np.zeros(starts.size, bool)
+        for start, stop in self._gaps:
+            lost |= (starts < stop) & (starts + FFT > start)
+        return lost
+
+    def _arrival(self, spectra: Array, sender: int, lost: Array) -> Arrival | None:
+        markers = {}
+        for trailing in (False, True):
+            row = self._layout.marker_row(sender, trailing)
+            marker = Marker.read(spectra[row : row + 2], sender, self._token)
+            if marker and marker.trailing == trailing and not lost[row : row + 2].any():
+                markers[row], slots = marker, Marker(marker.first, marker.count)
+        if not markers or slots.count > self._layout.slots:
+            return None
+        rows = [row + step for row in markers for step in (0, 1)]
+        rotation, turn, silent = _follow_tones(spectra[:, TONES[sender]], rows, lost)
+        # A hole in the transmission may reach part of the way into the symbols beside it.
+        silent = np.convolve(silent, np.ones(3), "same") > 0
+        sent = np.concatenate([each.symbols(sender, self._token) for each in markers.values()])
+        paths = spectra[rows][:, DATA] * rotation[rows, None] * sent.conj() / LEVEL
+        if silent[rows].all():
+            return None
+        drift = (turn - self._offset * SYMBOL + 0.5) % 1 - 0.5
+        return Arrival(slots, paths[~silent[rows]].mean(0), rotation, drift, ~(silent | lost))
+
+
+def _follow_tones(tones: Array, marked: list[int], lost: Array) -> tuple[Array, float, Array]:
+    """What undoes each symbol's phase, the cycles that the phase turns in a symbol, and the
+    symbols in which the sender was not on air. `marked` are symbols in which it surely was.
+    """
+    index = np.arange(len(tones))
+    tones = np.where(lost[:, None], 0, tones)
+    slope = float(np.angle(np.vdot(tones[:-1], tones[1:])))
+    steadied = tones * np.exp(-1j * slope * index)[:, None]
+    usual = steadied[marked].mean(0)
+    shares = steadied @ usual.conj() / np.vdot(usual, usual).real
+    heard = np.abs(shares - 1) < _TONE_SLACK
+    heard[marked] = True
+    rest, phase = np.polyfit(index[heard], np.angle(shares[heard]), 1)
+    rotation = np.exp(-1j * ((slope + rest) * index + phase)).astype(np.complex64)
+    return rotation, (slope + rest) / (2 * np.pi), ~heard & ~lost
+
+
+def align(response: Array, shape: Array) -> tuple[complex, float]:
+    """The gain, and the delay in samples, that best turn `shape` into `response`."""
+    products, turns = response * shape.conj(), -2 * np.pi * DATA / FFT
+    rough = np.angle(np.vdot(products[:-1], products[1:])) / (turns[1] - turns[0])
+    left = products * np.exp(-1j * turns * rough)
+    delay = rough + np.polyfit(turns, np.angle(left * left.sum().conj()), 1, w=np.abs(shape))[0]
+    return complex(np.vdot(delayed(shape, delay), response) / np.vdot(shape, shape)), float(delay)
+
+
+def delayed(shape: Array, delay: float) -> Array:
+    return np.asarray(shape * np.exp(-2j * np.pi * DATA / FFT * delay))

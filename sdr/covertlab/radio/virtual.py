@@ -1,0 +1,66 @@
+"""Building the virtual radio's driver, and naming it to UHD."""
+
+import hashlib
+import os
+import platform
+import subprocess
+from pathlib import Path
+
+from covertlab.errors import CovertlabError
+from covertlab.scenario.radio_table import RadioTable
+
+# The virtual radio radiates nothing, so it alone may have these without being asked.
+_SETTINGS = {"frequency": 915e6, "tx_gain": 56.0, "rx_gain": 30.0}
+_COMPILE = ("-std=c++17", "-O3", "-fcx-limited-range", "-fno-trapping-math", "-shared", "-fPIC")
+_CURE = "run: sudo apt-get install --no-install-recommends g++ libsoapysdr-dev uhd-soapysdr"
+
+
+def for_uhd(table: RadioTable, **options: str) -> RadioTable:
+    """The table as UHD takes it. For `virtual[,KEY=VALUE…]` that builds and names the driver.
+
+    `options` are the virtual radio's, where the arguments don't give them.
+    """
+    name, *given = (part.strip() for part in (table.args or "").split(","))
+    if name.lower() != "virtual":
+        return table
+    folder, searched = str(build()), os.environ.get("SOAPY_SDR_PLUGIN_PATH", "").split(os.pathsep)
+    if folder not in searched:
+        os.environ["SOAPY_SDR_PLUGIN_PATH"] = os.pathsep.join(filter(None, [folder, *searched]))
+    options |= {key: value for key, _, value in (part.partition("=") for part in given if part)}
+    # With both of these, none of UHD's other finders looks at USB or the network.
+    options |= {"type": "soapy", "driver": "covertlab"}
+    missing = {key: value for key, value in _SETTINGS.items() if getattr(table, key) is None}
+    args = ",".join(f"{key}={value}" for key, value in options.items())
+    return table.model_copy(update={**missing, "args": args})
+
+
+def build() -> Path:
+    """The folder with the compiled driver, for SOAPY_SDR_PLUGIN_PATH. It compiles once."""
+    source = Path(__file__).with_name("virtual_radio")
+    if not source.is_dir():
+        source = Path(__file__).parents[3] / "tools" / "virtual_radio"
+    text = b"".join(path.read_bytes() for path in sorted(source.glob("*.[ch]pp")))
+    digest = hashlib.sha256(text + repr((_COMPILE, platform.machine())).encode()).hexdigest()[:12]
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    module = cache / "covertlab" / f"virtual-radio-{digest}" / "covertlab.so"
+    if not module.exists():
+        module.parent.mkdir(parents=True, exist_ok=True)
+        _compile(source / "device.cpp", module)
+    return module.parent
+
+
+def _compile(source: Path, module: Path) -> None:
+    # Several nodes may build at once; each puts a whole file in place.
+    partial = module.with_name(f"{os.getpid()}.partial")
+    command = ["g++", *_COMPILE, str(source), "-o", str(partial), "-lSoapySDR", "-lrt"]
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+        if done.returncode:
+            lines = done.stderr.splitlines() or ["g++ failed"]
+            cause = next((line for line in lines if "error" in line), lines[0])
+            raise CovertlabError(f"can't build the virtual radio ({cause}); {_CURE}")
+        partial.replace(module)
+    except FileNotFoundError:
+        raise CovertlabError(f"the virtual radio needs g++; {_CURE}") from None
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,170 @@
+// A SoapySDR driver that behaves like a B210 on a cable. UHD opens it through uhd-soapysdr.
+#include <SoapySDR/Device.hpp>
+#include <SoapySDR/Formats.hpp>
+#include <SoapySDR/Registry.hpp>
+
+#include "receiver.hpp"
+#include "transmitter.hpp"
+
+namespace {
+
+using Names = std::vector<std::string>;
+using SoapySDR::Kwargs;
+constexpr double MASTER_CLOCK = 40e6;
+
+class VirtualRadio : public SoapySDR::Device {
+public:
+    explicit VirtualRadio(const Kwargs &args) : board_(args), tx_(board_), rx_(board_) {}
+
+    std::string getDriverKey() const override { return "covertlab"; }
+    std::string getHardwareKey() const override { return "virtual radio"; }
+    Kwargs getHardwareInfo() const override { return {{"serial", board_.options.serial}}; }
+    size_t getNumChannels(int) const override { return 1; }
+    double getMasterClockRate() const override { return MASTER_CLOCK; }
+
+    Names listAntennas(int side, size_t) const override {
+        return side == SOAPY_SDR_TX ? Names{"TX/RX"} : Names{"TX/RX", "RX2"};
+    }
+    void setAntenna(int side, size_t, const std::string &name) override { antenna_[side] = name; }
+    std::string getAntenna(int side, size_t) const override { return antenna_[side]; }
+
+    SoapySDR::RangeList getSampleRateRange(int, size_t) const override {
+        return {{MASTER_CLOCK / 512, MASTER_CLOCK}};
+    }
+    void setSampleRate(int side, size_t, double rate) override {
+        board_.side[side].rate = MASTER_CLOCK / std::clamp(std::round(MASTER_CLOCK / rate), 1., 512.);
+    }
+    double getSampleRate(int side, size_t) const override { return board_.side[side].rate; }
+
+    Names listGains(int, size_t) const override { return {"PGA"}; }
+    SoapySDR::Range getGainRange(int side, size_t, const std::string &) const override {
+        return side == SOAPY_SDR_TX ? SoapySDR::Range(0, 89.75, 0.25) : SoapySDR::Range(0, 76, 1);
+    }
+    void setGain(int side, size_t, const std::string &name, double gain) override {
+        const auto range = getGainRange(side, 0, name);
+        const double stepped = std::round(gain / range.step()) * range.step();
+        board_.side[side].gain = std::clamp(stepped, range.minimum(), range.maximum());
+    }
+    double getGain(int side, size_t, const std::string &) const override {
+        return board_.side[side].gain;
+    }
+
+    // UHD tunes in two stages: the oscillator, and a digital shift that makes up the difference.
+    Names listFrequencies(int, size_t) const override { return {"RF", "BB"}; }
+    SoapySDR::RangeList getFrequencyRange(int, size_t, const std::string &name) const override {
+        if (name == "RF") return {{70e6, 6e9}};
+        return {{-MASTER_CLOCK / 2, MASTER_CLOCK / 2}};
+    }
+    void setFrequency(int side, size_t, const std::string &name, double hertz, const Kwargs &) override {
+        if (name == "RF") board_.side[side].oscillator = std::clamp(std::round(hertz), 70e6, 6e9);
+        else board_.side[side].shift = sign(side) * hertz;
+    }
+    double getFrequency(int side, size_t, const std::string &name) const override {
+        const Tuning &tuning = board_.side[side];
+        return name == "RF" ? tuning.oscillator.load() : sign(side) * tuning.shift;
+    }
+    SoapySDR::RangeList getBandwidthRange(int, size_t) const override { return {{200e3, 56e6}}; }
+    double getBandwidth(int, size_t) const override { return 56e6; }
+
+    Names listClockSources() const override { return {"internal", "external"}; }
+    void setClockSource(const std::string &name) override { board_.external_clock = name == "external"; }
+    std::string getClockSource() const override { return board_.external_clock ? "external" : "internal"; }
+    Names listTimeSources() const override { return {"internal", "external"}; }
+    void setTimeSource(const std::string &name) override { external_pps_ = name == "external"; }
+    std::string getTimeSource() const override { return external_pps_ ? "external" : "internal"; }
+
+    Names listSensors() const override { return {"ref_locked"}; }
+    Names listSensors(int, size_t) const override { return {"lo_locked"}; }
+    SoapySDR::ArgInfo getSensorInfo(const std::string &name) const override {
+        SoapySDR::ArgInfo info;
+        info.key = info.name = name;
+        info.type = SoapySDR::ArgInfo::BOOL;
+        return info;
+    }
+    SoapySDR::ArgInfo getSensorInfo(int, size_t, const std::string &name) const override {
+        return getSensorInfo(name);
+    }
+    std::string readSensor(const std::string &) const override {
+        answer();
+        return board_.locked() ? "true" : "false";
+    }
+    std::string readSensor(int, size_t, const std::string &) const override { return "true"; }
+
+    bool hasHardwareTime(const std::string &) const override { return true; }
+    long long getHardwareTime(const std::string &what) const override {
+        answer();
+        if (what == "PPS") return external_pps_ && !board_.options.pps ? 0 : last_pps() - board_.epoch;
+        if (transmits_) tx_.expect_burst();
+        return board_.medium.now() - board_.epoch;
+    }
+    void setHardwareTime(long long time, const std::string &what) override {
+        if (what == "CMD") return;
+        board_.epoch = (what == "PPS" ? last_pps() + SECOND : board_.medium.now()) - time;
+    }
+
+    Names getStreamFormats(int, size_t) const override { return {SOAPY_SDR_CF32}; }
+    SoapySDR::Stream *setupStream(int side, const std::string &format, const std::vector<size_t> &,
+                                  const Kwargs &) override {
+        if (format != SOAPY_SDR_CF32) throw std::runtime_error("the virtual radio streams fc32 only");
+        if (side == SOAPY_SDR_RX) return reinterpret_cast<SoapySDR::Stream *>(&rx_);
+        transmits_ = true;
+        return reinterpret_cast<SoapySDR::Stream *>(&tx_);
+    }
+    size_t getStreamMTU(SoapySDR::Stream *) const override { return Receiver::PACKET; }
+    int activateStream(SoapySDR::Stream *stream, int flags, long long time, size_t) override {
+        if (is_receiver(stream)) rx_.activate(flags & SOAPY_SDR_HAS_TIME, time);
+        return 0;
+    }
+    int deactivateStream(SoapySDR::Stream *stream, int, long long) override {
+        is_receiver(stream) ? rx_.deactivate() : tx_.deactivate();
+        return 0;
+    }
+    int readStream(SoapySDR::Stream *, void *const *buffers, size_t count, int &flags,
+                   long long &time, long timeout_us) override {
+        return rx_.read(static_cast<Sample *>(buffers[0]), count, flags, time, timeout_us);
+    }
+    int writeStream(SoapySDR::Stream *, const void *const *buffers, size_t count, int &flags,
+                    long long time, long timeout_us) override {
+        return tx_.write(static_cast<const Sample *>(buffers[0]), count, flags, time, timeout_us);
+    }
+    int readStreamStatus(SoapySDR::Stream *, size_t &channels, int &flags, long long &time,
+                         long timeout_us) override {
+        channels = 1;
+        return tx_.status(flags, time, timeout_us);
+    }
+
+private:
+    // UHD subtracts the digital shift when it receives, and adds it when it transmits.
+    static int sign(int side) { return side == SOAPY_SDR_TX ? 1 : -1; }
+    bool is_receiver(const void *stream) const { return stream == &rx_; }
+
+    void answer() const {
+        if (board_.vanished()) throw std::runtime_error("the device does not answer");
+    }
+
+    // The external pulse is the medium's. An internal one has this radio's own phase.
+    Time last_pps() const {
+        const Time phase = external_pps_ ? 0 : SECOND * board_.trait("pps");
+        return (board_.medium.now() - phase) / SECOND * SECOND + phase;
+    }
+
+    mutable Board board_;
+    mutable Transmitter tx_;
+    Receiver rx_;
+    std::string antenna_[2] = {"TX/RX", "RX2"};
+    std::atomic<bool> external_pps_{false}, transmits_{false};
+};
+
+// It answers only to its name, so that it never passes for a real radio in a search.
+SoapySDR::KwargsList find(const Kwargs &args) {
+    if (!args.count("driver")) return {};
+    Kwargs found = args;
+    found.emplace("serial", "virtual");
+    return {found};
+}
+
+SoapySDR::Device *make(const Kwargs &args) { return new VirtualRadio(args); }
+
+const SoapySDR::Registry registration("covertlab", find, make, SOAPY_SDR_ABI_VERSION);
+
+}  // namespace
