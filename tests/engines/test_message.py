@@ -1,0 +1,224 @@
+import random
+import re
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+from gnuradio import blocks
+
+import covertlab
+from covertlab.control.session import Session
+from covertlab.dsp import framing
+from covertlab.engines import flowgraph
+from covertlab.engines.runner import conduct
+from covertlab.errors import InputError
+from covertlab.scenario.loading import READY_MADE, load_scenario
+from helpers import cli, cli_json, measured, refusal, wait_until
+
+KEY = "what alice and bob share"
+FILES = {"message__file": "letter.bin", "message__key_file": "key"}
+
+
+@pytest.fixture(autouse=True)
+def _files(_in_scratch_folder):
+    Path("key").write_text(KEY)
+    write_letter(1000)
+
+
+def write_letter(size):
+    Path("letter.bin").write_bytes(content := random.Random(1).randbytes(size))
+    return content
+
+
+def run(**keys):
+    done = covertlab.run(**{"seed": 1, **FILES, **keys})
+    return done, done.summary["extras"]["message"]
+
+
+def session_of(**keys):
+    keys = {key.replace("__", "."): value for key, value in {"seed": 1, **FILES, **keys}.items()}
+    return Session(load_scenario(None, keys), store=False)
+
+
+def assert_delivered(done, message):
+    assert message["outcome"] == "delivered" and message["file"] == "received/letter.bin"
+    assert (done.folder / message["file"]).read_bytes() == Path("letter.bin").read_bytes()
+
+
+def test_ten_kilobytes_arrive_whole_at_well_over_half_the_papers_throughput():
+    write_letter(10_000)
+    done, message = run()
+    assert_delivered(done, message)
+    # The run ends with the slot that brings the last frame.
+    assert done.summary["status"] == "complete" and done.slots["alice_on"][-1]
+    goodput = 8 * 10_000 / (1024 * done.slots["alice_on"].sum())
+    assert message["goodput"] == pytest.approx(goodput)
+    assert message["share"] == pytest.approx(goodput / done.summary["design"]["throughput"])
+    assert 0.6 < message["share"] < 1
+    assert message["frames_sent"] > message["frames"] == message["frames_arrived"]
+
+
+def test_the_record_is_the_same_however_the_slots_are_batched():
+    write_letter(3000)
+    results = []
+    for batch_slots in (1, 7, 1024):
+        session, rows = session_of(message__rate=0.41), []
+        session.controller.batch_slots = batch_slots
+        session.on_rows.append(rows.append)
+        message = conduct(session)["extras"]["message"]
+        results.append((np.concatenate(rows).tobytes(), message))
+    assert results[0] == results[1] == results[2]
+    assert message["delivered"] and message["frames_sent"] > 1.3 * message["frames"]
+
+
+def test_dep_agrees_with_theory_and_goodput_stops_at_delivery():
+    done, message = run(slots=20_000, engine="equivalent", samples=512)
+    assert_delivered(done, message)
+    assert done.summary["slots"] == 20_000 and done.summary["agrees"] is True
+    assert message == run(engine="equivalent", samples=512)[1]
+
+
+def test_willie_wins_without_cover():
+    summary = measured(**FILES, cooperators=0, noise_willie=0.01, slots=1000)
+    assert summary["measured"]["dep"]["high"] < 0.1 and summary["extras"]["message"]["delivered"]
+
+
+def departures_from_white_gaussian(z):
+    """In standard errors. Each slot is scaled to unit power, as its gains are unknown."""
+    slots, n = z.shape
+    z = z.astype(complex) / np.sqrt((abs(z) ** 2).mean(1, keepdims=True))
+    spectrum = (abs(np.fft.fft(z)) ** 2).mean(0) / n
+
+    def in_slots(products):  # Each slot has its own phase, so magnitudes are what add up.
+        return abs((abs(products.mean(1)) ** 2).mean() * n - 1) * np.sqrt(slots)
+
+    return {
+        "mean": in_slots(z),
+        "fourth moment": abs((abs(z) ** 4).mean() - 2 * n / (n + 1)) / np.sqrt(4 / z.size),
+        "circularity": in_slots(z**2 / np.sqrt(2)),
+        "fourfold symmetry": in_slots((z / abs(z)) ** 4),
+        "spectrum": abs(spectrum - 1).max() * np.sqrt(slots),
+        "repetition": in_slots(z * np.roll(z, 1, 0).conj()),
+    }
+
+
+def test_willies_samples_are_white_gaussian_even_with_no_cover_and_no_noise(monkeypatch):
+    Path("letter.bin").write_bytes(bytes(12_000))
+    sink, attach = blocks.vector_sink_c(), flowgraph.attach_receivers
+
+    def tap(graph, session, signals):
+        graph.connect(signals.willie[0], sink)
+        attach(graph, session, signals)
+
+    monkeypatch.setattr(flowgraph, "attach_receivers", tap)
+    done, message = run(cooperators=0, noise_willie=1e-6, slots=1000)
+    # Some slots carry frames, and the rest what she sends once they are through.
+    assert message["delivered"] and 300 < message["slots"] < 700
+    heard = np.array(sink.data())[: 900 * 1024].reshape(900, 1024)
+    active = heard[done.slots["alice_on"][:900] == 1]
+    assert max(departures_from_white_gaussian(active).values()) < 5
+    qpsk = np.sign(active.real) + 1j * np.sign(active.imag)
+    assert departures_from_white_gaussian(qpsk)["fourth moment"] > 5
+    assert departures_from_white_gaussian(active[[0] * 400])["repetition"] > 5
+
+
+def test_the_seed_alone_does_not_give_her_samples():
+    Path("other").write_text("another key")
+    first, second = (run(slots=40, message__key_file=key)[0].slots for key in ("key", "other"))
+    assert np.array_equal(first["energy"] != second["energy"], first["alice_on"])
+
+
+def test_a_wrong_key_delivers_nothing_and_the_run_ends():
+    Path("other").write_text("another key")
+    done, message = run(message__bob_key_file="other", message__patience=150)
+    assert (message["outcome"], message["frames_arrived"], message["goodput"]) == ("gave_up", 0, 0)
+    assert done.summary["slots"] == 150 and not (done.folder / "received").exists()
+
+
+def test_corrupt_bytes_are_not_delivered(monkeypatch):
+    def seal_with_a_wrong_frame(number, payload, seal=framing.seal):
+        return seal(number, bytes(len(payload)) if number == 3 else payload)
+
+    monkeypatch.setattr(framing, "seal", seal_with_a_wrong_frame)
+    done, message = run()
+    assert (message["outcome"], message["goodput"]) == ("corrupt", 0)
+    assert not (done.folder / "received").exists()
+
+
+def test_a_short_run_says_how_much_arrived_and_leaves_no_file():
+    done, message = run(slots=30)
+    assert message["outcome"] == "incomplete" and not (done.folder / "received").exists()
+    payloads = message["frames_arrived"] * message["code"]["payload_bytes"]
+    assert 0 < payloads - 32 <= message["bytes_arrived"] <= payloads < 1000
+    assert message["frames_arrived"] <= message["frames_sent"] == done.slots["alice_on"].sum()
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"samples": 701},
+        {"samples": 5000},
+        {"samples": 8192, "epsilon": 0.01},
+        {"cooperators": 0, "noise_bob": 0.2},
+        {"fused": False, "cooperators": 2},
+    ],
+    ids=str,
+)
+def test_other_links_get_a_code_that_suits_them(keys):
+    write_letter(2000)
+    done, message = run(**keys)
+    assert_delivered(done, message)
+    assert message["share"] > 0.4
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"message__file": "absent"}, "absent can't be read: No such file"),
+        ({"message__file": "empty"}, "empty is empty"),
+        ({"message__file": "."}, "not an ordinary file"),
+        ({"message__file": "over"}, "larger than the limit, 1,048,576 bytes"),
+        ({"message__file": "full", "samples": 256}, "that 65,536 frames hold"),
+        ({"message__key_file": "absent"}, "message.key_file = "),
+        ({"message__rate": 0.8}, "message.rate = 0.8 is a rate that the message's code can't"),
+        ({"link__rate": 5}, "link.rate = 5 is a rate that"),
+        ({"cooperators": 0, "noise_bob": 0.001}, "set message.rate below 2"),
+        ({"samples": 64}, "run.samples = 64 is too short"),
+        ({"engine": "statistic"}, "needs samples"),
+        ({"channel__alice_fading": True}, "coded at one rate"),
+        ({"message__file": None}, "message.key_file needs a message"),
+    ],
+)
+def test_the_impossible_is_refused_before_anything_is_written(keys, words):
+    for name, size in (("empty", 0), ("full", 1 << 20), ("over", (1 << 20) + 1)):
+        Path(name).write_bytes(bytes(size))
+    with pytest.raises(InputError, match=re.escape(words)):
+        run(**keys, out="out")
+    assert not Path("out").exists()
+
+
+def test_the_command_refuses_in_one_line():
+    assert "use --samples 256 or more" in refusal("run", "message", "--samples", 16)
+
+
+def test_the_ready_made_scenario_delivers_and_its_key_is_written_nowhere():
+    done = cli("run", "message", "--set", "message.key_file=key", "--out", "out")
+    assert "Delivered whole as received/message.txt" in done.stdout
+    assert Path("out/received/message.txt").read_text() == (READY_MADE / "message.txt").read_text()
+    assert "Goodput over throughput" in Path("out/report.html").read_text()
+    for path in Path("out").glob("*.*"):
+        assert KEY.encode() not in path.read_bytes()
+
+
+def test_an_interrupted_run_says_how_much_arrived(start):
+    write_letter(1 << 20)
+    process = start("run", "--message", "letter.bin", "--out", "out")
+    slots = Path("out/slots.npy")
+    wait_until(lambda: slots.exists() and slots.stat().st_size > 5000)
+    process.send_signal(signal.SIGINT)
+    assert "NOT delivered: the run ended first" in process.communicate()[0]
+    assert process.returncode == 130 and not Path("out/received").exists()
+    summary = cli_json("report", "out")
+    message = summary["extras"]["message"]
+    assert 0 < message["bytes_arrived"] < 1 << 20 and message["slots"] == summary["slots"]
