@@ -68,11 +68,12 @@ def threshold_from_noise(energies: Array, false_alarm: float, parts: float = 1) 
     return NoiseThreshold(threshold, mean, effective, count, "fitted", (low, high))
 
 
-def threshold_from_mixture(energies: Array, false_alarm: float) -> NoiseThreshold:
+def threshold_from_mixture(energies: Array, false_alarm: float, parts: float = 1) -> NoiseThreshold:
     """From windows of which some hold signals too. A fifth of them at least must be noise.
 
     A gamma law is fitted to the quietest windows, then to all that it explains, until that set
     stops growing. A signal that is always on, or lost in the noise's spread, counts as noise.
+    `parts` is as in `threshold_from_noise`.
     """
     ordered = np.sort(_checked(energies[energies > 0], false_alarm))
     kept = max(MIN_WINDOWS // 2, ordered.size // 5)
@@ -90,6 +91,7 @@ def threshold_from_mixture(energies: Array, false_alarm: float) -> NoiseThreshol
     while MIN_WINDOWS // 2 <= (fewer := fit(kept)[2]) < kept:
         kept = fewer
     shape, scale, _ = fit(kept)
+    shape, scale = shape * parts, scale / parts
     threshold = float(scale * special.gammainccinv(shape, false_alarm))
     return NoiseThreshold(threshold, float(scale * shape), shape, kept, "robust", None)
 

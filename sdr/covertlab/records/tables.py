@@ -19,9 +19,13 @@ def write_table(stream: TextIO, header: Sequence[str], rows: Iterable[Sequence[A
     Flags become 0 or 1, None and NaN become empty cells, and numbers keep every digit. Text that
     a spreadsheet would take for a formula gets an apostrophe in front.
     """
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(map(_cell, header))
-    writer.writerows(map(_cell, row) for row in rows)
+    write_rows(stream, [header])
+    write_rows(stream, rows)
+
+
+def write_rows(stream: TextIO, rows: Iterable[Sequence[Any]]) -> None:
+    """More rows of a table that `write_table` began."""
+    csv.writer(stream, lineterminator="\n").writerows(map(_cell, row) for row in rows)
 
 
 def _cell(value: Any) -> int | float | str:

@@ -1,0 +1,222 @@
+"""`covertlab detect`."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from covertlab.cli.options import Json
+from covertlab.cli.output import (
+    complain,
+    note,
+    print_json,
+    print_table,
+    printable,
+    progress_bar,
+    stdout_to_stderr,
+)
+from covertlab.cli.run import Publish
+from covertlab.errors import CovertlabError, InputError
+
+if TYPE_CHECKING:
+    from covertlab.detection.request import Request
+    from covertlab.records.iq.capture import Capture
+
+_SHOWN_BURSTS = 15
+
+
+def _option(name: str, metavar: str, text: str, *aliases: str) -> Any:
+    return typer.Option(name, *aliases, metavar=metavar, help=text)
+
+
+def command(
+    file: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE", help="SigMF, raw samples, WAV, .npy, a recorded run, or - for a pipe."
+        ),
+    ],
+    sample_format: Annotated[
+        str | None, _option("--format", "TYPE", "Raw samples: cf32, cf64, ci16, ci8 or cu8.")
+    ] = None,
+    rate: Annotated[str | None, _option("--rate", "HZ", "The sample rate, as 2e6 or 2MHz.")] = None,
+    channel: Annotated[int | None, _option("--channel", "INDEX", "Counted from 0.")] = None,
+    member: Annotated[
+        str | None, _option("--member", "NAME", "One of an archive's recordings.")
+    ] = None,
+    no_check: Annotated[
+        bool, typer.Option("--no-check", help="Skip the checksum and the test of the format.")
+    ] = False,
+    window: Annotated[
+        str | None, _option("--window", "N", "Samples in a decision.  [default: 1024]", "--samples")
+    ] = None,
+    offset: Annotated[
+        str | None, _option("--offset", "HZ", "The band's centre, from the capture's.")
+    ] = None,
+    width: Annotated[str | None, _option("--width", "HZ", "Listen to a band this wide.")] = None,
+    remove_dc: Annotated[bool, typer.Option("--remove-dc", help="Take out the DC offset.")] = False,
+    threshold: Annotated[
+        str | None, _option("--threshold", "P", "Linear, or as -30dB.  [default: estimated]")
+    ] = None,
+    false_alarm: Annotated[
+        str | None, _option("--false-alarm", "RATE", "Wanted of each window.  [default: 0.001]")
+    ] = None,
+    noise: Annotated[
+        str | None, _option("--noise", "FILE", "Set the threshold from this noise-only capture.")
+    ] = None,
+    noise_span: Annotated[
+        str | None, _option("--noise-span", "START:STOP", "A noise-only stretch, as 0:50ms.")
+    ] = None,
+    min_windows: Annotated[
+        int, typer.Option(min=1, metavar="COUNT", help="The shortest burst.")
+    ] = 1,
+    truth: Annotated[
+        str | None, _option("--truth", "LABEL", "Annotations that are ground truth; * is all.")
+    ] = None,
+    listed: Annotated[
+        str | None, _option("--list", "WHAT", "Print all the bursts or windows, as they come.")
+    ] = None,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print the list as CSV.")] = False,
+    out: Annotated[
+        Path | None, _option("--out", "DIR", "A new folder for CSV, SigMF and the report.")
+    ] = None,
+    publish: Publish = "auto",
+    pace: Annotated[bool, typer.Option("--pace", help="Play at the sample rate.")] = False,
+    as_json: Json = False,
+) -> int:
+    """Run Willie's detector on a recording."""
+    from covertlab.detection import request as flags
+    from covertlab.detection.request import Request, parsed
+    from covertlab.records.folder import refuse_occupied
+    from covertlab.records.iq import sigmf_fields
+    from covertlab.records.iq.opening import Hints, open_capture
+    from covertlab.records.iq.sample_types import SampleType
+
+    listed = listed or ("bursts" if as_csv else None)
+    if listed not in (None, "bursts", "windows"):
+        raise InputError(f"--list takes bursts or windows, not {listed}")
+    if listed and as_json:
+        raise InputError("--json can't go with --list or --csv; --out writes the lists as files")
+    if file == noise == "-":
+        raise InputError("standard input can't be both the capture and --noise; use --noise-span")
+    if out is not None:
+        refuse_occupied(out)
+    request = Request(
+        window=parsed("--window", window, flags.window_length),
+        offset=parsed("--offset", offset, sigmf_fields.frequency),
+        width=parsed("--width", width, sigmf_fields.rate),
+        remove_dc=remove_dc,
+        threshold=parsed("--threshold", threshold, flags.level),
+        false_alarm=parsed("--false-alarm", false_alarm, flags.probability),
+        noise_span=noise_span,
+        truth=truth,
+        min_windows=min_windows,
+        pace=pace,
+    )
+    stated = parsed("--format", sample_format, SampleType.named)
+    hints = Hints(stated, parsed("--rate", rate, sigmf_fields.rate), channel, member, not no_check)
+    capture = open_capture(file, hints)
+    if noise is not None:
+        quiet = open_capture(noise, replace(hints, member=None, loose=True))
+        capture.notes += [f"in the noise file, {line}" for line in quiet.notes]
+        capture.warnings += [f"in the noise file, {line}" for line in quiet.warnings]
+        request = replace(request, noise=quiet)
+    summary = _detect(capture, request, out, listed, as_csv, None if publish == "none" else publish)
+    if as_json:
+        print_json(summary)
+    elif not listed:
+        _print_summary(summary)
+    return 0 if summary["status"] == "complete" else 130
+
+
+def _detect(
+    capture: "Capture",
+    request: "Request",
+    out: Path | None,
+    listed: str | None,
+    as_csv: bool,
+    publish: str | None,
+) -> dict[str, Any]:
+    from covertlab.engines.availability import gnuradio_problem
+
+    told: set[str] = set()
+
+    def tell() -> None:
+        lines = [
+            *(f"note: {n}" for n in capture.notes),
+            *(f"warning: {w}" for w in capture.warnings),
+        ]
+        for line in (line for line in lines if line not in told):
+            complain(line)
+        told.update(lines)
+
+    bar = progress_bar()
+    task = bar.add_task("detect", total=capture.count, detail="")
+
+    def begin(endpoint: str | None) -> None:
+        tell()
+        if endpoint:
+            note(f"Publishing on {endpoint}")
+        if not listed and sys.stderr.isatty():
+            stack.enter_context(bar)
+
+    with ExitStack() as stack:
+        sys.stdout.flush()
+        results = stack.enter_context(os.fdopen(os.dup(1), "w", newline=""))
+        stack.enter_context(stdout_to_stderr())
+        if problem := gnuradio_problem():
+            raise CovertlabError(f"detect needs GNU Radio, but {problem}")
+        from covertlab.detection.columns import Listing
+        from covertlab.detection.job import detect
+
+        stack.enter_context(_stoppable())
+        summary = detect(
+            capture,
+            request,
+            out=out,
+            listings=[Listing(listed, results, as_csv)] if listed else [],
+            publish=publish,
+            on_start=begin,
+            progress=lambda so_far: bar.update(
+                task, completed=so_far.samples, detail=f"{so_far.bursts:,} bursts"
+            ),
+        )
+    tell()
+    return summary
+
+
+@contextmanager
+def _stoppable() -> Iterator[None]:
+    """SIGTERM acts as Ctrl-C does, which also breaks into a read from a silent pipe."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _print_summary(summary: Mapping[str, Any]) -> None:
+    from covertlab.detection import wording
+
+    print(printable(wording.status_line(summary)), end="\n\n")
+    print_table(wording.summary_rows(summary))
+    if count := summary["burst_count"]:
+        print()
+        print_table(wording.burst_table(summary, _SHOWN_BURSTS))
+        if count > _SHOWN_BURSTS:
+            print(f"  … and {count - _SHOWN_BURSTS:,} more; --list bursts prints them all.")
+    if summary["folder"]:
+        print(f"\nResults: {printable(summary['folder'])}")
+        print(f"Report:  {printable(summary['folder'])}/report.html")
+    else:
+        print("\n--out DIR writes a report with a spectrogram, CSV tables and SigMF annotations.")

@@ -1,0 +1,136 @@
+"""Everything that is kept of the windows as they pass."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from covertlab.analysis.intervals import Share
+from covertlab.arrays import Array
+from covertlab.detection.bursts import BurstFinder
+from covertlab.detection.calibration import Setting
+from covertlab.detection.columns import HEADERS, Listing, Row, burst_rows, in_decibels, window_rows
+from covertlab.detection.flowgraph import Windows
+from covertlab.detection.overview import Overview
+from covertlab.detection.reading import Chunk
+from covertlab.detection.request import Request
+from covertlab.detection.results_folder import ResultsFolder
+from covertlab.detection.truth import MIXED, Truth, estimate
+from covertlab.dsp.energy import mean_energy
+from covertlab.records.iq.capture import Capture
+
+FORMAT, FORMAT_VERSION = "covertlab-detection", 1
+MAX_LISTED_BURSTS = 10_000
+
+
+class Findings:
+    """`hear` gets each chunk as it is read, and `take` each window as it is decided."""
+
+    def __init__(
+        self,
+        capture: Capture,
+        request: Request,
+        setting: Setting,
+        listings: Sequence[Listing],
+        folder: ResultsFolder | None,
+    ) -> None:
+        self._capture, self._request, self._setting = capture, request, setting
+        self._listings, self._folder = [*listings, *(folder.listings if folder else ())], folder
+        self._truth = Truth.of(capture, request.truth, setting.window)
+        self._finder = BurstFinder(request.min_windows)
+        self.overview = Overview(setting.window, capture.count)
+        self.samples = self._windows = self._valid = self._alarms = self.bursts = 0
+        self._input_energy = self._heard_energy = 0.0
+        self._listed: list[Row] = []
+
+    def hear(self, chunk: Chunk) -> None:
+        mean = np.empty(1)
+        mean_energy(chunk.samples[np.newaxis], mean)
+        self._input_energy += float(mean[0]) * chunk.samples.size
+        self.samples += chunk.samples.size
+        if self._folder:
+            self.overview.hear(chunk)
+
+    def take(self, windows: Windows) -> None:
+        self._windows += windows.valid.size
+        self._valid += int(windows.valid.sum())
+        self._alarms += int(windows.decision.sum())
+        self._heard_energy += float(windows.energy[windows.valid].sum())
+        truth = np.full(windows.start.size, MIXED)
+        if self._truth:
+            truth = self._truth.score(windows.start, windows.decision, windows.valid)
+        if self._folder:
+            self.overview.take(windows, truth)
+        if listings := self._listings_of("windows"):
+            rows = window_rows(windows, truth, self._capture.rate)
+            for listing in listings:
+                listing.write(rows)
+        self._keep(self._finder.add(windows))
+
+    def conclude(self, status: str) -> dict[str, Any]:
+        """End the last burst, and give what `detect --json` prints."""
+        self._keep(self._finder.finish())
+        capture, request, setting = self._capture, self._request, self._setting
+        whole = self._input_energy / self.samples if self.samples else 0.0
+        heard = self._heard_energy / self._valid if self._valid else 0.0
+        threshold = setting.steps[-1][1] if setting.steps else None
+        decided = self._valid if setting.steps else 0
+        return {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "status": status,
+            "source": _encodable(capture.name),
+            "container": capture.container,
+            "datatype": capture.sample_type.name,
+            "channel": capture.channel,
+            "captures": len(capture.spans()),
+            "sample_rate": capture.rate,
+            "frequency": capture.frequency,
+            "band": request.width and {"offset": request.offset or 0.0, "width": request.width},
+            "dc_removed": request.remove_dc,
+            "samples": self.samples,
+            "window": setting.window,
+            "windows": self._windows,
+            "invalid_windows": self._windows - self._valid,
+            "input_power_dbfs": _level(whole),
+            "mean_power_dbfs": _level(heard if request.width or request.remove_dc else whole),
+            "threshold": threshold,
+            "threshold_dbfs": _level(threshold or 0.0),
+            "threshold_from": setting.origin,
+            "false_alarm": setting.false_alarm,
+            "noise": setting.noise and asdict(setting.noise),
+            "detections": self._alarms,
+            "detection_rate": estimate(Share(self._alarms, decided)),
+            "burst_count": self.bursts,
+            "bursts": [dict(zip(HEADERS["bursts"], row, strict=True)) for row in self._listed],
+            "truth": self._truth.summary() if self._truth and decided else None,
+            "notes": [_encodable(note) for note in capture.notes],
+            "warnings": [_encodable(warning) for warning in capture.warnings],
+            "folder": self._folder and _encodable(str(self._folder.path.resolve())),
+        }
+
+    def _listings_of(self, kind: str) -> list[Listing]:
+        return [listing for listing in self._listings if listing.kind == kind]
+
+    def _keep(self, bursts: Array) -> None:
+        self.bursts += bursts.size
+        listings = self._listings_of("bursts")
+        room = MAX_LISTED_BURSTS - len(self._listed)
+        rows = burst_rows(
+            bursts if listings else bursts[:room], self._setting.window, self._capture.rate
+        )
+        self._listed += rows[:room]
+        for listing in listings:
+            listing.write(rows)
+        if self._folder and rows:
+            self._folder.annotate(rows)
+
+
+def _level(power: float) -> float | None:
+    return float(in_decibels(power)) if power > 0 else None
+
+
+def _encodable(text: str) -> str:
+    """A file's name may hold bytes that are not UTF-8."""
+    return text.encode(errors="replace").decode()

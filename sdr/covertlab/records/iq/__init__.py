@@ -1,0 +1,1 @@
+"""Reading captures: SigMF, raw samples, WAV and .npy. `opening.open_capture` is the way in."""

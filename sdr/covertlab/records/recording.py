@@ -1,0 +1,181 @@
+"""A run's samples at Willie and at Bob, as two SigMF recordings in its folder."""
+
+import errno
+import math
+import os
+import shutil
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from covertlab.arrays import Array
+from covertlab.errors import CovertlabError, InputError
+from covertlab.records.sigmf_writer import ALICE, DATA, META, Annotations, write_all
+from covertlab.records.slots import SCORED_SLOT
+
+RECEIVERS = ("willie", "bob")
+# It keeps the metadata within what `detect` reads.
+MAX_SLOTS = 5_000_000
+_SAMPLE_BYTES = 8
+# Half the slots have an annotation of 80 bytes, in two files, a spool and a file being replaced.
+_META_BYTES_PER_SLOT = 160
+# Left free for the run's manifest and report.
+_RESERVE_BYTES = 4 << 20
+_COMMIT_SECONDS = 1.0
+
+
+def check_room(folder: Path, slots: int, samples: int, antennas: int) -> None:
+    """Refuse a recording that can't fit. With zero slots the run has no set end."""
+    if slots > MAX_SLOTS:
+        raise InputError(f"a recording takes at most {MAX_SLOTS} slots, not run.slots = {slots}")
+    per_slot = (
+        samples * _SAMPLE_BYTES * (antennas + 1) + _META_BYTES_PER_SLOT + SCORED_SLOT.itemsize
+    )
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    free, needed = shutil.disk_usage(existing).free, max(slots, 1) * per_slot + _RESERVE_BYTES
+    if needed > free:
+        fitting = max(0, free - _RESERVE_BYTES) // per_slot
+        raise InputError(
+            f"the recording needs {needed / 1e6:,.0f} MB, and the disk of {existing} has "
+            f"{free / 1e6:,.0f} MB free, enough for --slots {fitting}"
+        )
+
+
+class RunRecording:
+    """Appends valid slots to both recordings. A run of invalid ones is a gap between captures.
+
+    The metadata never describes more than the data holds, and says how much it describes.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        samples: int,
+        antennas: int,
+        facts: Mapping[str, Any],
+        frequency: float | None = None,
+    ) -> None:
+        self._folder, self._samples, self._facts = folder, samples, facts
+        self._frequency = frequency
+        self._channels = dict(zip(RECEIVERS, (antennas, 1), strict=True))
+        self._files = {
+            name: (folder / f"{name}{DATA}").open("xb", buffering=0) for name in RECEIVERS
+        }
+        self._annotations = Annotations(folder)
+        self._captures: list[dict[str, Any]] = []
+        self._thresholds: list[dict[str, Any]] = []
+        self.slots, self._last_slot, self._due = 0, -2, 0.0
+        self._described = dict.fromkeys(RECEIVERS, 0)
+        self._commit("incomplete")
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "files": [f"{name}{META}" for name in RECEIVERS],
+            "slots": self.slots,
+            "captures": len(self._captures),
+            "bytes": sum(self._bytes(name, self.slots) for name in RECEIVERS),
+        }
+
+    def append(self, rows: Array, heard: Mapping[str, Array], thresholds: Array | None) -> None:
+        """`heard` has each receiver's complex64 [slots, samples, antennas] for these rows."""
+        kept = slice(None) if rows["valid"].all() else rows["valid"] != 0
+        rows = rows[kept]
+        if rows.size == 0:
+            return
+        if self.slots + rows.size > MAX_SLOTS:
+            raise CovertlabError(f"the recording has reached its limit, {MAX_SLOTS} slots")
+        starts = (self.slots + np.arange(rows.size)) * self._samples
+        try:
+            self._keep_reserve(rows.size)
+            for name, file in self._files.items():
+                write_all(file, np.ascontiguousarray(heard[name][kept]).view(np.uint8))
+            self._annotations.extend(
+                {
+                    "core:sample_start": start,
+                    "core:sample_count": self._samples,
+                    "core:label": ALICE,
+                }
+                for start in starts[rows["alice_on"] != 0].tolist()
+            )
+            self._note_captures(rows["slot"], starts)
+            if thresholds is not None:
+                self._note_thresholds(thresholds[kept], starts)
+            self.slots += rows.size
+            if time.monotonic() >= self._due or self.slots == rows.size:
+                self._commit("incomplete")
+        except OSError as error:
+            raise self._failure(error) from None
+
+    def close(self, status: str) -> None:
+        """Describe all that was written or, with no room for that, keep what is described."""
+        try:
+            for name, file in self._files.items():
+                file.truncate(self._bytes(name, self.slots))
+                os.fsync(file.fileno())
+            self._commit(status)
+        except OSError as error:
+            for name, file in self._files.items():
+                file.truncate(self._bytes(name, self._described[name]))
+            self.slots = min(self._described.values())
+            raise self._failure(error) from None
+        finally:
+            self._annotations.close()
+            for file in self._files.values():
+                file.close()
+
+    def _bytes(self, name: str, slots: int) -> int:
+        return slots * self._samples * self._channels[name] * _SAMPLE_BYTES
+
+    def _keep_reserve(self, slots: int) -> None:
+        """Stop while there is still room to finish the metadata and the run's own files."""
+        needed = sum(self._bytes(name, slots) for name in RECEIVERS) + 3 * self._annotations.size
+        if shutil.disk_usage(self._folder).free < needed + _RESERVE_BYTES // 2:
+            raise OSError(errno.ENOSPC, "the disk is full")
+
+    def _note_captures(self, slots: Array, starts: Array) -> None:
+        for at in np.flatnonzero(np.diff(slots, prepend=self._last_slot) != 1):
+            self._captures.append(
+                {
+                    "core:sample_start": int(starts[at]),
+                    "core:global_index": int(slots[at]) * self._samples,
+                    "core:frequency": self._frequency,
+                }
+            )
+        self._last_slot = int(slots[-1])
+
+    def _note_thresholds(self, thresholds: Array, starts: Array) -> None:
+        last = self._thresholds[-1]["threshold"] if self._thresholds else math.nan
+        # JSON has no infinity, and no float32 energy is above this.
+        thresholds = np.minimum(thresholds, 1e300)
+        for at in np.flatnonzero(np.diff(thresholds, prepend=last) != 0):
+            self._thresholds.append(
+                {"sample_start": int(starts[at]), "threshold": float(thresholds[at])}
+            )
+
+    def _commit(self, status: str) -> None:
+        began = time.monotonic()
+        for name in RECEIVERS:
+            facts = {
+                "core:datatype": "cf32_le",
+                "core:num_channels": self._channels[name],
+                "core:description": f"What {name.title()} received in a covertlab run",
+                **self._facts,
+                "covertlab:receiver": name,
+                "covertlab:status": status,
+                "covertlab:slots": self.slots,
+                "covertlab:slot_samples": self._samples,
+                "covertlab:thresholds": (name == "willie" and self._thresholds) or None,
+            }
+            self._annotations.write_meta(self._folder / f"{name}{META}", facts, self._captures)
+            self._described[name] = self.slots
+        # Rewriting grows with the run, so it is kept to a tenth of the time.
+        now = time.monotonic()
+        self._due = now + max(_COMMIT_SECONDS, 9 * (now - began))
+
+    def _failure(self, error: OSError) -> CovertlabError:
+        return CovertlabError(
+            f"can't record to {self._folder}: {error.strerror}; {self.slots:,} slots are kept"
+        )

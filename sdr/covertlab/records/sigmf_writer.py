@@ -1,0 +1,67 @@
+"""Writing SigMF. The metadata is replaced whole, so a crash leaves the last one readable."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from covertlab.records.folder import to_json
+
+META, DATA = ".sigmf-meta", ".sigmf-data"
+EXTENSION = {"name": "covertlab", "version": "1.0.0", "optional": True}
+MAX_META_BYTES = 256 << 20
+# The label of the annotations that mark Alice's active slots.
+ALICE = "alice"
+
+
+class Annotations:
+    """Annotations in order of their start. They wait on disk, since a run may have millions."""
+
+    def __init__(self, folder: Path) -> None:
+        self._spool = tempfile.TemporaryFile(dir=folder, buffering=0)  # noqa: SIM115
+        self.size = 0
+
+    def extend(self, annotations: Iterable[Mapping[str, Any]]) -> None:
+        """Add all of these, or none if the disk fills."""
+        lines = b"".join(b",\n" + to_json(annotation) for annotation in annotations)
+        self._spool.seek(self.size)
+        write_all(self._spool, lines)
+        self.size += len(lines)
+
+    def write_meta(
+        self, path: Path, facts: Mapping[str, Any], captures: Sequence[Mapping[str, Any]]
+    ) -> None:
+        """Write the metadata: `facts` go in its global object, unless they are None."""
+        top = {"core:version": "1.2.0", "core:recorder": "covertlab", **facts}
+        top = {key: value for key, value in top.items() if value is not None}
+        top["core:extensions"] = [EXTENSION]
+        listed = b",\n".join(
+            to_json({key: value for key, value in capture.items() if value is not None})
+            for capture in captures
+        )
+        partial = path.with_name(f".{path.name}.partial")
+        try:
+            with partial.open("wb") as file:
+                file.write(b'{"global": %b,\n' % to_json(top, indent=True))
+                file.write(b'"captures": [\n%b\n],\n"annotations": [' % listed)
+                self._spool.truncate(self.size)
+                self._spool.seek(1)  # Past the first comma.
+                shutil.copyfileobj(self._spool, file)
+                file.write(b"\n]}\n")
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def close(self) -> None:
+        self._spool.close()
+
+
+def write_all(file: Any, data: Any) -> None:
+    """An unbuffered file may take only a part at a time."""
+    view = memoryview(data).cast("B")
+    while view.nbytes:
+        view = view[file.write(view) :]
