@@ -49,7 +49,7 @@ def make_grid(
     if both := sorted(fixed.keys() & axes.keys()):
         raise InputError(f"{both[0]} is both set and varied")
     points = combinations(axes)
-    jobs, refusals, files = {}, {}, dict[str, str]()
+    jobs, refusals, files, secret = {}, {}, dict[str, str](), set[str]()
     common: dict[str, Any] | None = None
     notice, seed = None, fallback_seed
     for number, point in enumerate(points):
@@ -68,6 +68,8 @@ def make_grid(
             left_out = (*axes, "run.seed", "run.threads")
             common = {key: value for key, value in keys.items() if key not in left_out}
         named = dict(named_files(keys))
+        # A key's digest in the folder would let anyone test guesses of it.
+        secret |= {path for key, path in named.items() if key.endswith("key_file")}
         files |= {path: packed(key, path) for key, path in named.items() if path not in files}
         jobs[number] = Job(keys, len(points), {path: files[path] for path in named.values()})
     if common is None:
@@ -78,7 +80,7 @@ def make_grid(
     description = {
         "vary": axes,
         "scenario": common,
-        "files": {path: digest(content) for path, content in files.items()},
+        "files": {path: digest(content) for path, content in files.items() if path not in secret},
         "seed": None if "run.seed" in axes else seed,
     }
     return Grid(description, jobs, refusals, notice)

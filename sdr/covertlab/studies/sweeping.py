@@ -39,7 +39,10 @@ class Sweeper:
         self.size = len(self.grid.jobs) + len(self.grid.refusals)
         self.results: dict[int, Result] = {}
         self.resumed = 0
-        if any("radio.args" in job.keys for job in self.grid.jobs.values()):
+        used = {key for job in self.grid.jobs.values() for key in job.keys}
+        if scheduler is not None and "message.file" in used and "message.key_file" not in used:
+            raise InputError("a message on a cluster needs message.key_file, for all its workers")
+        if "radio.args" in used:
             if scheduler is not None or (workers or 1) > 1:
                 raise InputError("a radio runs one point at a time; drop --workers and --scheduler")
             workers = 1
