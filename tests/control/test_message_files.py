@@ -28,7 +28,7 @@ def test_any_name_lands_in_the_received_folder(name, kept, tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_text_key_is_the_same_however_it_was_saved_but_a_message_is_its_bytes(encoding):
-    Path("file").write_bytes(saved := "zwölf  words \r\n".encode(encoding))
+    Path("file").write_bytes(saved := "zwo\u0308lf  words \r\n".encode(encoding))
     assert read_key("message.key_file", "file") == "zwölf words".encode()
     assert read_message("file") == Message(b"file", saved)
 

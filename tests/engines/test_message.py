@@ -162,6 +162,8 @@ def test_a_short_run_says_how_much_arrived_and_leaves_no_file():
         {"samples": 8192, "epsilon": 0.01},
         {"cooperators": 0, "noise_bob": 0.2},
         {"fused": False, "cooperators": 2},
+        {"pilots__enabled": True},
+        {"fdma__enabled": True, "users": 8, "epsilon": 0.2, "message__ack_delay": 4},
     ],
     ids=str,
 )
@@ -187,7 +189,6 @@ def test_other_links_get_a_code_that_suits_them(keys):
         ({"samples": 64}, "run.samples = 64 is too short"),
         ({"engine": "statistic"}, "needs samples"),
         ({"channel__alice_fading": True}, "coded at one rate"),
-        ({"message__file": None}, "message.key_file needs a message"),
     ],
 )
 def test_the_impossible_is_refused_before_anything_is_written(keys, words):

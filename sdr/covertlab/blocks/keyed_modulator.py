@@ -32,10 +32,13 @@ class KeyedModulator(Block):
         controller = self._controller
         plan = next(controller.plans(self.slot, slots))
         active = np.flatnonzero(plan.alice_on)
-        sequence = keyed_sequence(
+        codewords = inputs[0][active]
+        samples = keyed_sequence(
             self._key, controller.seed, plan.first + active, controller.samples
         )
-        samples = modulate(inputs[0][active].take(self._sent, 1), sequence)
+        # No frame is all zeros. Once the message is through, the sequence goes out as it is.
+        framed = codewords.any(1)
+        samples[framed] = modulate(codewords[framed].take(self._sent, 1), samples[framed])
         outputs[0][: plan.count] = 0
         outputs[0][active] = samples * plan.alice_amplitudes[active, None].astype(np.float32)
         return plan.count

@@ -61,7 +61,7 @@ class Delivery:
         if reassembly.message is None:
             self._outcome = "corrupt" if reassembly.whole else "gave_up"
             return
-        self._file = folder and deliver(reassembly.message, folder)
+        self._file = deliver(reassembly.message, folder) if folder else None
         self._outcome = "delivered"
 
     def _describe(self) -> dict[str, Any]:

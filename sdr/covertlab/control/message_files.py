@@ -6,6 +6,7 @@ import re
 import secrets
 import stat
 import tempfile
+import unicodedata
 from contextlib import suppress
 from pathlib import Path
 
@@ -30,7 +31,7 @@ def read_key(setting: str, file: str | None) -> bytes:
     wide = key.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     with suppress(UnicodeDecodeError):
         text = key.decode("utf-16" if wide else "utf-8-sig")
-        key = " ".join(text.split()).encode()
+        key = unicodedata.normalize("NFC", " ".join(text.split())).encode()
     if not key:
         raise InputError(f"{setting} = {file} is blank")
     return key

@@ -33,7 +33,8 @@ def keyed_sequence(key: bytes, seed: int, slots: Iterable[int], samples: int) ->
     sizes, angles = np.frombuffer(stream, "<u8").reshape(-1, 2).T.copy()
     real, imag = np.empty((2, 2 * sizes.size), np.float32)
     box_muller(sizes, angles, real, imag)
-    return np.stack([real, imag], -1).view(np.complex64).reshape(-1, 2 * pairs)[:, :samples]
+    sequence: Array = np.stack([real, imag], -1).view(np.complex64)
+    return sequence.reshape(-1, 2 * pairs)[:, :samples]
 
 
 def modulate(bits: Array, sequence: Array) -> Array:

@@ -31,10 +31,7 @@ class MessageTable(Table):
         return self.file is not None
 
     def check(self, scenario: "Scenario") -> None:
-        if not self.enabled:
-            if given := self.model_dump(exclude_defaults=True):
-                raise InputError(f"message.{next(iter(given))} needs a message: add --message FILE")
-        elif scenario.channel.alice_fading:
+        if self.enabled and scenario.channel.alice_fading:
             raise InputError(
                 "a message is coded at one rate, and channel.alice_fading gives each slot its own; "
                 "use one or the other"
