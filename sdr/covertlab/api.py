@@ -28,11 +28,13 @@ def scenario_with(scenario: ScenarioSource, keys: dict[str, Any]) -> Scenario:
 
     `detector` may be a Python function over a batch of slots' samples.
     """
-    if callable(detector := keys.get("detector")):
-        from covertlab.control.wardens import register
+    named = {key.replace("__", "."): value for key, value in keys.items()}
+    if not callable(named.get("detector")):
+        return load_scenario(scenario, named)
+    from covertlab.control.wardens import register
 
-        keys = {**keys, "detector": "custom", "function": register(detector)}
-    return load_scenario(scenario, {key.replace("__", "."): value for key, value in keys.items()})
+    function = register(named.pop("detector"))
+    return load_scenario(scenario, named | {"detector": "custom", "function": function})
 
 
 def design(scenario: ScenarioSource = None, /, **keys: Any) -> Design:

@@ -142,10 +142,11 @@ def _margin(scenario: Scenario, assumed: ExactModel, k: int, power: float) -> fl
     pilots = scenario.pilots
     if not pilots.enabled or pilots.margin is not None:
         return (pilots.margin or 1.0) if pilots.enabled else 1.0
-    # The margin makes up for the pilots alone, not for a design that was never covert.
-    if k == 0 or not assumed.hides(k, power):
+    if k == 0:
         return 1.0
-    return pilot_model(scenario, 1.0).least_margin(k, power)
+    model = pilot_model(scenario, 1.0)
+    # The margin makes up for the pilots alone, not for a design that was never covert.
+    return model.least_margin(k, power) if assumed.hides(k, power) else model.guard_margin(k)
 
 
 def _voided(scenario: Scenario, true: ExactModel | None) -> list[str]:

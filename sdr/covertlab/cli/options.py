@@ -37,7 +37,9 @@ _FLAGS = {
     "name": ("run.name", "TEXT", "A name for the run."),
     "note": ("run.note", "TEXT", "A note to keep with the run."),
 }
-_SOURCE = typer.Argument(metavar="[SCENARIO]", help="A TOML file, or a ready-made scenario's name.")
+_SOURCE = typer.Argument(
+    metavar="SCENARIO", help="A TOML file, a ready-made name, or a run folder to repeat."
+)
 _SET = typer.Option("--set", metavar="TABLE.KEY=VALUE", help="Any scenario key; may be repeated.")
 
 

@@ -152,7 +152,7 @@ def _lanes(segment: Segment) -> int:
     varies = scenario.pilots.enabled or scenario.cover.scheme == "fixed_tau"
     # One spare lane, because two float32 gains can tie at tau.
     most = scenario.link.users if varies else min(scenario.link.users, k + 1)
-    return 1 << (most - 1).bit_length()
+    return max(2, 1 << (most - 1).bit_length())
 
 
 def _batch_slots(segment: Segment, lanes: int) -> int:
@@ -174,6 +174,8 @@ def _batch_slots(segment: Segment, lanes: int) -> int:
         limits.append((1 << 26) // (run.samples * (k + 3)))
     if run.engine == "waveform" and not run.fused:
         limits.append((1 << 20) // (run.samples * lanes))
+    if run.slots:  # What is planned past a short run's end is wasted.
+        limits.append(max(64, run.slots // 8))
     if run.sample_rate is not None:
         limits.append(int(run.sample_rate / run.samples / 20))
     return max(1, min(limits))

@@ -77,7 +77,7 @@ class Session:
         self.on_open: list[Callable[[], None]] = []
         # Unwound by `close`, before the manifest is written for the last time.
         self.on_close = ExitStack()
-        self._out, self._store = out, store
+        self.out, self.store = out, store
         self._writer: RunWriter | None = None
         self._extras: dict[str, Callable[[], Any]] = {}
         self._segments: list[dict[str, Any]] = []
@@ -106,8 +106,8 @@ class Session:
         self._follow_segments()
 
     def open(self) -> None:
-        if self._store:
-            self._writer = RunWriter(self._out, self.manifest(), self.dtype)
+        if self.store:
+            self._writer = RunWriter(self.out, self.manifest(), self.dtype)
             self.folder = self._writer.folder
         for callback in self.on_open:
             callback()

@@ -41,8 +41,17 @@ class PilotModel(TransformModel):
     def replicas(self) -> list[ExactModel]:
         return [PilotModel(self.link, self.estimation, 1 + index) for index in range(REPLICAS)]
 
+    def guard_margin(self, cooperators: int) -> float:
+        """The margin that keeps the K-th user on, whom any error would switch off half of the time.
+
+        It is four deviations of the error, or half of the mean gap to the next user if less.
+        """
+        error = self.estimation.user_error + self.estimation.bob_error
+        deviation = np.sqrt(2 * error * self.link.users / cooperators)
+        return 1 + min(4 * float(deviation), 0.5 / cooperators)
+
     def least_margin(self, cooperators: int, alice_power: float) -> float:
-        """The least margin, from 1 up, with which the design is covert."""
+        """The least margin, from the guard up, with which the design is covert."""
 
         def slack(log_margin: float) -> float:
             model = PilotModel(self.link, replace(self.estimation, margin=np.exp(log_margin)))
@@ -50,14 +59,17 @@ class PilotModel(TransformModel):
                 model.best_detection(cooperators, alice_power)[1] - (1 - self.link.epsilon) - 1e-7
             )
 
-        if slack(0.0) >= 0:
-            return 1.0
+        guard = self.guard_margin(cooperators)
+        if slack(np.log(guard)) >= 0:
+            return guard
         if slack(np.log(MAX_MARGIN)) < 0:
             raise InfeasibleError(
                 f"no pilots.margin up to {MAX_MARGIN:g} makes this design covert; raise "
                 "pilots.power, lower alice_power, or set pilots.margin to a number"
             )
-        return float(np.exp(optimize.brentq(slack, 0, np.log(MAX_MARGIN), xtol=1e-6) + 2e-6))
+        return float(
+            np.exp(optimize.brentq(slack, np.log(guard), np.log(MAX_MARGIN), xtol=1e-6) + 2e-6)
+        )
 
     def tau(self, cooperators: int) -> Law | None:
         ideal, estimation = super().tau(cooperators), self.estimation

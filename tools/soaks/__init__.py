@@ -1,0 +1,1 @@
+"""What tools/soak runs. Each check raises AssertionError when the product fails it."""
