@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <sys/file.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -11,6 +12,7 @@
 #include <chrono>
 #include <complex>
 #include <cstdint>
+#include <filesystem>
 #include <stdexcept>
 #include <string>
 
@@ -38,11 +40,10 @@ class Medium {
 public:
     // Radios that give the same name hear each other. Without a name, a radio hears only itself.
     explicit Medium(const std::string &name) {
-        if (!name.empty()) path_ = "/covertlab-" + std::to_string(getuid()) + "-" + name;
-        file_ = name.empty() ? memfd_create("covertlab", MFD_CLOEXEC)
-                             : shm_open(path_.c_str(), O_RDWR | O_CREAT, 0600);
+        remove_unused();
+        file_ = name.empty() ? memfd_create("covertlab", MFD_CLOEXEC) : join(name);
         void *memory = MAP_FAILED;
-        if (file_ >= 0 && flock(file_, LOCK_SH) == 0 && ftruncate(file_, sizeof(Shared)) == 0)
+        if (file_ >= 0 && ftruncate(file_, sizeof(Shared)) == 0)
             memory = mmap(nullptr, sizeof(Shared), PROT_READ | PROT_WRITE, MAP_SHARED, file_, 0);
         while (memory != MAP_FAILED && port_ < PORTS && !claim(port_)) port_++;
         if (memory == MAP_FAILED || port_ == PORTS) {
@@ -55,8 +56,8 @@ public:
 
     ~Medium() {
         munmap(shared_, sizeof(Shared));
-        if (!path_.empty() && flock(file_, LOCK_EX | LOCK_NB) == 0) shm_unlink(path_.c_str());
         close(file_);
+        remove_unused();
     }
 
     Medium(const Medium &) = delete;
@@ -100,6 +101,33 @@ private:
         Lane lanes[PORTS];
     };
 
+    static std::string prefix() { return "covertlab-" + std::to_string(getuid()) + "-"; }
+
+    // Each radio on a named medium holds a shared lock on its file.
+    static int join(const std::string &name) {
+        while (true) {
+            const int file = shm_open(("/" + prefix() + name).c_str(), O_RDWR | O_CREAT, 0600);
+            struct stat status;
+            if (file < 0 || flock(file, LOCK_SH) || fstat(file, &status) || status.st_nlink) return file;
+            close(file);  // It was removed as unused, between the opening and the lock.
+        }
+    }
+
+    // This also clears up after radios that were killed.
+    static void remove_unused() {
+        std::error_code ignored;
+        for (const auto &entry : std::filesystem::directory_iterator("/dev/shm", ignored)) {
+            const std::string name = entry.path().filename();
+            if (name.rfind(prefix(), 0) != 0) continue;
+            const int file = shm_open(("/" + name).c_str(), O_RDWR, 0);
+            struct stat status;
+            if (file < 0) continue;
+            if (!flock(file, LOCK_EX | LOCK_NB) && !fstat(file, &status) && status.st_nlink)
+                shm_unlink(("/" + name).c_str());
+            close(file);
+        }
+    }
+
     // The kernel frees this lock when the process ends, however it ends.
     bool claim(int port) {
         struct flock range = {F_WRLCK, SEEK_SET, port, 1, 0};
@@ -112,7 +140,6 @@ private:
         return std::max(seen, least);
     }
 
-    std::string path_;
     int file_ = -1, port_ = 0;
     Shared *shared_ = nullptr;
 };

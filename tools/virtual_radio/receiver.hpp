@@ -64,7 +64,11 @@ private:
 
     Tick ready() { return active_ && !board_.vanished() ? now() - cursor_ : 0; }
 
+    // The stream restarts with another phase, and between two of the old sampling instants.
     int overflow(Tick resume) {
+        std::uniform_real_distribution<float> chance;
+        path_ *= std::polar<float>(1, TURN * chance(random_));
+        design_filter(0.25 + 0.5 * chance(random_));
         cursor_ = resume;
         since_overflow_ = 0;
         return SOAPY_SDR_OVERFLOW;
@@ -131,7 +135,8 @@ private:
     }
 
     const Tick delay_;
-    const Sample path_, dc_;
+    Sample path_;
+    const Sample dc_;
     std::mt19937 random_;
     std::array<float, TAPS> taps_;
     std::vector<float> normal_;

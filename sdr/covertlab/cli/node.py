@@ -1,6 +1,7 @@
 """`covertlab node`."""
 
 import functools
+import math
 import signal
 from enum import StrEnum
 from pathlib import Path
@@ -64,6 +65,8 @@ def command(
     telemetry, endpoint = None if publish == "none" else publish, controller or DEFAULT_ENDPOINT
     if role != Role.controller and (out or check):
         raise InputError("--out and --check are for the controller, which keeps the record")
+    if math.isnan(wait + noise_seconds):
+        raise InputError("--wait and --noise-seconds must be numbers")
     # So that a kill, like Ctrl-C, unwinds through what stops the transmitter.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if role == Role.controller:

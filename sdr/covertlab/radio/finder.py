@@ -1,10 +1,10 @@
 """Finding bursts in received samples, and which of their symbols arrived intact."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 from covertlab.arrays import Array
 from covertlab.radio.framing import (
@@ -31,7 +31,7 @@ class Arrival:
 
     marker: Marker
     response: Array  # [CARRIERS]: the path, from the markers
-    rotation: Array  # [symbols]: what undoes the carrier's phase, as it does for `response`
+    rotation: Array  # [symbols, 1 or CARRIERS]: what gives each symbol the phase of `response`
     drift: float  # cycles a symbol that the finder's offset left over
     intact: Array  # [symbols]
 
@@ -45,7 +45,7 @@ class Burst:
     arrivals: tuple[Arrival, ...]
     intact: Array  # [symbols]: every sender was on air, and no sample was lost
     offset: float  # of the carrier, in cycles a sample
-    mean: complex
+    dc: complex
 
 
 class Finder:
@@ -61,7 +61,8 @@ class Finder:
         self._samples = np.zeros(0, np.complex64)
         self._origin = self._next = 0  # The ticks of the first sample, and of the next burst.
         self._gaps: list[tuple[int, int]] = []
-        self._template = known_waveform(senders[0])[::-1].conj()
+        self._transform_size = fft.next_fast_len(layout.period + SYMBOL)
+        self._template = fft.fft(known_waveform(senders[0]), self._transform_size).conj()
 
     def push(self, tick: int, samples: Array) -> Iterator[Burst]:
         """Take samples from `tick` on. A jump in the ticks is a gap, and shifts nothing."""
@@ -99,12 +100,14 @@ class Finder:
         layout, sender = self._layout, self._senders[0]
         start = self._next - self._origin
         window = self._samples[start : start + layout.period + SYMBOL]
-        match = np.abs(signal.oaconvolve(window[: -SYMBOL - GUARD], self._template, "valid"))
-        at = start + int(match.argmax()) - GUARD
+        match = fft.ifft(fft.fft(window, self._transform_size) * self._template)
+        at = start + int(np.abs(match[: layout.period - SYMBOL]).argmax()) - GUARD
         marker = Marker.read(self._transform(at, 2), sender, self._token) if at >= 0 else None
         if marker is None:
             return None
         found = self._origin + at - layout.marker_row(sender, marker.trailing) * SYMBOL
+        if found - self._next > layout.period // 2:  # The burst before it may have come early too.
+            found -= layout.period
         return found if abs(found - self._next) > GUARD and found >= self._origin else None
 
     def _transform(self, at: int, symbols: int) -> Array:
@@ -116,7 +119,12 @@ class Finder:
         layout, at = self._layout, tick - self._origin
         if not 0 <= at <= self._samples.size - layout.length:
             return None
-        spectra, lost = self._transform(at, layout.symbols), self._lost_symbols(tick)
+        if (lost := self._lost_symbols(tick)).all():
+            return None
+        # No carrier is at DC, but undoing the carrier offset would smear the DC over them.
+        bodies = self._samples[at : at + layout.length].reshape(-1, SYMBOL)[:, GUARD:-GUARD]
+        self._dc = bodies.mean(1)[~lost].mean()
+        spectra = self._transform(at, layout.symbols)
         arrivals = []
         for sender in self._senders:
             if (arrival := self._arrival(spectra, sender, lost)) is None:
@@ -133,11 +141,11 @@ class Finder:
             return None
         return Burst(
             tick,
-            spectra[:, DATA] * own.rotation[:, None],
+            spectra[:, DATA] * own.rotation,
             tuple(arrivals),
             np.logical_and.reduce([arrival.intact for arrival in arrivals]),
             self._offset,
-            complex(spectra[~lost, 0].mean() / FFT**0.5 + self._dc),
+            complex(self._dc),
         )
 
     def _lost_symbols(self, tick: int) -> Array:
@@ -148,11 +156,28 @@ class Finder:
         return lost
 
     def _arrival(self, spectra: Array, sender: int, lost: Array) -> Arrival | None:
+        if not lost.any():
+            return self._stretch(spectra, sender, lost)
+        # A receiver restarts with a new phase and a new fraction of delay, so the symbols before
+        # a gap go by the first marker, and those after it by the second.
+        outsides = np.cumsum(lost) > 0, np.cumsum(lost[::-1])[::-1] > 0
+        found = [part for out in outsides if (part := self._stretch(spectra, sender, out))]
+        if len(found) < 2:
+            return found[0] if found else None
+        short, long = sorted(found, key=lambda part: part.intact.sum())
+        gain, delay = align(long.response, short.response)
+        matched = short.rotation * delayed(np.full(DATA.size, gain / abs(gain)), delay)
+        rotation = np.where(short.intact[:, None], matched, long.rotation).astype(np.complex64)
+        return replace(long, rotation=rotation, intact=long.intact | short.intact)
+
+    def _stretch(self, spectra: Array, sender: int, lost: Array) -> Arrival | None:
         markers = {}
         for trailing in (False, True):
             row = self._layout.marker_row(sender, trailing)
+            if lost[row : row + 2].any():
+                continue
             marker = Marker.read(spectra[row : row + 2], sender, self._token)
-            if marker and marker.trailing == trailing and not lost[row : row + 2].any():
+            if marker and marker.trailing == trailing:
                 markers[row], slots = marker, Marker(marker.first, marker.count)
         if not markers or slots.count > self._layout.slots:
             return None
@@ -161,7 +186,7 @@ class Finder:
         # A hole in the transmission may reach part of the way into the symbols beside it.
         silent = np.convolve(silent, np.ones(3), "same") > 0
         sent = np.concatenate([each.symbols(sender, self._token) for each in markers.values()])
-        paths = spectra[rows][:, DATA] * rotation[rows, None] * sent.conj() / LEVEL
+        paths = spectra[rows][:, DATA] * rotation[rows] * sent.conj() / LEVEL
         if silent[rows].all():
             return None
         drift = (turn - self._offset * SYMBOL + 0.5) % 1 - 0.5
@@ -182,7 +207,7 @@ def _follow_tones(tones: Array, marked: list[int], lost: Array) -> tuple[Array, 
     heard[marked] = True
     rest, phase = np.polyfit(index[heard], np.angle(shares[heard]), 1)
     rotation = np.exp(-1j * ((slope + rest) * index + phase)).astype(np.complex64)
-    return rotation, (slope + rest) / (2 * np.pi), ~heard & ~lost
+    return rotation[:, None], (slope + rest) / (2 * np.pi), ~heard & ~lost
 
 
 def align(response: Array, shape: Array) -> tuple[complex, float]:

@@ -54,7 +54,7 @@ class Sounding:
             burst.tick - start - burst.arrivals[0].marker.first * LAYOUT.period + fraction
             for burst, (_, fraction) in zip(self._bursts, fits, strict=True)
         ]
-        dc = np.mean([burst.mean for burst in self._bursts])
+        dc = np.mean([burst.dc for burst in self._bursts])
         offset = np.mean([burst.offset for burst in self._bursts])
         return Calibration(
             measured=datetime.now(UTC),

@@ -7,7 +7,7 @@ import subprocess
 from pathlib import Path
 
 from covertlab.errors import CovertlabError
-from covertlab.scenario.radio_table import RadioTable
+from covertlab.scenario.radio_table import RadioTable, refuse_unnamed
 
 # The virtual radio radiates nothing, so it alone may have these without being asked.
 _SETTINGS = {"frequency": 915e6, "tx_gain": 56.0, "rx_gain": 30.0}
@@ -16,22 +16,30 @@ _CURE = "run: sudo apt-get install --no-install-recommends g++ libsoapysdr-dev u
 
 
 def for_uhd(table: RadioTable, **options: str) -> RadioTable:
-    """The table as UHD takes it. For `virtual[,KEY=VALUE…]` that builds and names the driver.
-
-    `options` are the virtual radio's, where the arguments don't give them.
-    """
-    name, *given = (part.strip() for part in (table.args or "").split(","))
-    if name.lower() != "virtual":
+    """The table as UHD takes it. `options` are the virtual radio's, where it has no others."""
+    if not _is_virtual(table.args or ""):
         return table
+    missing = {key: value for key, value in _SETTINGS.items() if getattr(table, key) is None}
+    return table.model_copy(update={**missing, "args": uhd_arguments(table.args or "", **options)})
+
+
+def uhd_arguments(args: str, **options: str) -> str:
+    """`args` for UHD's blocks. For `virtual[,KEY=VALUE…]` it builds the driver and names it."""
+    refuse_unnamed(args)
+    if not _is_virtual(args):
+        return args
     folder, searched = str(build()), os.environ.get("SOAPY_SDR_PLUGIN_PATH", "").split(os.pathsep)
     if folder not in searched:
         os.environ["SOAPY_SDR_PLUGIN_PATH"] = os.pathsep.join(filter(None, [folder, *searched]))
-    options |= {key: value for key, _, value in (part.partition("=") for part in given if part)}
+    pairs = (part.partition("=") for part in args.split(",")[1:] if part.strip())
+    options |= {key.strip(): value.strip() for key, _, value in pairs}
     # With both of these, none of UHD's other finders looks at USB or the network.
     options |= {"type": "soapy", "driver": "covertlab"}
-    missing = {key: value for key, value in _SETTINGS.items() if getattr(table, key) is None}
-    args = ",".join(f"{key}={value}" for key, value in options.items())
-    return table.model_copy(update={**missing, "args": args})
+    return ",".join(f"{key}={value}" for key, value in options.items())
+
+
+def _is_virtual(args: str) -> bool:
+    return args.partition(",")[0].strip().lower() == "virtual"
 
 
 def build() -> Path:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from covertlab.scenario.model import Scenario
 
 MAX_RADIO_SAMPLES = 1 << 16
+_NAMING_KEYS = {"type", "addr", "mgmt_addr", "serial", "name", "resource", "driver"}
 
 Gain = Annotated[Decibels, Field(ge=-30, le=100)]
 Reference = Annotated[Literal["internal", "external", "gpsdo", "mimo"], Word]
@@ -38,14 +39,20 @@ class RadioTable(Table):
         return self.args is not None
 
     def check(self, scenario: "Scenario") -> None:
-        if self.args is None:
-            return
-        if not self.args.strip(", \t"):
-            raise InputError(
-                "radio.args is empty, which would make UHD search the network; name the device, "
-                "as in type=b200, addr=192.168.10.2 or virtual"
-            )
-        check_fits_radios(scenario)
+        if self.args is not None:
+            refuse_unnamed(self.args)
+            check_fits_radios(scenario)
+
+
+def refuse_unnamed(args: str) -> None:
+    """UHD searches the network unless its arguments say which device, or which kind, to open."""
+    parts = [part.partition("=") for part in args.lower().split(",")]
+    keys = {key.strip().rstrip("0123456789") for key, _, value in parts if value.strip()}
+    if parts[0][0].strip() != "virtual" and not keys & _NAMING_KEYS:
+        raise InputError(
+            f"radio.args = {args!r} names no device, so UHD would search the network; write "
+            "type=b200, addr=192.168.10.2, serial=… or virtual"
+        )
 
 
 def check_fits_radios(scenario: "Scenario") -> None:

@@ -1,0 +1,124 @@
+"""Bursts through a path made of arrays, where every lost sample is known."""
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from covertlab.dsp.gaussian import Purpose, gaussian
+from covertlab.radio.device import from_ticks, to_ticks
+from covertlab.radio.finder import Finder
+from covertlab.radio.framing import ALICE, DATA, FFT, GUARD, LEVEL, SYMBOL, Layout, Modulator
+
+TOKEN, SCALE, LEAD = 7, 0.1, 5432
+
+
+def on_air(layout, bursts=6, amplitude=1.0):
+    """The stream, and its slots as [slots, 2, N]."""
+    slots = gaussian(1, Purpose.ALICE, 0, 2 * bursts * layout.slots, layout.samples) * amplitude
+    slots = slots.reshape(bursts, layout.slots, 2, layout.samples)
+    stream, modulator = (
+        np.zeros((bursts + 2, layout.period), "F"),
+        Modulator(layout, ALICE, TOKEN, SCALE),
+    )
+    for index, (each, out) in enumerate(zip(slots, stream, strict=False)):
+        modulator.fill(index * layout.slots, each[:, 0], each[:, 1], out[: layout.length])
+    return np.append(np.zeros(LEAD, "F"), stream), np.concatenate(slots)
+
+
+def through_path(stream):
+    taps = np.sinc(0.9 * (np.arange(15) - 7.4)) * np.hanning(15) * 0.5j
+    turned = signal.lfilter(taps, 1, stream) * np.exp(2e-4j * np.pi * np.arange(stream.size))
+    noise = gaussian(2, Purpose.NOISE_BOB, 0, 1, stream.size)[0]
+    return (turned + 0.01 + 1e-4 * noise).astype("F")
+
+
+def received(layout, pieces, token=TOKEN):
+    """{slot: its samples}, for the slots that arrived intact from these (tick, samples)."""
+    finder, found = Finder(layout, [ALICE], token), {}
+    for tick, samples in pieces:
+        for start in range(0, samples.size, 30_000):
+            for burst in finder.push(tick + start, samples[start : start + 30_000]):
+                (arrival,) = burst.arrivals
+                values = burst.values[layout.payload] / arrival.response / SCALE
+                first, count = arrival.marker.first, arrival.marker.count
+                for index in np.flatnonzero(layout.intact_slots(burst.intact, count)):
+                    found[first + index] = layout.unpack(values, count)[index]
+    return found
+
+
+def assert_in_place(found, sent):
+    errors = np.abs(np.array(list(found.values())) - sent[list(found)]) ** 2
+    assert errors.mean((1, 2)).max() < 1e-3
+
+
+def touched(layout, start, stop):
+    """The slots with a symbol among these samples of the stream, from the layout's description."""
+    slots = set()
+    for burst in range(6):
+        for slot in range(layout.slots):
+            size = 2 * layout.samples
+            first, last = 6 + slot * size // 256, 6 + ((slot + 1) * size - 1) // 256
+            origin = LEAD + 7 + burst * layout.period + GUARD
+            if origin + first * SYMBOL < stop and origin + last * SYMBOL + FFT > start:
+                slots.add(burst * layout.slots + slot)
+    return slots
+
+
+@pytest.mark.parametrize("samples", [1, 16, 1000, 20_000])
+def test_every_slot_is_found_and_comes_back_as_it_was_sent(samples):
+    layout = Layout(samples)
+    stream, sent = on_air(layout, 2)
+    found = received(layout, [(10**15, through_path(stream))])
+    assert sorted(found) == list(range(len(sent)))
+    assert_in_place(found, sent)
+
+
+@pytest.mark.parametrize(
+    ("start", "length"),
+    [(60_000, 3000), (48_000, 2500), (86_500, 9000), (70_100, 2), (30_000, 150_000)],
+)
+def test_a_gap_costs_exactly_the_slots_that_it_touches(start, length):
+    layout = Layout(1024)
+    stream, sent = on_air(layout)
+    heard, stop = through_path(stream), start + length
+    found = received(layout, [(0, heard[:start]), (stop, heard[stop:] * np.exp(2j).astype("F"))])
+    assert set(range(len(sent))) - set(found) == touched(layout, start, stop)
+    assert_in_place(found, sent)
+
+
+def test_a_splice_that_no_time_tag_shows_shifts_no_slot():
+    layout = Layout(1024)
+    stream, sent = on_air(layout)
+    found = received(layout, [(0, np.delete(through_path(stream), slice(60_000, 61_234)))])
+    assert_in_place(found, sent)
+    assert set(found) >= set(range(len(sent))) - set(range(12, 24))
+
+
+@pytest.mark.parametrize("amplitude", [0.0, 1.0])
+def test_a_hole_in_the_transmission_is_seen_whatever_the_slots_hold(amplitude):
+    layout = Layout(1024)
+    stream, sent = on_air(layout, amplitude=amplitude)
+    stream[60_000:61_000] = 0
+    found = received(layout, [(0, through_path(stream))])
+    assert set(range(len(sent))) - set(found) == touched(layout, 59_600, 61_400)
+    assert_in_place(found, sent)
+
+
+def test_another_runs_bursts_are_not_taken():
+    layout = Layout(1024)
+    assert not received(layout, [(0, through_path(on_air(layout, 2)[0]))], TOKEN + 1)
+
+
+def test_only_the_slots_own_carriers_depend_on_what_is_in_them():
+    layout = Layout(1024)
+    loud, silent = (on_air(layout, 1, amplitude)[0][LEAD:][: layout.length] for amplitude in (2, 0))
+    difference = np.abs(np.fft.fft((loud - silent).reshape(-1, SYMBOL)[:, GUARD:-GUARD]))
+    assert difference[layout.payload, DATA].mean() > LEVEL
+    difference[layout.payload, DATA] = 0
+    assert difference.max() < 1e-4
+
+
+@pytest.mark.parametrize("rate", [2e6, 40e6 / 19, 61.44e6])
+def test_times_survive_a_clock_that_counts_from_1970(rate):
+    for tick in (int(1.8e9 * rate) + step for step in (0, 1, 999_999)):
+        assert to_ticks(*from_ticks(tick, rate), rate) == tick

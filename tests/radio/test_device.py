@@ -1,0 +1,113 @@
+"""Opening radios. Only the virtual one is ever opened, and UHD never searches."""
+
+import pytest
+from gnuradio import uhd
+
+from covertlab.errors import CovertlabError, InputError
+from covertlab.radio import device
+from covertlab.radio.device import Radio, explain_failure
+from covertlab.radio.framing import Layout
+from covertlab.radio.sender import check_rate
+from covertlab.radio.virtual import build, uhd_arguments
+from covertlab.scenario.loading import load_scenario
+from covertlab.scenario.radio_table import RadioTable
+
+
+def opened(args="virtual", **table):
+    return Radio(RadioTable(args=args, **table), None, transmit=True, receive=True)
+
+
+@pytest.fixture
+def no_uhd(monkeypatch):
+    for block in ("usrp_sink", "usrp_source"):
+        monkeypatch.setattr(uhd, block, lambda *_: pytest.fail("UHD was opened"))
+
+
+@pytest.mark.parametrize("name", ["b210", "n210", "x310"])
+def test_an_example_transmits_only_with_a_frequency_and_a_gain(name, no_uhd):
+    with pytest.raises(InputError, match=r"set radio.frequency and radio.tx_gain$"):
+        Radio(load_scenario(name).radio, None, transmit=True, receive=True)
+
+
+@pytest.mark.parametrize("name", ["b210", "n210", "x310"])
+def test_an_examples_settings_are_taken(name):
+    scenario = load_scenario(name, {"radio.args": "virtual"})
+    radio = Radio(scenario.radio, scenario.run.sample_rate, transmit=True, receive=True)
+    assert (radio.rate, radio.settings["rx_gain"]) == (
+        scenario.run.sample_rate,
+        scenario.radio.rx_gain,
+    )
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"radio.args": " "}, "names no device"),
+        ({"radio.args": "b210"}, "names no device"),
+        ({"radio.args": "addr=,master_clock_rate=32e6"}, "names no device"),
+        ({"fdma.enabled": True, "users": 20}, "fdma"),
+        ({"willie.antennas": 2, "willie.detector": "covariance"}, "one antenna"),
+        ({"samples": 70_000}, "limit on radios"),
+        ({"engine": "statistic"}, "needs samples"),
+    ],
+)
+def test_what_a_radio_cant_do_is_refused(keys, words):
+    with pytest.raises(InputError, match=words):
+        load_scenario(None, {"radio.args": "virtual", **keys})
+
+
+def test_a_burst_too_long_to_call_back_is_refused():
+    with pytest.raises(InputError, match=r"raise run.sample_rate to 836800"):
+        check_rate(Layout(65536), 5e5)
+
+
+def test_the_virtual_radio_is_always_named_in_full():
+    assert uhd_arguments("Virtual, loss = 3,type=b200") == "loss=3,type=soapy,driver=covertlab"
+
+
+@pytest.mark.parametrize(
+    ("args", "table", "words"),
+    [
+        (
+            "type=soapy,driver=absent",
+            {"frequency": 1e9, "tx_gain": 0, "rx_gain": 0},
+            "uhd-soapysdr",
+        ),
+        ("virtual,los=3", {}, "no option los"),
+        ("virtual,loss=much", {}, "loss=much is not a number"),
+        ("virtual", {"frequency": 10e6}, "out of this radio's reach"),
+        ("virtual", {"rx_antenna": "RX9"}, "not one of this radio's: TX/RX, RX2"),
+        ("virtual", {"clock_source": "gpsdo"}, "not one of this radio's: internal, external"),
+        ("virtual,unlock_after=0", {"clock_source": "external"}, "no lock.*10 MHz cable"),
+    ],
+)
+def test_a_radio_that_cant_serve_says_why(args, table, words, monkeypatch):
+    monkeypatch.setattr(device, "_LOCK_SECONDS", 0.1)
+    with pytest.raises(CovertlabError, match=words):
+        opened(args, **table)
+
+
+def test_a_missing_pps_is_reported(monkeypatch):
+    monkeypatch.setattr(device, "_PPS_SECONDS", 1.1)
+    with pytest.raises(CovertlabError, match="connect the PPS cable"):
+        opened("virtual,pps=0", time_source="external").wait_for_pps()
+
+
+@pytest.mark.parametrize(
+    ("message", "cure"),
+    [
+        ("Could not find path for image: usrp_b200_fw.hex", "run uhd_images_downloader"),
+        ("Expected FPGA compatibility number 38, but got 36", "uhd_image_loader"),
+        ("LookupError: KeyError: No devices found for ----->\nDevice Address:", "its power"),
+    ],
+)
+def test_uhds_failures_come_with_their_cures(message, cure):
+    (line,) = explain_failure("type=b200", message).splitlines()
+    assert cure in line
+
+
+def test_without_a_compiler_the_cure_is_given(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(CovertlabError, match=r"apt-get install .*g\+\+"):
+        build()

@@ -1,0 +1,130 @@
+"""Runs through gr-uhd and the virtual radio. Its elastic clock waits for a busy machine."""
+
+import json
+import math
+import random
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from covertlab.control.session import Session
+from covertlab.engines.runner import conduct
+from covertlab.radio.device import Radio
+from covertlab.scenario.loading import load_scenario
+from helpers import cli, wait_until
+
+
+def session_for(options=None, out=None, **keys):
+    keys = {"seed": 1, **{key.replace("__", "."): value for key, value in keys.items()}}
+    if options is not None:
+        keys |= {"radio.args": f"virtual,clock=elastic,{options}", "sample_rate": 10e6}
+    return Session(load_scenario(None, keys), out=out, store=out is not None)
+
+
+def run(options=None, **keys):
+    """The summary and the rows."""
+    session, batches = session_for(options, **keys), []
+    session.on_rows.append(batches.append)
+    return conduct(session), np.concatenate(batches)
+
+
+def assert_like_the_simulation(rows, share):
+    """Slot for slot, but for the share of the noise that is the radio's, and so drawn afresh."""
+    _, simulated = run(slots=rows.size)
+    valid, on = rows["valid"] != 0, (rows["valid"] & rows["alice_on"]) != 0
+    for column, kept, power in (("energy", valid, 16), ("sinr", on, 1.3)):
+        ratios = rows[column][kept] / simulated[column][kept]
+        spread = math.sqrt(2 * share / power / 1024) * 1.2
+        assert abs(ratios - 1).max() < 7 * spread
+        # The calibration knows the radio's noise to 0.16%, from 393,216 samples.
+        assert abs(ratios.mean() - 1) < 4 * (
+            spread / math.sqrt(ratios.size) + 0.0016 * share / power
+        )
+
+
+def test_theory_holds_with_every_impairment_and_fault():
+    faults = "overflow_every=1500000,underflow_every=97,late_every=89"
+    summary, rows = run(f"noise=-40,offset=1500,{faults}", slots=10_000)
+    radio = summary["extras"]["radio"]
+    assert (summary["status"], summary["agrees"]) == ("complete", True)
+    assert min(radio["faults"][kind] for kind in ("overflows", "underflows", "late_bursts")) >= 8
+    assert radio["faults"]["dac_clips"] == radio["faults"]["adc_clips"] == 0
+    assert 200 < summary["invalid_slots"] == np.count_nonzero(rows["valid"] == 0) < 400
+    assert radio["own_noise"] > 0.15
+    assert_like_the_simulation(rows, radio["own_noise"])
+
+
+def test_willie_wins_without_cover_and_the_noise_adds_up_to_the_scenarios():
+    summary, rows = run("noise=-37", cooperators=0, alice_power=1, noise_willie=0.3, slots=1500)
+    assert summary["extras"]["radio"]["own_noise"] > 0.3 / 4
+    assert summary["measured"]["dep"]["high"] < 0.15
+    assert (summary["agrees"], summary["verdict"]) == (True, "violated")
+    silent, active = rows["energy"][rows["alice_on"] == 0], rows["sinr"][rows["alice_on"] == 1]
+    assert silent.mean() == pytest.approx(0.3, rel=5 / math.sqrt(1024 * silent.size))
+    assert active.mean() == pytest.approx(1, rel=5 * math.sqrt(2 / 1024 / active.size))
+
+
+def test_an_overflow_costs_only_the_slots_that_it_touches():
+    summary, rows = run("overflow_every=170000", slots=1500)
+    edges = np.flatnonzero(np.diff(rows["valid"] != 0, prepend=True, append=True))
+    # The driver drops 3000 samples, and a slot is 3200 on air; a burst holds twelve.
+    assert set(np.diff(edges)[::2]) <= {1, 2}
+    assert 28 <= edges.size // 2 <= summary["extras"]["radio"]["faults"]["overflows"]
+    assert_like_the_simulation(rows, summary["extras"]["radio"]["own_noise"])
+
+
+def test_a_message_arrives_through_overflows():
+    content = random.Random(1).randbytes(3000)
+    Path("letter").write_bytes(content)
+    summary = conduct(session_for("overflow_every=200000", Path("out"), message__file="letter"))
+    assert summary["status"] == "complete"
+    assert summary["invalid_slots"] > 0
+    assert Path("out/received/letter").read_bytes() == content
+
+
+def test_a_pause_loses_no_slot_and_a_louder_segment_counts_its_clips():
+    session, ended = session_for("", slots=0, engine="equivalent"), []
+    thread = threading.Thread(target=lambda: ended.append(conduct(session)))
+    thread.start()
+    try:
+        wait_until(lambda: session.slots)
+        session.pause(True)
+        held = session.controller.change({"cooperators": 500}).first_slot
+        wait_until(lambda: session.slots == held)
+        assert session.manifest()["extras"]["radio"]["faults"]["dac_clips"] == 0
+        session.pause(False)
+        wait_until(lambda: session.slots > held + 100)
+    finally:
+        session.finish()
+        thread.join()
+    assert ended[0]["invalid_slots"] == 0
+    assert ended[0]["extras"]["radio"]["faults"]["dac_clips"] > 1000
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [("unlock_after", "lost its lock.*10 MHz cable"), ("vanish_after", "stopped answering.*cable")],
+)
+def test_a_radio_that_fails_ends_the_run_with_its_transmitter_off(fault, words, monkeypatch):
+    radios, build = [], Radio.__init__
+    monkeypatch.setattr(Radio, "__init__", lambda r, *a, **k: radios.append(r) or build(r, *a, **k))
+    session = session_for(f"{fault}=12e6", slots=0, radio__clock_source="external")
+    summary = conduct(session)
+    assert summary["status"] == "failed"
+    with pytest.raises(Exception, match=words):
+        raise session.error
+    assert (radios[0].settings["tx_gain"], radios[0].sink.get_gain()) == (56, 0)
+
+
+def test_the_record_holds_what_the_device_took():
+    settings = "--set radio.tx_gain=55.1 --set radio.rx_gain=30.4 --sample-rate 9.5e6"
+    common = "--radio virtual,clock=elastic --slots 200 --publish none --out out"
+    done = cli("run", *common.split(), *settings.split())
+    taken = json.loads(Path("out/run.json").read_text())["extras"]["radio"]["settings"]
+    assert (taken["sample_rate"], taken["tx_gain"], taken["rx_gain"]) == (10e6, 55, 30)
+    assert taken["tx_frequency"] == taken["rx_frequency"] == 915e6
+    assert json.loads(Path("out/calibration.json").read_text())["settings"] == taken
+    assert "915 MHz, gain 55 dB" in done.stdout
+    assert "Loop gain" in Path("out/report.html").read_text()
