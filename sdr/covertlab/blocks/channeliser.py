@@ -31,9 +31,8 @@ class Channeliser(gr.hier_block2):  # type: ignore[misc]
         skip = blocks.skiphead(size * kept, SPACING * (SPAN - 1))
         pick = blocks.keep_one_in_n(size * kept, SPACING)
         # Whole pages, or the scheduler rounds the buffer up with a warning.
-        items = -(-buffered_samples // 512) * 512
-        for block in (join, skip, pick):
-            block.set_min_output_buffer(0, items)
+        for block, items in ((join, 2048), (skip, 2048), (pick, buffered_samples)):
+            block.set_min_output_buffer(0, -(-items // 512) * 512)
         self.connect(self, split)
         for channel in range(bands.channels):
             self.connect((split, channel), (bank, channel))

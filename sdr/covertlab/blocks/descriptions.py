@@ -28,7 +28,7 @@ def users_folder() -> Path:
 
 
 def install(folder: Path) -> list[str]:
-    """Write the descriptions into `folder`, in place of earlier ones, and return the blocks' ids."""
+    """Write the descriptions into `folder`, in place of earlier ones; return the ids."""
     shipped = sorted(SHIPPED.glob("*.block.yml"))
     ours = _installed(folder)
     for source in shipped:

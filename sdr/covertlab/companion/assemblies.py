@@ -5,6 +5,7 @@ from gnuradio import gr
 from covertlab.control.session import Session
 from covertlab.engines.graph import Graph, Signals
 from covertlab.engines.message import attach_message_receiver, message_source
+from covertlab.engines.recording import attach_recording
 from covertlab.errors import InputError
 
 
@@ -29,13 +30,27 @@ class MessageSource(_Assembly):
         self.connect(message_source(self.graph, session), self)
 
 
-class MessageReceiver(_Assembly):
+class MessageSink(_Assembly):
     """Input: what Bob receives. The message goes into the run folder."""
 
     def __init__(self, session: Session) -> None:
         _need_message(session)
         super().__init__("message receiver", session, 1, 0)
         attach_message_receiver(self.graph, session, Signals((self, 0), None, ()))
+
+
+class Recorder(_Assembly):
+    """Inputs: what Bob receives, then each of Willie's antennas. SigMF goes into the run folder."""
+
+    def __init__(self, session: Session) -> None:
+        if not session.scenario.run.record:
+            raise InputError("the Recorder needs a scenario with run.record = true")
+        antennas = session.scenario.willie.antennas
+        super().__init__("recorder", session, 1 + antennas, 0)
+        willie = tuple((self, 1 + antenna) for antenna in range(antennas))
+        attach_recording(self.graph, session, Signals((self, 0), None, willie))
+        # Until the folder opens, this tells the Controller that the option is served.
+        session.contribute("recording", lambda: None)
 
 
 def _need_message(session: Session) -> None:

@@ -33,7 +33,9 @@ def shorten_batches(controller: Controller) -> None:
 def mean_powers(scenario: Scenario, receiver: int) -> Array:
     """Each user's own signal at the receiver, averaged over the fading, as [users on air]."""
     gains = (scenario.channel.gain_bob, scenario.channel.gain_willie)[receiver]
-    return scenario.fdma.own_power(scenario) * np.resize(gains, bands_of(scenario).users)
+    return np.resize(
+        np.multiply(gains, scenario.fdma.own_power(scenario)), bands_of(scenario).users
+    )
 
 
 def own_signals(scenario: Scenario, receiver: int, first: int, slots: int) -> Array:

@@ -16,8 +16,8 @@ inputs:
 
 templates:
   imports: |-
-    from covertlab.companion.assemblies import MessageReceiver
-  make: MessageReceiver(${controller}.session)
+    from covertlab.companion.assemblies import MessageSink
+  make: MessageSink(${controller}.session)
 
 documentation: |-
   Bob decoding the Message Source's frames. The file goes into the run folder, and the goodput (bit/sample) into the report.

@@ -1,0 +1,143 @@
+"""The Controller block, in flowgraphs put together as Companion's scripts do it."""
+
+import json
+import signal
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from gnuradio import analog, blocks, gr
+
+import covertlab
+from covertlab.blocks.alice import Alice
+from covertlab.blocks.covered_channel import CoveredChannel
+from covertlab.blocks.detector import EnergyDetector
+from covertlab.blocks.sinr_meter import SinrMeter
+from covertlab.companion.assemblies import MessageSource, Recorder
+from covertlab.companion.controller import ControllerBlock
+from covertlab.errors import CovertlabError, InputError
+from helpers import wait_until
+
+
+@pytest.fixture(autouse=True)
+def _keep_the_process_hooks(monkeypatch):
+    monkeypatch.setattr(sys, "excepthook", sys.excepthook)
+    handler = signal.getsignal(signal.SIGHUP)
+    yield
+    signal.signal(signal.SIGHUP, handler)
+
+
+class Link(gr.top_block):
+    """`source` feeds Alice, and `extra` stands in front of Willie."""
+
+    def __init__(self, settings, source=None, extra=None, **options):
+        super().__init__()
+        sockets = {"out": "run", "publish": "none", "control": "none"}
+        self.controller = ControllerBlock(self, "", {"run.seed": 1}, settings, **sockets | options)
+        plans = self.controller.plans
+        self.source, self.extra = source, extra or blocks.copy(gr.sizeof_gr_complex)
+        self.alice, self.channel = Alice(plans, source is not None), CoveredChannel(plans)
+        self.willie = EnergyDetector(plans.samples, plans.thresholds)
+        self.bob = SinrMeter(plans.samples)
+        self.connect(*[source] * (source is not None), self.alice, self.channel, self.bob)
+        self.connect((self.channel, 1), (self.bob, 1))
+        self.connect((self.channel, 2), self.extra, self.willie, self.controller)
+        self.connect((self.willie, 1), (self.controller, 1))
+        self.connect(self.bob, (self.controller, 2))
+
+
+class Faulty(gr.sync_block):
+    def __init__(self):
+        super().__init__("my filter", [np.complex64], [np.complex64])
+
+    def work(self, input_items, output_items):
+        raise KeyError("a user's slip")
+
+
+def failure(link):
+    with pytest.raises(SystemExit) as ended:
+        link.run()
+    assert ended.value.code == 1
+    manifest = json.loads(Path("run/run.json").read_text())
+    assert manifest["status"] == "failed"
+    return manifest["error"]
+
+
+def ones(count):
+    return blocks.vector_source_c(np.ones(count, np.complex64))
+
+
+def test_a_stock_source_feeds_slots_longer_than_its_buffer():
+    tone = analog.sig_source_c(1, analog.GR_COS_WAVE, 0.1, 1)
+    Link("samples=100003 slots=12 cooperators=0 alice_power=0.5", tone).run()
+    slots = covertlab.open_run("run").slots
+    assert slots.size == 12 and 0 < slots["alice_on"].sum() < 12
+    assert slots["sinr"] == pytest.approx(0.5 * slots["alice_on"], rel=5 / np.sqrt(100003))
+
+
+def test_an_error_in_a_users_block_fails_the_run(capfd):
+    error = failure(Link("samples=16", extra=Faulty()))
+    assert "my filter" in error and "a user's slip" in error
+    assert error in capfd.readouterr().err
+
+
+def test_an_error_in_one_of_our_blocks_fails_the_run():
+    link = Link("samples=16")
+    link.willie.set_threshold(lambda first, count: 1 / 0)
+    assert "energy detector block: ZeroDivisionError" in failure(link)
+
+
+def test_a_flowgraph_that_stalls_fails_the_run():
+    valve = blocks.copy(gr.sizeof_gr_complex)
+    valve.set_enabled(False)
+    assert "no slot has reached" in failure(Link("samples=16", extra=valve, patience=0.2))
+
+
+def test_a_source_that_runs_out_early_fails_the_run():
+    assert "ran out of samples after 5 slots" in failure(Link("samples=16 slots=9", ones(85)))
+
+
+def test_without_a_slot_count_the_source_sets_the_length():
+    Link("samples=16 slots=0", ones(85)).run()
+    summary = covertlab.open_run("run").summary
+    assert (summary["status"], summary["slots"]) == ("complete", 5)
+
+
+def test_live_changes_and_a_stop(capfd):
+    link = Link("samples=16 slots=0 sample_rate=1e5")
+    link.start()
+    session = link.controller.session
+    link.controller.change("link.epsilon", 7)
+    link.controller.change("link.epsilon", 0.2)
+    wait_until(lambda: session.assessed()[-1]["totals"]["slots"])
+    link.stop()
+    link.wait()
+    summary = covertlab.open_run("run").summary
+    assert summary["status"] == "interrupted"
+    assert [segment["epsilon"] for segment in summary["segments"]] == [0.05, 0.2]
+    assert "link.epsilon = 7" in capfd.readouterr().err
+    with pytest.raises(CovertlabError, match="runs once"):
+        link.start()
+
+
+@pytest.mark.parametrize(
+    ("attempt", "words"),
+    [
+        (lambda: Link("engine=statistic"), "carries samples"),
+        (lambda: Link("users"), "needs a value"),
+        (lambda: Link("run.name='open"), "unclosed quote"),
+        (lambda: Link("", score=True), "Score Input set to No"),
+        (lambda: Link("").controller.plans_on_lanes(16), "set 32"),
+        (lambda: Link("engine=equivalent").controller.plans_on_lanes(64), "Users and Fading"),
+        (lambda: ControllerBlock(Link(""), publish="none", control="none"), "one Controller"),
+        (lambda: MessageSource(Link("").controller.session), "message.file"),
+        (lambda: Recorder(Link("").controller.session), "run.record"),
+        (lambda: Link("fdma.enabled=true users=8").start(), "FDMA Receiver"),
+        (lambda: Link("record=true").start(), "Recorder"),
+    ],
+)
+def test_refusals_leave_no_folder(attempt, words):
+    with pytest.raises(InputError, match=words):
+        attempt()
+    assert not Path("run").exists()

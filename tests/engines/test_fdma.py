@@ -1,0 +1,200 @@
+"""The wideband uplink, through GNU Radio's channeliser."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import special
+
+import covertlab
+from covertlab.analysis.report import fdma as report
+from covertlab.blocks import fdma_receiver, fdma_uplink
+from covertlab.blocks.channeliser import channelise, sound
+from covertlab.control.uplink import BOB, WILLIE, own_signals
+from covertlab.dsp.bands import SPAN, Bands, Synthesiser
+from covertlab.dsp.gaussian import Purpose, gaussian
+from covertlab.errors import CovertlabError, InputError
+from covertlab.scenario.loading import load_scenario
+from covertlab.theory.fdma import crosstalk, ergodic_rate
+from helpers import cli, measured
+
+FEW = {"fdma__enabled": True, "fdma__neighbours": 2, "samples": 32}
+
+
+def synthesise(bands, samples, pieces=1):
+    padded = np.concatenate([samples, np.zeros((SPAN - 1, bands.count), np.complex64)])
+    wideband = np.zeros((len(padded), bands.interpolation), np.complex64)
+    synthesiser = Synthesiser(bands)
+    for part, out in zip(*(np.array_split(a, pieces) for a in (padded, wideband)), strict=True):
+        synthesiser.add(part, out.reshape(-1))
+    return wideband.reshape(-1)
+
+
+@pytest.mark.parametrize("users", [1, 2, 7, 64, 256])
+def test_every_band_comes_back_in_place_and_on_time(users):
+    bands = Bands(users)
+    sent = gaussian(1, Purpose.OWN_BAND, 0, 100, bands.count)
+    wideband = synthesise(bands, sent, pieces=17)
+    assert np.abs(channelise(bands, wideband) - sent).max() < 1e-3
+
+
+def test_a_user_is_where_the_layout_says():
+    bands = Bands(4)
+    for band, offset in enumerate([0, 1, -1, 2, -2]):
+        sent = np.zeros((200, bands.count), np.complex64)
+        sent[:, band] = 1
+        wideband = synthesise(bands, sent)
+        peak = np.fft.fftfreq(wideband.size)[np.abs(np.fft.fft(wideband)).argmax()]
+        assert peak * bands.channels == pytest.approx(offset, abs=0.01)
+
+
+@pytest.mark.parametrize("users", [1, 64])
+def test_leakage_is_far_more_than_60_db_down_and_as_the_taps_predict(users):
+    bands = Bands(users)
+    for found, offset in zip(sound(bands, 1), (1 / bands.channels, 0), strict=True):
+        assert found < 1e-10
+        assert found == pytest.approx(crosstalk(bands.pulse, bands.interpolation, offset), rel=0.3)
+
+
+def test_the_sounding_sees_a_bad_filter():
+    bands = Bands(2)
+    blunt = np.zeros_like(bands.pulse)
+    blunt[blunt.size // 2 - 3 : blunt.size // 2 + 3] = 6**-0.5
+    vars(bands)["pulse"] = blunt
+    assert sound(bands, 1)[0] > 1e-3
+
+
+def test_a_loud_slot_stays_out_of_the_next():
+    bands = Bands(2)
+    sent = np.zeros((32, bands.count), np.complex64)
+    sent[:16, 0] = gaussian(1, Purpose.ALICE, 0, 1, 16)[0]
+    powers = np.abs(channelise(bands, synthesise(bands, sent))[:, 0]) ** 2
+    assert powers[16:].sum() < 1e-10 * powers[:16].sum()
+
+
+def test_wideband_noise_comes_out_white_at_its_own_power():
+    bands, count = Bands(2), 40_000
+    noise = gaussian(1, Purpose.WIDEBAND_NOISE, 0, 1, (count + SPAN - 1) * bands.interpolation)
+    picked = channelise(bands, noise[0])[:, 0]
+    lags = [np.vdot(picked[: count - lag], picked[lag:]) / count for lag in range(SPAN + 1)]
+    assert np.abs(lags - np.eye(1, SPAN + 1)[0]).max() < 4 / np.sqrt(count)
+
+
+def test_each_user_sends_its_own_signal_through_its_own_gains():
+    scenario = load_scenario("fdma", {"seed": 1, "users": 4, "samples": 4096})
+    bob, willie = (own_signals(scenario, receiver, 5, 1)[0] for receiver in (BOB, WILLIE))
+    coherence = np.abs(np.corrcoef(bob.T, willie.T))
+    assert np.abs(coherence - np.tile(np.eye(4), (2, 2))).max() < 4 / np.sqrt(4096)
+    assert np.unique(np.concatenate([bob, willie], 1).var(0).round(4)).size == 8
+
+
+def test_the_rate_theory():
+    snr = np.array([0.01, 1.0, 1e6])
+    endless = np.exp(1 / snr) * special.exp1(1 / snr) / np.log(2)
+    assert ergodic_rate(snr, 10**9) == pytest.approx(endless, rel=1e-6)
+    draw, count = np.random.default_rng(1), 2_000_000
+    rates = np.log2(1 + draw.exponential(size=count) * draw.f(32, 32, count))
+    error = 4 * rates.std() / np.sqrt(count)
+    assert abs(ergodic_rate(snr, 16)[1] - rates.mean()) < error < abs(endless[1] - rates.mean())
+
+
+def test_the_ready_made_scenario_with_all_64_bands():
+    summary = json.loads(
+        cli(
+            *("run", "fdma", "--seed", 1, "--slots", 2000, "--samples", 16, "--out", "run"),
+            *("--publish", "none", "--check", "--json"),
+        ).stdout
+    )
+    fdma = summary["extras"]["fdma"]
+    assert fdma["leakage_db"]["measured"] < -60
+    rates, k = fdma["rates"], summary["design"]["cooperators"]
+    assert rates["cooperating"]["user_slots"] == 2000 * k
+    assert rates["idle"]["user_slots"] == 2000 * (64 - k)
+    assert rates["cooperating"]["agrees"] and rates["idle"]["agrees"]
+    # The bands' centres stand 3 dB above the gaps; the first channel is the empty one.
+    spectrum = np.reshape(fdma["spectrum_db"], (fdma["channels"], -1))
+    assert spectrum[1:, 0].mean() > spectrum[:, 4].mean() + 1
+    assert "Wideband spectrum at Bob" in Path("run/report.html").read_text()
+    assert covertlab.open_run("run").summary["extras"]["fdma"] == fdma
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        # With the noise this strong, correlated or miscounted samples would move the DEP.
+        {"cooperators": 1, "alice_power": 1, "noise_willie": 4, "samples": 16},
+        {"users": 5000, "fdma__user_power": "50dB", "engine": "equivalent"},
+        {"users": 20, "fused": False, "fdma__neighbours": 3},
+    ],
+)
+def test_the_dep_agrees_with_exact_theory(keys):
+    summary = measured(**FEW | {"slots": 20_000} | keys)
+    assert summary["agrees"]
+    assert summary["extras"]["fdma"]["rates"]["idle"]["agrees"]
+
+
+@pytest.mark.parametrize("engine", ["waveform", "equivalent"])
+def test_willie_wins_without_cover(engine):
+    keys = {"cooperators": 0, "alice_power": 1, "noise_willie": 0.01, "engine": engine}
+    summary = measured(**FEW, **keys, slots=3000)
+    assert summary["measured"]["dep"]["high"] < 0.05
+    assert summary["agrees"] and summary["verdict"] == "violated"
+    assert summary["extras"]["fdma"]["rates"]["cooperating"] is None
+
+
+def test_each_slot_has_the_energy_that_it_has_without_fdma():
+    quiet = {"noise_willie": 1e-6, "cooperators": 3, "samples": 17, "slots": 3000, "seed": 1}
+    plain = covertlab.run(**quiet).slots
+    wide = covertlab.run(**FEW | quiet).slots
+    assert wide["energy"] == pytest.approx(plain["energy"], rel=5e-3)
+
+
+def test_cooperation_leaves_the_rates_unchanged():
+    def rate(group, cooperators):
+        keys = {"users": 2, "cooperators": cooperators, "alice_power": 1, "slots": 1000}
+        return measured(**FEW, **keys)["extras"]["fdma"]["rates"][group]["value"]
+
+    assert rate("cooperating", 2) == pytest.approx(rate("idle", 0), rel=1e-5)
+
+
+def test_unequal_users_each_have_their_own_theory():
+    keys = {"users": 2, "cooperators": 1, "alice_power": 1, "channel__gain_bob": [0.1, 10]}
+    rates = measured(**FEW, **keys, slots=3000)["extras"]["fdma"]["rates"]
+    assert rates["cooperating"]["agrees"] and rates["idle"]["agrees"]
+    assert rates["cooperating"]["high"] < rates["idle"]["low"]
+
+
+def test_a_loss_of_rate_is_flagged(monkeypatch):
+    monkeypatch.setattr(fdma_uplink, "own_signals", lambda *given: 0.5 * own_signals(*given))
+    fdma = measured(**FEW, slots=2000)["extras"]["fdma"]
+    assert fdma["rates"]["idle"]["agrees"] is False
+    assert report.section(fdma).alerts
+    with pytest.raises(InputError, match="newer covertlab"):
+        report.rows(fdma | {"version": report.VERSION + 1})
+
+
+def test_an_error_in_the_receiver_ends_the_run(monkeypatch):
+    monkeypatch.setattr(fdma_receiver, "own_signals", lambda *given: 1 / 0)
+    with pytest.raises(CovertlabError, match="ZeroDivisionError"):
+        measured(**FEW)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"users": 500}, "fdma.neighbours"),
+        ({"fdma.neighbours": 65}, "above link.users = 64"),
+        ({"fdma.neighbours": 0}, "at least 1"),
+        ({"samples": 15}, "from 16 to 8065"),
+        ({"samples": 8066}, "from 16 to 8065"),
+        ({"engine": "statistic"}, "needs samples"),
+        ({"radio.args": "virtual"}, "radio"),
+        ({"willie.antennas": 2, "willie.detector": "covariance"}, "willie.antennas = 1"),
+        ({"fdma.user_power": "60dB", "noise_willie": 0.5}, "at Willie is 2e"),
+        ({"fdma.enabled": False, "fdma.neighbours": 2}, "needs fdma.enabled"),
+    ],
+)
+def test_refusals(keys, words):
+    with pytest.raises(InputError, match=words):
+        load_scenario("fdma", keys)
