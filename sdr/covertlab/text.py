@@ -3,6 +3,7 @@
 import codecs
 import json
 import re
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -79,13 +80,15 @@ def _encoding(data: bytes) -> str:
 
 def parse_json(text: str, name: str | Path, key: Callable[[str], str] = str) -> Any:
     """JSON of bounded depth, with each object's keys passed through `key`, and none repeated."""
+    earlier: Counter[str] = Counter()
 
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         members: dict[str, Any] = {}
         for typed, value in pairs:
-            if members.setdefault(key(typed), value) is not value:
-                line = line_of(text, typed)
+            if members.setdefault(plain := key(typed), value) is not value:
+                line = line_of(text, typed, earlier[plain])
                 raise InputError(f"{place(name, line)}: the key {shown(typed)} is given twice")
+            earlier[plain] += 1
         return members
 
     too_deep = InputError(f"{name} is nested deeper than the limit, {MAX_NESTING} levels")
@@ -101,14 +104,14 @@ def parse_json(text: str, name: str | Path, key: Callable[[str], str] = str) -> 
     except ValueError:
         raise InputError(f"{name} holds a number with too many digits") from None
     level = [value]
-    for _ in range(MAX_NESTING + 1):
+    for _ in range(MAX_NESTING):
         level = [
             child
             for parent in level
             if isinstance(parent, dict | list)
             for child in (parent.values() if isinstance(parent, dict) else parent)
         ]
-    if level:
+    if any(isinstance(deepest, dict | list) for deepest in level):
         raise too_deep
     return value
 

@@ -125,7 +125,8 @@ class DetectorGraph:
             # The filter holds back its delay, and up to one transform's worth.
             self._offer(np.zeros(5 * self._front_end.taps.size, np.complex64))
         self._offer(None)
-        while not self._graph.ended.wait(0.1):
+        # GNU Radio never ends a sink that is left with part of a slot, as the probe may be.
+        while self._taken < self._fed and not self._graph.ended.wait(0.01):
             self._raise_errors()
         self._raise_errors()
 

@@ -57,7 +57,7 @@ class _Recorder:
             "covertlab:run_id": session.run_id,
             "covertlab:memory_slots": session.controller.segments[0].describe()["memory_slots"],
         }
-        frequency = took.get("frequency")
+        frequency = took.get("rx_frequency")
         self._recording = RunRecording(
             session.folder, scenario.run.samples, scenario.willie.antennas, facts, frequency
         )

@@ -82,15 +82,14 @@ def _are_floats(head: bytes, width: int) -> bool:
     values = values[values != 0]
     if np.unique(values).size < 32 or _ordinary(values).mean() < 0.995:
         return False
-    words = values.view("<u4")
-    if width == 8:
-        return True
     # Doubles that hold small whole numbers have every other word empty.
     if not np.frombuffer(head, "<u4")[::2].any():
-        return False
-    # Two strong 16-bit numbers can pass for a float, but not for the even spread of its last bits.
-    spread = np.bincount(words >> 12 & 15, minlength=16).min() > words.size / 64
-    return bool(spread or not (words & 255).any())
+        return width == 8
+    # Strong integers can pass for a float, but not for the even spread of its mantissa.
+    words = values.view(f"<i{width}")
+    digit = words >> (12 if width == 4 else 36) & 15
+    spread = np.bincount(digit, minlength=16).min() > words.size / 64
+    return bool(spread or (width == 4 and not (words & 255).any()))
 
 
 def _wrong_sign(head: bytes, stated: SampleType) -> str | None:
@@ -98,9 +97,12 @@ def _wrong_sign(head: bytes, stated: SampleType) -> str | None:
     real = SampleType(False, stated.kind, stated.width, stated.big_endian)
     values = real.decode(head).real
     size = np.abs(values)
-    near_ends = np.mean((size > 0.75) & (size < 0.995))
+    at_ends = size > 1 - 1.5 * max(2.0 ** (1 - 8 * stated.width), 1e-6)
+    near_ends = np.mean((size > 0.75) & ~at_ends)
+    clipped = np.mean(at_ends) > 0.3 and np.mean(size < 0.9) > 0.01
     if (
         np.unique(values).size > 2
+        and not clipped
         and min(np.mean(values > 0.75), np.mean(values < -0.75)) > 0.1
         and np.mean(size > 0.75) > 0.6
         and np.mean(size > 0.95) > 0.1
@@ -118,10 +120,10 @@ def _wrong_width(head: bytes, stated: SampleType) -> str | None:
         return None
     if stated.width == 1 and _low_then_high(first, second):
         return "every other byte looks like the top of a 16-bit number (ci16)"
-    if stated.width != 2:
+    if (stated.kind, stated.width) != ("i", 2):
         return None
     low, high = (second, first) if stated.big_endian else (first, second)
-    if stated.kind == "i" and _low_then_high(high, low):
+    if _low_then_high(high, low):
         return "their bytes look swapped (ci16_le for ci16_be, or the reverse)"
     alike = 0.8 < low.std() / high.std() < 1.25 and abs(low.mean() - high.mean()) < low.std() / 2
     if alike and low.std() < 45 and np.unique(low).size >= 8:
@@ -135,4 +137,4 @@ def _low_then_high(low: Array, high: Array) -> bool:
     if np.mean(high == low >> 7) > 0.99:
         return True
     even = np.bincount(low.view(np.uint8) >> 5, minlength=8).min() > low.size / 16
-    return bool(even and high.std() < low.std() / 2.5)
+    return bool(low.size >= 512 and even and high.std() < low.std() / 2.5)
