@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -12,6 +13,7 @@ import pytest
 
 import covertlab
 from covertlab.cli.main import main
+from covertlab.studies import cluster
 from helpers import wait_until
 
 # While the folder that GATE names has a file `hold`, slots of at least that many samples report
@@ -150,3 +152,15 @@ def test_a_dask_cluster_survives_a_killed_worker_and_needs_no_shared_file(
     _, errors = sweep.communicate()
     assert sweep.returncode == 0, errors
     assert Path("out/table.csv").read_text() == expected_table
+
+
+def test_a_scheduler_that_is_misspelt_or_absent(monkeypatch, capfd):
+    flags = ["sweep", "--vary", "users=100", "--engine", "statistic", "--scheduler"]
+    for address in ("", "127.0.0.1", "127.0.0.1:port", "pigeon://127.0.0.1:1"):
+        assert main([*flags, address]) == 2
+    assert not Path("runs").exists()
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.1)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        assert main([*flags, f"tcp://127.0.0.1:{closed.getsockname()[1]}"]) == 1
+    assert "no Dask scheduler answers" in capfd.readouterr().err

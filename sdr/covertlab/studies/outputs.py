@@ -22,8 +22,10 @@ def save_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
 def save_figure(stem: Path, figure: "Figure", dpi: int) -> Path:
     """Write STEM.pdf and STEM.png, and return the second. Call it inside `styled`."""
     # Laying a figure out costs as much as drawing it, and once serves every copy.
-    figure.draw_without_rendering()
-    figure.set_layout_engine("none")
+    figure.set_dpi(dpi)
+    if (layout := figure.get_layout_engine()) is not None:
+        layout.execute(figure)
+    figure.set_layout_engine(None)
     for kind, options in (("pdf", {"metadata": {"CreationDate": None}}), ("png", {})):
         image = io.BytesIO()
         figure.savefig(image, format=kind, dpi=dpi, **options)  # type: ignore[arg-type]

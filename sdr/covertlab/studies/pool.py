@@ -15,6 +15,7 @@ from dataclasses import replace
 
 from covertlab.dsp.parallel import available_cores
 from covertlab.errors import InputError
+from covertlab.studies.cluster import host_and_port, on_cluster
 from covertlab.studies.job import FAILED, Job, Result, run_encoded, without_figures
 
 MAX_WORKERS = 256
@@ -29,6 +30,8 @@ def check_workers(workers: int | None, scheduler: str | None) -> None:
         raise InputError("--workers is for this machine, so it can't go with --scheduler")
     if workers is not None and not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"workers must be from 1 to {MAX_WORKERS}, not {workers}")
+    if scheduler is not None:
+        host_and_port(scheduler)
 
 
 def running(
@@ -36,8 +39,6 @@ def running(
 ) -> AbstractContextManager[Results]:
     """Start the jobs in their order. Leaving the context abandons those that are left."""
     if scheduler is not None and jobs:
-        from covertlab.studies.cluster import on_cluster
-
         return on_cluster(jobs, scheduler)
     cores = available_cores()
     count = max(1, min(workers or cores, len(jobs)))

@@ -32,7 +32,9 @@ _SOURCES = {
 # Series differ in marker as well as in colour, for print in grey.
 _MARKERS = "os^"
 _COLUMN_INCHES, _PAGE_INCHES = 3.5, 7.16
-_PRINT: Any = {"font.size": 8, "legend.fontsize": 7}
+# STIX comes with matplotlib, and matches the Times of most journals.
+_FONT = "STIXGeneral"
+_PRINT: Any = {"font.family": _FONT, "mathtext.fontset": "stix", "font.size": 9}
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,7 @@ class Chart:
     x_label: str
     series: dict[str, tuple[str, str]]
     panels: Sequence[Panel]
+    one_scale: bool = False
 
     @property
     def runs(self) -> list[Result]:
@@ -107,17 +110,17 @@ class Chart:
         size = (_COLUMN_INCHES, 3.3) if len(self.panels) == 1 else (_PAGE_INCHES, 3.0)
         with matplotlib.rc_context(_PRINT):
             figure = Figure(figsize=size, layout="constrained")
-            all_axes = figure.subplots(1, len(self.panels), squeeze=False)[0]
+            all_axes = figure.subplots(1, len(self.panels), squeeze=False, sharey=self.one_scale)[0]
             for axes, panel in zip(all_axes, self.panels, strict=True):
                 self._draw_panel(axes, panel)
-            figure.suptitle(self.provenance, fontsize=6.5, color="#555555")
+            figure.suptitle(self.provenance, fontsize=7.5, color="#555555")
             self._legend(figure)
         return figure
 
     def _draw_panel(self, axes: Any, panel: Panel) -> None:
         axes.set(xlabel=self.x_label, ylabel=panel.y_label)
-        axes.set_title(panel.title, fontsize=8)
-        axes.tick_params(labelsize=7.5)
+        axes.set_title(panel.title, fontsize=9)
+        axes.tick_params(labelsize=8.5, labelfontfamily=_FONT, labelleft=True)
         for trace in panel.traces:
             look = _LOOKS[trace.source] | {"color": self.series[trace.series][1]}
             if trace.interval is None:
@@ -127,7 +130,7 @@ class Chart:
             marker = _MARKERS[list(self.series).index(trace.series)]
             axes.errorbar(trace.x, trace.y, errors, marker=marker, elinewidth=0.8, **look)
         guide = {"color": GREY, "linewidth": 0.7, "zorder": 1}
-        words = {"textcoords": "offset points", "fontsize": 7, "color": "#555555"}
+        words = {"textcoords": "offset points", "fontsize": 8, "color": "#555555"}
         for text, x in panel.marks.items():
             axes.axvline(x, **guide)
             frame = axes.get_xaxis_transform()
@@ -137,7 +140,8 @@ class Chart:
             frame = axes.get_yaxis_transform()
             axes.annotate(text, (1, y), (-2, -3), frame, ha="right", va="top", **words)
         if panel.from_zero:
-            axes.set_ylim(bottom=0)
+            axes.update_datalim([(0, 0)], updatex=False)
+            axes.lines[0].sticky_edges.y.append(0)
             axes.locator_params("y", steps=[1, 2, 5, 10])
 
     def _legend(self, figure: "Figure") -> None:
@@ -159,7 +163,7 @@ class Chart:
         # The series have the legend's first column to themselves.
         blanks = [Line2D([], [], linestyle="", label=" ")] * (depth - len(series))
         handles = [*series, *blanks, *sources]
-        figure.legend(handles=handles, loc="outside lower center", ncols=columns)
+        figure.legend(handles=handles, loc="outside lower center", ncols=columns, fontsize=8)
 
 
 def span(counts: Iterable[int]) -> str:

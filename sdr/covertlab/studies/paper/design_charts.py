@@ -86,7 +86,8 @@ def best_design(measurements: Measurements, step: float) -> Chart:
         "fig6",
         "Fig. 6: the best power and number of cooperators",
         f"M = {USERS}. The closed form is the search of Corollary 2, and the appendix's is the "
-        f"estimate from Υ, which gives the cross point. {_AT_WILLIE}",
+        f"estimate from Υ, which gives the cross point. Past it K falls in whole steps, so the "
+        f"best P_a dips below P_max between them. {_AT_WILLIE}",
         *_CONSTRAINT,
         {"throughput": (f"$M$ = {USERS}", BLUE)},
         panels,
@@ -134,7 +135,7 @@ def true_advantage(measurements: Measurements, step: float) -> Chart:
         panels.append(
             Panel(
                 f"advantage_over_epsilon_{objective}",
-                r"Advantage over $\epsilon$, $(1-\zeta)/\epsilon$",
+                "Willie's advantage over what is\n" r"allowed, $(1-\zeta)/\epsilon$",
                 traces,
                 levels={"": 1.0},
                 title=f"Designed {title}",
@@ -144,12 +145,13 @@ def true_advantage(measurements: Measurements, step: float) -> Chart:
         "advantage",
         "Beyond the paper: Willie's true advantage over epsilon",
         f"M = {USERS}. A design is covert at or below 1, which the paper's formulas claim for all "
-        "of its designs. The panels have different scales: on the left the paper's excess is less "
-        "than the runs resolve. A slot of N samples only hurts Willie, as the ticks show.",
+        "of its designs. On the left the paper's excess is a few percent, about what the runs "
+        "resolve. A slot of N samples only hurts Willie, as the ticks show.",
         "epsilon",
         r"Allowed advantage, $\epsilon$",
         {"paper_design": ("the paper's design", VERMILION), "exact_design": ("exact design", BLUE)},
         panels,
+        one_scale=True,
     )
 
 

@@ -47,13 +47,14 @@ def dep_against_threshold(measurements: Measurements) -> Chart:
 
 
 def dep_against_cooperators(measurements: Measurements) -> Chart:
-    link, traces, series, marks = Link(users=runs.WILLIE_USERS), [], {}, {}
+    link, traces, series, marks = Link(users=runs.WILLIE_USERS), [], {}, dict[str, float]()
     exact, counts = ExactModel(link), range(1, runs.WILLIE_USERS + 1)
     for power, colour in zip(runs.HIDDEN_POWERS, _COLOURS, strict=True):
         name, found = f"P_a={power}", of_kind(measurements, "cooperators", power)
         ks, results = list(found), list(found.values())
         series[name] = f"$P_a$ = {power}", colour
-        marks[str(exact.k_min(power))] = float(exact.k_min(power))
+        least = exact.k_min(power)
+        marks[str(least) if marks else rf"$K_\mathrm{{min}}$: {least}"] = float(least)
         traces += [
             Trace(name, PAPER, counts, [paper.min_dep(k, power, link) for k in counts]),
             Trace(name, EXACT, counts, [exact.best_detection(k, power)[1] for k in counts]),

@@ -147,8 +147,10 @@ def _write(
             save_rows(folder / f"{chart.name}.csv", chart.rows())
             caption = f"{chart.caption} Measured on the {chart.provenance}. Data: {chart.name}.csv."
             pictures.append((len(chart.panels), Picture(chart.title, caption, figure)))
-    sections.append(Section("Figures", pictures=[p for panels, p in pictures if panels == 1]))
-    sections += [Section("", pictures=[p]) for panels, p in pictures if panels > 1]
+    sections.append(Section("Figs. 2 to 5", pictures=[p for panels, p in pictures if panels == 1]))
+    sections += [
+        Section(p.title.partition(":")[0], pictures=[p]) for panels, p in pictures if panels > 1
+    ]
     save_rows(folder / "numbers.csv", summary["numbers"])
     save_rows(
         folder / "runs.csv",
