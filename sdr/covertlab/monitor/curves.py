@@ -91,7 +91,8 @@ def _dep(view: View, run: Run) -> Plot:
     end = max(run.slots, last.first_slot + 0.1 * (last.first_slot - start), start + 1)
     stops = [segment.first_slot for segment in run.segments[1:]] + [end]
     lines: dict[str, list[Array]] = {name: [] for name in ("measured", "exact", "paper", "limit")}
-    bands, extent = [], []
+    bands: list[Array] = []
+    extent: list[float | None] = []
     for segment, stop in zip(run.segments, stops, strict=True):
         if stop <= start or stop == segment.first_slot:
             continue

@@ -7,6 +7,7 @@ from bokeh.models import (
     BasicTickFormatter,
     ColumnDataSource,
     LinearColorMapper,
+    NoOverlap,
     NumeralTickFormatter,
     Range1d,
 )
@@ -22,8 +23,8 @@ _DASHED, _DOTTED = [8, 5], [2, 4]
 class _Plot:
     def __init__(self, x_label: str, y_label: str) -> None:
         self.figure: Any = figure(
-            x_range=Range1d(0, 1, name="x"),
-            y_range=Range1d(0, 1, name="y"),
+            x_range=Range1d(start=0, end=1, name="x"),
+            y_range=Range1d(start=0, end=1, name="y"),
             sizing_mode="stretch_both",
             tools="",
             toolbar_location=None,
@@ -37,8 +38,9 @@ class _Plot:
             axis.update(axis_line_color="#aab", major_tick_line_color="#aab", major_tick_in=0)
             axis.update(axis_label_text_font_style="normal", axis_label_standoff=4)
             for text in ("axis_label", "major_label"):
-                style = {"font": _FONT, "font_size": "0.8rem", "color": "#444"}
+                style = {"font": _FONT, "font_size": "0.8em", "color": "#444"}
                 axis.update(**{f"{text}_text_{key}": value for key, value in style.items()})
+            axis.major_label_policy = NoOverlap(min_distance=6)
             axis.ticker.desired_num_ticks = 5
         self.figure.grid.grid_line_color = "#eceef1"
 

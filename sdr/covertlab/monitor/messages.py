@@ -195,14 +195,11 @@ def trace_of(columns: Mapping[str, Any]) -> Array:
     return rows
 
 
-def with_thresholds(trace: Array, run: Run | None) -> Array:
-    """Each slot with its segment's threshold.
-
-    A slot newer than `run` may be in a segment that it does not tell of, so it is left for later.
-    """
-    if run is None or not run.segments:
+def with_thresholds(trace: Array, run: Run) -> Array:
+    """Each slot with its segment's threshold. `run` must have been sent after these slots."""
+    if not run.segments:
         return trace
-    trace = trace[trace["slot"] < run.slots]
+    trace = trace.copy()
     starts = [segment.first_slot for segment in run.segments]
     thresholds = np.array([segment.theory.threshold for segment in run.segments])
     trace["threshold"] = thresholds[np.searchsorted(starts, trace["slot"], "right") - 1]

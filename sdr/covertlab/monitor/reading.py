@@ -148,11 +148,11 @@ def _figures(segment: Segment) -> list[Figure]:
             "–" if cooperators is None else f"{round(cooperators, 1):.10g}",
             f"K = {design.cooperators}\nK_min = {design.k_min}",
         ),
-        Figure("Mean tau", _shown(tau), "users weaker at\nBob switch on"),
+        Figure("tau", _shown(tau), "mean\na gain at Bob"),
         Figure(
             "Bob's SINR",
             f"{10 * math.log10(sinr):.2f} dB" if sinr and sinr > 0 else "–",
-            f"mean, Alice on\nconnected {_shown(measured.connection.value, 3)}",
+            f"mean with Alice on\nconnected {_shown(measured.connection.value, 3)}",
         ),
         Figure(
             "Throughput",

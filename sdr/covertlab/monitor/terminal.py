@@ -73,7 +73,7 @@ def frame(view: View, reception: Reception, width: int = 80, height: int = 24) -
         top.append(_line((reading.verdict_text, style), "  ", reading.segments[0].label))
         top.append(_line(reading.verdict_detail))
     for figure in reading.figures:
-        detail = figure.detail.replace("\n", " ")
+        detail = figure.detail.replace("\n", ", ")
         top.append(_line(f"{figure.label:<16}", (f"{figure.value:>10}", "bold"), "   ", detail))
     bottom = _packed(reading.health, width)
     # One row is kept free, so that the last frame stays whole above the prompt.

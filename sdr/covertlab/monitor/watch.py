@@ -52,6 +52,7 @@ class Watch:
 
     def __init__(self) -> None:
         self.view = View()
+        # Slots wait here for the next `run`, which is sure to tell of their segment.
         self._fresh = np.empty(0, TRACE)
 
     def take(self, topic: str, message: dict[str, Any]) -> None:
@@ -63,7 +64,7 @@ class Watch:
         elif topic == "slots":
             rows = trace_of(message)
             if is_ours:
-                self._fresh = np.concatenate([self._fresh, rows])[-4 * TRACE_SLOTS :]
+                self._fresh = np.concatenate([self._fresh, rows])[-TRACE_SLOTS:]
         else:
             summary = Summary.model_validate(message)
             if run is not None and is_ours:
@@ -78,8 +79,7 @@ class Watch:
             view, self._fresh = View(revision=view.revision), self._fresh[:0]
         before = view.run
         moved = before is None or (before.slots, before.status) != (run.slots, run.status)
-        known = with_thresholds(self._fresh, run)
-        self._fresh = self._fresh[known.size :]
+        fresh, self._fresh = with_thresholds(self._fresh, run), self._fresh[:0]
         self.view = replace(
             view,
             run=run,
@@ -87,7 +87,7 @@ class Watch:
             heard=now,
             advanced=now if moved else view.advanced,
             progress=(*view.progress, (run.seconds, run.slots))[-_RATE_BEATS:],
-            trace=_newest_stretch(np.concatenate([view.trace, known])),
+            trace=_newest_stretch(np.concatenate([view.trace, fresh])),
             history=_extended(view.history, run),
             waterfall=_scrolled(view.waterfall, run.extras.spectrum, before),
         )

@@ -3,7 +3,7 @@
 import threading
 from collections import Counter
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import zmq
@@ -69,7 +69,7 @@ class Publisher:
     def _note_subscriptions(self) -> None:
         # Bounded, so that a peer that keeps subscribing can't hold the run here.
         for _ in range(100):
-            if not self._socket.getsockopt(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+            if not cast(int, self._socket.getsockopt(zmq.EVENTS)) & zmq.POLLIN:
                 return
             event = self._socket.recv()
             if event[:1] == b"\x01" and any(t.startswith(event[1:]) for t in TOPICS):

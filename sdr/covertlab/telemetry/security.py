@@ -90,7 +90,7 @@ def _pair(path: Path) -> tuple[bytes, bytes]:
 
 def _start_doorkeeper(context: "zmq.Context[zmq.Socket[bytes]]") -> None:
     # Made through a shadow, so that `context.destroy` leaves this socket to its own thread.
-    shadow = zmq.Context.shadow(context.underlying)
+    shadow: zmq.Context[zmq.Socket[bytes]] = zmq.Context.shadow(context.underlying)
     door = shadow.socket(zmq.REP)
     try:
         door.bind(_ZAP)

@@ -74,7 +74,7 @@ class WillieTelemetry:
         self, energy: Array, threshold: Array | float, decision: Array, valid: Array | bool = True
     ) -> None:
         """The next slots. Those that a fault touched are not valid, and count as no detection."""
-        rows = np.empty(len(energy), _ROW)
+        rows: Array = np.empty(len(energy), _ROW)
         rows["energy"], rows["threshold"] = energy, threshold
         rows["decision"], rows["valid"] = decision, valid
         if rows.size == 0:

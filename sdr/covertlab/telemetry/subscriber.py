@@ -53,7 +53,7 @@ class Subscriber:
         """Handle what arrives in this time."""
         deadline = time.monotonic() + seconds
         while (now := time.monotonic()) < deadline:
-            if self._socket.poll(max(1, int(1000 * (deadline - now)))):
+            if self._socket.poll(max(1, int(1000 * (min(deadline, self._renewal) - now)))):
                 self._receive()
             elif now - self._heard > _RECONNECT_SECONDS:
                 # ZeroMQ does not come back by itself from a frame over the limit or a lost host.
@@ -80,7 +80,9 @@ class Subscriber:
         number = message["topic_seq"]
         self.missed += max(0, number - self._expected.get(topic, number))
         self._expected[topic], self.newer_version = number + 1, False
-        if topic == "slots":
+        if topic == "run":  # The ration is taken late in the beat, so that it is fresh at the next.
+            self._renewal = min(self._renewal, self._heard + 0.7 * HEARTBEAT_SECONDS)
+        elif topic == "slots":
             self._spent += frames[1].nbytes
             if self._spent > _SLOT_BYTES_A_BEAT and not self._rationed:
                 self._rationed = True
@@ -90,7 +92,7 @@ class Subscriber:
         if self._rationed:
             self._socket.subscribe(b"slots")
             self._expected.pop("slots", None)  # What was not asked for was not missed.
-        self._spent, self._rationed, self._renewal = 0, False, now + HEARTBEAT_SECONDS
+        self._spent, self._rationed, self._renewal = 0, False, now + 2 * HEARTBEAT_SECONDS
 
     def _decode(self, frames: list[memoryview]) -> tuple[str, dict[str, Any]]:
         if len(frames) != 2 or frames[0] not in TOPICS or frames[1].nbytes > MAX_MESSAGE_BYTES:
