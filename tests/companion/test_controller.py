@@ -13,6 +13,7 @@ import covertlab
 from covertlab.blocks.alice import Alice
 from covertlab.blocks.covered_channel import CoveredChannel
 from covertlab.blocks.detector import EnergyDetector
+from covertlab.blocks.fdma_uplink import FdmaUplink
 from covertlab.blocks.sinr_meter import SinrMeter
 from covertlab.companion.assemblies import MessageSource, Recorder
 from covertlab.companion.controller import ControllerBlock
@@ -132,6 +133,7 @@ def test_live_changes_and_a_stop(capfd):
         (lambda: Link("engine=equivalent").controller.plans_on_lanes(64), "Users and Fading"),
         (lambda: ControllerBlock(Link(""), publish="none", control="none"), "one Controller"),
         (lambda: MessageSource(Link("").controller.session), "message.file"),
+        (lambda: FdmaUplink(Link("").controller.plans, 0), "fdma.enabled"),
         (lambda: Recorder(Link("").controller.session), "run.record"),
         (lambda: Link("fdma.enabled=true users=8").start(), "FDMA Receiver"),
         (lambda: Link("record=true").start(), "Recorder"),

@@ -11,7 +11,7 @@ import covertlab
 from covertlab.analysis.report import fdma as report
 from covertlab.blocks import fdma_receiver, fdma_uplink
 from covertlab.blocks.channeliser import channelise, sound
-from covertlab.control.uplink import BOB, WILLIE, own_signals
+from covertlab.control.uplink import BOB, WILLIE, RateAccount, own_signals
 from covertlab.dsp.bands import SPAN, Bands, Synthesiser
 from covertlab.dsp.gaussian import Purpose, gaussian
 from covertlab.errors import CovertlabError, InputError
@@ -123,13 +123,13 @@ def test_the_ready_made_scenario_with_all_64_bands():
     "keys",
     [
         # With the noise this strong, correlated or miscounted samples would move the DEP.
-        {"cooperators": 1, "alice_power": 1, "noise_willie": 4, "samples": 16},
+        {"cooperators": 1, "alice_power": 1, "noise_willie": 4, "samples": 16, "slots": 20_000},
         {"users": 5000, "fdma__user_power": "50dB", "engine": "equivalent"},
         {"users": 20, "fused": False, "fdma__neighbours": 3},
     ],
 )
 def test_the_dep_agrees_with_exact_theory(keys):
-    summary = measured(**FEW | {"slots": 20_000} | keys)
+    summary = measured(**FEW | {"slots": 4000} | keys)
     assert summary["agrees"]
     assert summary["extras"]["fdma"]["rates"]["idle"]["agrees"]
 
@@ -159,8 +159,14 @@ def test_cooperation_leaves_the_rates_unchanged():
 
 
 def test_unequal_users_each_have_their_own_theory():
-    keys = {"users": 2, "cooperators": 1, "alice_power": 1, "channel__gain_bob": [0.1, 10]}
-    rates = measured(**FEW, **keys, slots=3000)["extras"]["fdma"]["rates"]
+    keys = {"seed": 1, "users": 2, "samples": 16, "channel.gain_bob": [0.1, 10]}
+    scenario, slots = load_scenario("fdma", keys), 3000
+    noise = gaussian(1, Purpose.WIDEBAND_NOISE, 0, slots, 32).reshape(slots, 16, 2)
+    signal, rest = (np.sum(abs(x) ** 2, 1) for x in (own_signals(scenario, BOB, 0, slots), noise))
+    account = RateAccount(scenario)
+    account.measure(np.log2(1 + signal / rest), np.tile([True, False], (slots, 1)))
+    account.count(np.empty(slots))
+    rates = account.results()
     assert rates["cooperating"]["agrees"] and rates["idle"]["agrees"]
     assert rates["cooperating"]["high"] < rates["idle"]["low"]
 

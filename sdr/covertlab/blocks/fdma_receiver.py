@@ -14,7 +14,6 @@ from covertlab.blocks.spectrum_probe import SpectrumProbe
 from covertlab.control.plan import Plan
 from covertlab.control.session import Session
 from covertlab.control.uplink import BOB, RateAccount, bands_of, own_signals
-from covertlab.errors import InputError
 from covertlab.theory.fdma import crosstalk
 
 _BINS_IN_CHANNEL = 8
@@ -30,8 +29,6 @@ class FdmaReceiver(gr.hier_block2):  # type: ignore[misc]
         stream = gr.io_signature(1, 1, gr.sizeof_gr_complex)
         super().__init__("FDMA receiver", stream, stream)
         scenario = session.scenario
-        if not scenario.fdma.enabled:
-            raise InputError("the FDMA blocks need a scenario with fdma.enabled = true")
         bands, samples = bands_of(scenario), scenario.run.samples
         kept = bands.count if receiver == BOB else 1
         self._channeliser = Channeliser(bands, kept, (2 * bands.batch_slots(samples) + 1) * samples)

@@ -8,7 +8,6 @@ from covertlab.control.controller import Controller
 from covertlab.control.uplink import bands_of, own_signals
 from covertlab.dsp.bands import Synthesiser
 from covertlab.dsp.gaussian import Purpose, fill_gaussian
-from covertlab.errors import InputError
 
 
 class FdmaUplink(Block):
@@ -20,8 +19,6 @@ class FdmaUplink(Block):
 
     def __init__(self, controller: Controller, receiver: int) -> None:
         scenario, samples = controller.scenario, controller.samples
-        if not scenario.fdma.enabled:
-            raise InputError("the FDMA blocks need a scenario with fdma.enabled = true")
         self.bands = bands_of(scenario)
         super().__init__(
             "FDMA uplink",

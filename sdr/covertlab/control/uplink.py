@@ -11,6 +11,7 @@ from covertlab.arrays import Array
 from covertlab.control.controller import Controller
 from covertlab.dsp.bands import Bands
 from covertlab.dsp.gaussian import Purpose, gaussian
+from covertlab.errors import InputError
 from covertlab.scenario.model import Scenario
 from covertlab.theory.fdma import ergodic_rate
 
@@ -21,6 +22,8 @@ _FEWEST_USER_SLOTS = 1000
 
 
 def bands_of(scenario: Scenario) -> Bands:
+    if not scenario.fdma.enabled:
+        raise InputError("the FDMA blocks need a scenario with fdma.enabled = true")
     return Bands(scenario.fdma.users_on_air(scenario))
 
 
