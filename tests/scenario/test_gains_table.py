@@ -33,6 +33,10 @@ def test_a_table_gives_the_same_gains_however_it_was_saved(text, encoding):
     assert scenario.channel.gains_file is None
 
 
+def test_thousands_may_be_grouped_where_a_decimal_mark_follows():
+    assert load("gain_bob\n1.250,5\n1,250.5\n1 250,5").channel.gain_bob == (1250.5,) * 3
+
+
 def test_one_column_may_have_decimal_commas_and_leaves_the_other_alone():
     channel = load("gain_willie\n0,5\n1,250\n3").channel
     assert (channel.gain_willie, channel.gain_bob) == ((0.5, 1.25, 3), (1,))

@@ -67,6 +67,7 @@ def test_dotted_keys_and_inline_tables_are_read():
         ('note = """a\nb"""\nname = "open', "line 3: a quote is never closed"),
         ('[message]\nfile = "C:\\my\\data"', r"line 2: a \\ in double quotes"),
         ("users: 5", "line 1: 'users: 5' is neither"),
+        ("\n", "is empty"),
         ("seed =", "line 1: the key has no value"),
         ("users = [1,\n2", "line 1: a bracket is never closed"),
         ("users = " + "[" * 100_000, "line 1: the value is nested deeper than the limit"),

@@ -29,6 +29,9 @@ def write_rows(stream: TextIO, rows: Iterable[Sequence[Any]]) -> None:
 
 
 def _cell(value: Any) -> int | float | str:
+    # Plain numbers come first: a table may have millions.
+    if type(value) is int or (type(value) is float and value == value):
+        return value
     if value is None:
         return ""
     if isinstance(value, int | np.integer | np.bool_):

@@ -24,6 +24,7 @@ _COLUMN = re.compile(f"{_FILLER}(bob|willie){_FILLER}")
 _NUMERIC = re.compile(r"[-+−]?[\d.,]*\d")
 # Three digits after the mark: it may be a decimal mark, or group thousands.
 _TWO_READINGS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}(?![\de])", re.I)
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,'’\s])\d{3}(?!\1)[.,]\d+")
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.I)
 
 
@@ -161,6 +162,8 @@ def _decimal_marks(cells: list[str], header: _Header) -> set[str]:
 def _gain(cell: str, in_decibels: bool, marks: set[str]) -> float:
     if not cell:
         raise ValueError("is empty, and every user needs a gain")
+    if grouped := _GROUPED.fullmatch(cell):
+        cell = cell.replace(grouped[1], "")
     if _TWO_READINGS.match(cell) and marks != {"," if "," in cell else "."}:
         raise ValueError("is ambiguous: its mark may be a decimal mark, or group thousands")
     text = cell.replace(",", ".")

@@ -92,7 +92,9 @@ def _read(path: Path) -> _Keys:
         return _read_run(path)
     keys: _Keys = {}
     lines: dict[str, int] = {}
-    statements = list(_flattened(read_statements(read_text(path, MAX_BYTES), str(path))))
+    if not (text := read_text(path, MAX_BYTES)).strip():
+        raise InputError(f"{path} is empty; for the defaults, name no scenario")
+    statements = list(_flattened(read_statements(text, str(path))))
     # A newer file's keys would be refused as misspelt, which hides the cause.
     statements.sort(key=lambda statement: parse_word(statement.key) != "version")
     for typed, value, line in statements:

@@ -99,7 +99,9 @@ def _wrong_sign(head: bytes, stated: SampleType) -> str | None:
     size = np.abs(values)
     at_ends = size > 1 - 1.5 * max(2.0 ** (1 - 8 * stated.width), 1e-6)
     near_ends = np.mean((size > 0.75) & ~at_ends)
-    clipped = np.mean(at_ends) > 0.3 and np.mean(size < 0.9) > 0.01
+    # Clipping piles samples on the very last values, not on those beside them.
+    piled = np.mean(at_ends) > 5 * np.mean((size > 0.95) & ~at_ends)
+    clipped = piled and np.mean(size < 0.9) > 0.01
     if (
         np.unique(values).size > 2
         and not clipped
