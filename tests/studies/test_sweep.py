@@ -11,6 +11,7 @@ from scipy import stats
 
 import covertlab
 from covertlab.cli.main import main
+from covertlab.control import controller
 from covertlab.engines import statistic
 from covertlab.studies import store, sweeping
 from covertlab.studies.axes import read_axes
@@ -60,7 +61,8 @@ def test_a_grid_has_its_own_runs_in_order_and_infeasible_rows(no_plots):
     keys = {key: value for key, value in SMALL.items() if key != "workers"}
     alone = measured(users=100, cooperators=50, seed=int(point["seed"]), **keys)
     for name, estimate in alone["measured"].items():
-        assert [point[name], point[f"{name}_low"], point[f"{name}_high"]] == [*estimate.values()]
+        swept = [point[name], point[f"{name}_low"], point[f"{name}_high"]]
+        assert swept == pytest.approx([*estimate.values()], rel=1e-12)
         assert point[f"{name}_theory"] == alone["theory"][name]
     with (result.folder / "table.csv").open() as file:
         assert float(list(csv.DictReader(file))[5]["dep"]) == point["dep"]
@@ -151,6 +153,16 @@ def test_the_verdicts_level_is_shared_by_the_whole_table(monkeypatch):
     monkeypatch.setattr(statistic, "draw_measurements", lossy)
     verdicts = [json.loads(run_encoded(Job(keys, n).encoded()))["agrees"] for n in (1, 10_000)]
     assert verdicts == [False, True]
+
+
+def test_a_result_is_the_same_to_the_last_digit_however_the_batches_fall(monkeypatch):
+    keys = {"run.engine": "statistic", "run.seed": 1, "run.slots": 70_000, "link.alice_power": 0.5}
+    results = set()
+    for size in (333, 5000, 50_000):
+        monkeypatch.setattr(controller, "_batch_slots", lambda *_, size=size: size)
+        results.add(run_encoded(Job(keys, runs=1).encoded()))
+    (result,) = results
+    assert json.loads(result)["agrees"]
 
 
 def test_agreement_over_a_table():

@@ -59,7 +59,7 @@ FULL = Effort(
 )
 QUICK = Effort(
     threshold_slots=10_000,
-    cooperators={0.67: (2, 28), 0.83: (7, 43)},
+    cooperators={0.67: (4, 28), 0.83: (7, 43)},
     cooperator_slots=25_000,
     rate_slots=1500,
     bob_epsilons=(0.05, 0.11),
