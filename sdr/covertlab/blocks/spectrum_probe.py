@@ -17,8 +17,9 @@ class SpectrumProbe(Block):
     """Input: complex samples. Ten times a second it transforms the newest few."""
 
     def __init__(self, bins: int = 128) -> None:
+        # One item a slot: a sink that waits for a whole frame never sees its stream end.
         super().__init__(
-            "spectrum probe", [np.complex64], [], in_items=bins, out_items=1, batch_slots=1
+            "spectrum probe", [np.complex64], [], in_items=1, out_items=1, batch_slots=1
         )
         self._latest, self._total, self._looks = np.zeros(bins), np.zeros(bins), 0
         self._due = 0.0
@@ -35,8 +36,10 @@ class SpectrumProbe(Block):
         }
 
     def process(self, inputs: list[Array], outputs: list[Array], slots: int) -> int:
-        if (now := time.monotonic()) >= self._due:
+        bins = self._latest.size
+        frames = min(_FRAMES, slots // bins)
+        if frames and (now := time.monotonic()) >= self._due:
             self._due = now + _INTERVAL_SECONDS
-            self._latest = power_spectrum(inputs[0][-_FRAMES:])
+            self._latest = power_spectrum(inputs[0][-frames * bins :].reshape(frames, bins))
             self._total, self._looks = self._total + self._latest, self._looks + 1
         return slots
