@@ -272,3 +272,11 @@ def test_a_live_pipe_is_published_and_a_signal_ends_it_with_results(start):
     summary = json.loads(process.stdout.read())
     assert (process.wait(), summary["status"], summary["burst_count"]) == (130, "interrupted", 2)
     assert "INCOMPLETE" in Path("out/report.html").read_text()
+
+
+def test_a_list_whose_reader_leaves_is_no_failure(start):
+    flags = ("--window", 16, "--threshold", 1, "--list", "windows", "--publish", "none")
+    process = start("detect", write("a.cf32", bursty()), *flags)
+    assert process.stdout.readline().split()[0] == "start"
+    process.stdout.close()
+    assert (process.wait(), "Error" in process.stderr.read()) == (0, False)

@@ -128,7 +128,13 @@ def command(
         capture.notes += [f"in the noise file, {line}" for line in quiet.notes]
         capture.warnings += [f"in the noise file, {line}" for line in quiet.warnings]
         request = replace(request, noise=quiet)
-    summary = _detect(capture, request, out, listed, as_csv, None if publish == "none" else publish)
+    endpoint = None if publish == "none" else publish
+    try:
+        summary = _detect(capture, request, out, listed, as_csv, endpoint)
+    except BrokenPipeError:
+        if out is None:  # `--list windows | head` is no failure.
+            return 0
+        raise CovertlabError(f"the list's reader left early, so {out} was not written") from None
     if as_json:
         print_json(summary)
     elif not listed:
