@@ -202,6 +202,7 @@ def test_a_version_1_folder_is_resumed(no_plots, capfd):
         ("--engine equivalent --set run.record=true", None, None, "keeps no samples"),
         ("--workers 0", None, None, "from 1 to"),
         ("--scheduler tcp://127.0.0.1:1", None, None, "can't go with --scheduler"),
+        ("--vary gains_file=absent.csv,auto", None, None, "not a file"),
         ("--vary epsilon", None, None, "needs values"),
         ("", "sweep.json", '{"format": "covertlab-sweep", "format_version": 2}', "upgrade"),
         ("", "sweep.json", '{"format": "covertlab-sweep", "format_version": 1}', "damaged"),

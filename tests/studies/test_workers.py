@@ -99,7 +99,7 @@ def test_workers_die_with_their_sweep(start):
 def test_a_failed_point_is_reported_and_not_kept():
     Path("mine.py").write_text("def broken(samples):\n    raise RuntimeError('no luck')")
     keys = {"detector": "custom", "function": "mine.py:broken", "alice_power": 0.5, "slots": 100}
-    with pytest.raises(covertlab.CovertlabError, match="no luck"):
+    with pytest.raises(covertlab.CovertlabError, match=r"detector mine\.py:broken raised.*no luck"):
         covertlab.sweep(vary={"samples": [8]}, out="out", **keys)
     assert "failed" in Path("out/table.csv").read_text()
     assert not list(Path("out/points").iterdir())

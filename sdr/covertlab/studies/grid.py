@@ -74,9 +74,8 @@ def make_grid(
         jobs[number] = Job(keys, len(points), {path: files[path] for path in named.values()})
     if common is None:
         raise InputError(refusals[0])
-    for path in axes.get(_GAINS_FILE, ()):
-        if path is not None and Path(path).is_file():
-            files[path] = packed(_GAINS_FILE, path)
+    for path in filter(None, axes.get(_GAINS_FILE, ())):
+        files[path] = packed(_GAINS_FILE, str(Path(path).expanduser()))
     description = {
         "vary": axes,
         "scenario": common,

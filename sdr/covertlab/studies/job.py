@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import json
+import re
 import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -30,6 +31,8 @@ _BLOCK_SLOTS = 1 << 15
 Result = dict[str, Any]
 
 _VERSION = metadata.version("covertlab")
+# The folder of a worker's copy of a file, which means nothing to the user.
+_COPIES = re.compile(r"/\S*covertlab-\w+/\w+\.\w+/")
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,7 @@ def run_encoded(text: str) -> str:
     except InfeasibleError as error:
         result = without_figures(INFEASIBLE, str(error))
     except Exception as error:
-        result = without_figures(FAILED, describe_error(error))
+        result = without_figures(FAILED, _COPIES.sub("", describe_error(error)))
     return to_json(result).decode()
 
 

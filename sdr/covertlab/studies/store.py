@@ -11,7 +11,7 @@ from typing import Any
 from covertlab.errors import InputError
 from covertlab.records.folder import MAX_MANIFEST_BYTES, new_folder, to_json, write_atomically
 from covertlab.studies.job import Result
-from covertlab.studies.table import row_of
+from covertlab.studies.table import as_array, row_of
 
 FORMAT = "covertlab-sweep"
 FORMAT_VERSION = 1
@@ -68,8 +68,8 @@ def saved_point(folder: Path, number: int) -> Result | None:
         return None
     result = _read(path) or {}
     try:
-        row_of(result)
-    except (KeyError, TypeError, AttributeError):
+        as_array([row_of(result)], {})
+    except (KeyError, TypeError, ValueError, AttributeError):
         raise InputError(f"{path} is damaged; delete it, and that point is run again") from None
     return result
 

@@ -30,6 +30,8 @@ def agreement_line(summary: Summary) -> str:
     verdicts = [row["agrees"] for row in summary["points"] if row["status"] == COMPLETE]
     if wrong := verdicts.count(False):
         return f"Theory: the measurement DISAGREES at {wrong} of {len(verdicts)} points."
+    if True not in verdicts:
+        return "Theory: no point has both a theory and enough data to compare."
     line = f"Theory: the measurement agrees at {verdicts.count(True)} of {len(verdicts)} points"
     return (
         f"{line}; the rest have no theory, or too little data." if None in verdicts else f"{line}."
