@@ -1,4 +1,5 @@
 import json
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -16,7 +17,8 @@ VIRTUAL = "virtual,clock=elastic"
 
 def calibrated(options, **table):
     table = RadioTable(args=f"{VIRTUAL},{options}", **table)
-    return calibrate_loopback(Radio(table, 10e6, transmit=True, receive=True))
+    with closing(Radio(table, 10e6, transmit=True, receive=True)) as radio:
+        return calibrate_loopback(radio)
 
 
 def run(options="", **keys):

@@ -1,17 +1,19 @@
 """Runs through gr-uhd and the virtual radio. Its elastic clock waits for a busy machine."""
 
+import gc
 import json
 import math
+import os
 import random
 import threading
 from pathlib import Path
 
 import numpy as np
 import pytest
+from gnuradio import uhd
 
 from covertlab.control.session import Session
 from covertlab.engines.runner import conduct
-from covertlab.radio.device import Radio
 from covertlab.scenario.loading import load_scenario
 from helpers import cli, wait_until
 
@@ -108,14 +110,26 @@ def test_a_pause_loses_no_slot_and_a_louder_segment_counts_its_clips():
     [("unlock_after", "lost its lock.*10 MHz cable"), ("vanish_after", "stopped answering.*cable")],
 )
 def test_a_radio_that_fails_ends_the_run_with_its_transmitter_off(fault, words, monkeypatch):
-    radios, build = [], Radio.__init__
-    monkeypatch.setattr(Radio, "__init__", lambda r, *a, **k: radios.append(r) or build(r, *a, **k))
+    sinks, make = [], uhd.usrp_sink
+    monkeypatch.setattr(uhd, "usrp_sink", lambda *args: sinks.append(make(*args)) or sinks[0])
     session = session_for(f"{fault}=12e6", slots=0, radio__clock_source="external")
     summary = conduct(session)
     assert summary["status"] == "failed"
     with pytest.raises(Exception, match=words):
         raise session.error
-    assert (radios[0].settings["tx_gain"], radios[0].sink.get_gain()) == (56, 0)
+    assert (summary["extras"]["radio"]["settings"]["tx_gain"], sinks[0].get_gain()) == (56, 0)
+
+
+def test_a_run_lets_go_of_its_device_without_the_garbage_collector():
+    medium = f"test{os.getpid()}"
+    gc.disable()
+    try:
+        session, held = session_for(f"medium={medium}", slots=100), []
+        session.on_open.append(lambda: held.extend(Path("/dev/shm").glob(f"*-{medium}")))
+        conduct(session)
+        assert [path.exists() for path in held] == [False]
+    finally:
+        gc.enable()
 
 
 def test_the_record_holds_what_the_device_took():

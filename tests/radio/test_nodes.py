@@ -54,7 +54,8 @@ def test_four_nodes_with_unequal_radios_measure_what_the_simulation_does(launch)
     )
     printed, complaints = controller.communicate()
     assert controller.returncode == 0, complaints
-    assert [node.wait() for node in nodes.values()] == [0] * 4
+    for node in nodes.values():
+        assert node.wait() == 0, node.stderr.read()
     summary, rows = json.loads(printed), np.load("out/slots.npy")
     assert summary["agrees"] is True
     roles = summary["extras"]["nodes"]["roles"]
@@ -116,7 +117,9 @@ def test_a_second_node_in_a_role_or_another_release_is_turned_away(monkeypatch):
             assert f"is covertlab {link.RELEASE}" in older.recv_json()["error"]
         assert controller.joined == ["alice"]
     finally:
-        for each in links:
+        for role in controller.joined:
+            controller.send(role, "end")
+        for each in reversed(links):
             each.close()
 
 

@@ -55,7 +55,7 @@ def _holds(rate: float, seconds: float) -> bool:
     print(
         f"{rate / 1e6:.3g} MS/s on air, {summary['samples_per_second'] / 1e6:.2f} MS/s at each "
         f"receiver: {slots:,} slots, {summary['invalid_slots']} lost, faults {faults or 'none'}, "
-        f"agrees {summary['agrees']}, {(_children_cpu() - before) / seconds:.2f} cores",
+        f"agrees {summary['agrees']}, {_children_cpu() - before:.0f} s of CPU with set-up",
         flush=True,
     )
     return not faults and not summary["invalid_slots"]

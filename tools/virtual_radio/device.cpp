@@ -55,7 +55,8 @@ public:
         if (name == "RF") return {{70e6, 6e9}};
         return {{-MASTER_CLOCK / 2, MASTER_CLOCK / 2}};
     }
-    void setFrequency(int side, size_t, const std::string &name, double hertz, const Kwargs &) override {
+    void setFrequency(int side, size_t, const std::string &name, double hertz,
+                      const Kwargs &) override {
         if (name == "RF") board_.side[side].oscillator = std::clamp(std::round(hertz), 70e6, 6e9);
         else board_.side[side].shift = sign(side) * hertz;
     }
@@ -67,8 +68,12 @@ public:
     double getBandwidth(int, size_t) const override { return 56e6; }
 
     Names listClockSources() const override { return {"internal", "external"}; }
-    void setClockSource(const std::string &name) override { board_.external_clock = name == "external"; }
-    std::string getClockSource() const override { return board_.external_clock ? "external" : "internal"; }
+    void setClockSource(const std::string &name) override {
+        board_.external_clock = name == "external";
+    }
+    std::string getClockSource() const override {
+        return board_.external_clock ? "external" : "internal";
+    }
     Names listTimeSources() const override { return {"internal", "external"}; }
     void setTimeSource(const std::string &name) override { external_pps_ = name == "external"; }
     std::string getTimeSource() const override { return external_pps_ ? "external" : "internal"; }
@@ -94,7 +99,7 @@ public:
     long long getHardwareTime(const std::string &what) const override {
         answer();
         if (what == "PPS") return external_pps_ && !board_.options.pps ? 0 : last_pps() - board_.epoch;
-        if (transmits_) tx_.expect_burst();
+        if (newest_[SOAPY_SDR_TX]) tx_.expect_burst();
         return board_.medium.now() - board_.epoch;
     }
     void setHardwareTime(long long time, const std::string &what) override {
@@ -106,17 +111,17 @@ public:
     SoapySDR::Stream *setupStream(int side, const std::string &format, const std::vector<size_t> &,
                                   const Kwargs &) override {
         if (format != SOAPY_SDR_CF32) throw std::runtime_error("the virtual radio streams fc32 only");
-        if (side == SOAPY_SDR_RX) return reinterpret_cast<SoapySDR::Stream *>(&rx_);
-        transmits_ = true;
-        return reinterpret_cast<SoapySDR::Stream *>(&tx_);
+        return newest_[side] = reinterpret_cast<SoapySDR::Stream *>(++streams_);
     }
     size_t getStreamMTU(SoapySDR::Stream *) const override { return Receiver::PACKET; }
     int activateStream(SoapySDR::Stream *stream, int flags, long long time, size_t) override {
-        if (is_receiver(stream)) rx_.activate(flags & SOAPY_SDR_HAS_TIME, time);
+        if (stream == newest_[SOAPY_SDR_RX]) rx_.activate(flags & SOAPY_SDR_HAS_TIME, time);
         return 0;
     }
     int deactivateStream(SoapySDR::Stream *stream, int, long long) override {
-        is_receiver(stream) ? rx_.deactivate() : tx_.deactivate();
+        // An earlier flowgraph's stream may be closed at any time, and must not stop this one.
+        if (stream == newest_[SOAPY_SDR_RX]) rx_.deactivate();
+        if (stream == newest_[SOAPY_SDR_TX]) tx_.deactivate();
         return 0;
     }
     int readStream(SoapySDR::Stream *, void *const *buffers, size_t count, int &flags,
@@ -136,7 +141,6 @@ public:
 private:
     // UHD subtracts the digital shift when it receives, and adds it when it transmits.
     static int sign(int side) { return side == SOAPY_SDR_TX ? 1 : -1; }
-    bool is_receiver(const void *stream) const { return stream == &rx_; }
 
     void answer() const {
         if (board_.vanished()) throw std::runtime_error("the device does not answer");
@@ -152,7 +156,9 @@ private:
     mutable Transmitter tx_;
     Receiver rx_;
     std::string antenna_[2] = {"TX/RX", "RX2"};
-    std::atomic<bool> external_pps_{false}, transmits_{false};
+    std::atomic<bool> external_pps_{false};
+    std::atomic<uintptr_t> streams_{0};
+    std::atomic<SoapySDR::Stream *> newest_[2] = {};
 };
 
 // It answers only to its name, so that it never passes for a real radio in a search.

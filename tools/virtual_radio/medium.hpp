@@ -108,7 +108,8 @@ private:
         while (true) {
             const int file = shm_open(("/" + prefix() + name).c_str(), O_RDWR | O_CREAT, 0600);
             struct stat status;
-            if (file < 0 || flock(file, LOCK_SH) || fstat(file, &status) || status.st_nlink) return file;
+            if (file < 0 || flock(file, LOCK_SH) || fstat(file, &status) || status.st_nlink)
+                return file;
             close(file);  // It was removed as unused, between the opening and the lock.
         }
     }

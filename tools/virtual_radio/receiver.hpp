@@ -78,7 +78,8 @@ private:
     void design_filter(double fraction) {
         for (int tap = 0; tap < TAPS; tap++) {
             const double t = tap - (TAPS / 2 - 1) - fraction;
-            taps_[tap] = std::sin(0.86 * M_PI * t) / (M_PI * t) * std::pow(std::cos(M_PI * t / TAPS), 2);
+            const double window = std::pow(std::cos(M_PI * t / TAPS), 2);
+            taps_[tap] = window * std::sin(0.86 * M_PI * t) / (M_PI * t);
         }
     }
 
@@ -118,7 +119,8 @@ private:
 
     void digitise(Sample *out, Tick count) {
         // The amplifier's noise follows the gain. The converter's own does not.
-        const float rms = std::hypot(amplitude(board_.options.noise + tuning_.gain - 30), amplitude(-68));
+        const double amplified = amplitude(board_.options.noise + tuning_.gain - 30);
+        const float rms = std::hypot(amplified, amplitude(-68));
         for (Tick i = 0; i < count; i++) {
             const uint32_t bits = random_();
             out[i] = dc_ + rms * Sample(normal_[bits % LEVELS], normal_[bits / LEVELS]);

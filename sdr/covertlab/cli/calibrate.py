@@ -1,6 +1,7 @@
 """`covertlab calibrate`."""
 
 import time
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -38,10 +39,8 @@ def command(
         from covertlab.radio.levels import back_off, spare_range_db
 
         radio = Radio(scenario.radio, scenario.run.sample_rate, transmit=True, receive=True)
-        try:
+        with closing(radio):
             calibration = calibrate_loopback(radio)
-        finally:
-            radio.silence()
     spare = spare_range_db(calibration, back_off(segment), min(link.noise_bob, link.noise_willie))
     out.parent.mkdir(parents=True, exist_ok=True)
     calibration.write(out)

@@ -12,7 +12,7 @@ from covertlab.engines.radio_paths import EMPTY_BURSTS, Air, calibrate_loopback,
 from covertlab.radio.calibration import Calibration, decibels, read_calibration
 from covertlab.radio.device import Radio
 from covertlab.radio.equaliser import Equaliser
-from covertlab.radio.feed import Feed
+from covertlab.radio.feed import SlotFeed
 from covertlab.radio.finder import Burst, Finder
 from covertlab.radio.framing import ALICE, BOB, WILLIE, Layout, Modulator
 from covertlab.radio.levels import back_off, own_noise, spare_range_db
@@ -37,7 +37,7 @@ class _Loopback:
         channel, emulated = add_channel(graph, session)
 
         radio = Radio(table, scenario.run.sample_rate, transmit=True, receive=True)
-        session.on_close.callback(radio.silence)
+        session.on_close.callback(radio.close)
         check_rate(layout, radio.rate)
         if stored is not None:
             stored.refuse_stale(radio.settings, table.calibration_hours)
@@ -48,6 +48,7 @@ class _Loopback:
 
         self._session, self._path, self._scale = session, path, scale
         self._air, token = Air(radio, graph, session.finished), secrets.randbits(32)
+        session.on_close.callback(self._air.stop)
         sender = self._air.send(
             emulated.bob,
             emulated.willie[0],
@@ -60,7 +61,7 @@ class _Loopback:
             Equaliser(layout, [path], scale, min(noises)),
             SlotOrder(layout),
         )
-        self._feed = graph.add(Feed(layout, session.finished))
+        self._feed = graph.add(SlotFeed(layout, session.finished))
         self._air.find(Finder(layout, [ALICE], token, complex(*path.dc)), self._receive)
         # Bob's copy of Alice's signal waits here while the rest is on its way through the radio.
         in_flight = 3 * lead(layout, radio.rate) + 16 * layout.slots * layout.samples

@@ -39,7 +39,7 @@ class Air:
         self._listener: Listener | None = None
         self._error: BaseException | None = None
         self._burst_due: int | None = None
-        self._started = False
+        self._started = self._stopped = False
 
     def send(self, bob: Stream, willie: Stream, modulator: Modulator, **options: Any) -> Sender:
         self.sender = self.graph.add(Sender(self.radio, modulator, self.finished, **options))
@@ -95,15 +95,18 @@ class Air:
         self._started = True
 
     def stop(self) -> None:
-        """End a flowgraph that `start` began, and leave the radio's blocks free for another."""
+        """End the flowgraph if `start` began it, and free the radio's blocks from it."""
         self.finished.set()
+        if self._stopped:
+            return
+        self._stopped = True
         if self._started:
-            self._started = False
             self.graph.stop()
-            self.graph.top.disconnect_all()
-            if self.sender is not None:  # GNU Radio would go on posting to a block that is gone.
-                target = pmt.cons(self.sender.alias_pmt(), pmt.intern(FAULT_PORT))
-                self.radio.sink.message_port_unsub(pmt.intern(_REPORTS), target)
+        self.graph.top.disconnect_all()
+        del self.graph.top  # It keeps every block that it has run.
+        if self.sender is not None:  # GNU Radio would go on posting to a block that is gone.
+            target = pmt.cons(self.sender.alias_pmt(), pmt.intern(FAULT_PORT))
+            self.radio.sink.message_port_unsub(pmt.intern(_REPORTS), target)
 
     def _fail(self, error: BaseException) -> None:
         self._error = self._error or error

@@ -60,7 +60,7 @@ class Radio:
             with self._answering("refused a setting"):
                 self.settings = self._configure(uhd, rate or DEFAULT_RATE)
         except BaseException:
-            self.silence()
+            self.close()
             raise
         self.rate: float = self.settings["sample_rate"]
 
@@ -89,9 +89,14 @@ class Radio:
 
     def silence(self) -> None:
         """Turn the transmitter right down, for whatever is still in the device's buffers."""
-        if self.sink is not None:
+        if (sink := self.sink) is not None:
             with suppress(RuntimeError):  # A device that has gone is silent.
-                self.sink.set_gain(self.sink.get_gain_range().start())
+                sink.set_gain(sink.get_gain_range().start())
+
+    def close(self) -> None:
+        """Let go of the device. While a block lives, UHD hands its device to the next opener."""
+        self.silence()
+        self.sink = self.source = self._board = None
 
     def _configure(self, uhd: Any, rate: float) -> dict[str, Any]:
         table, board = self._table, self._board

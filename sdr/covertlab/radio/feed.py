@@ -13,7 +13,7 @@ _QUEUED_BURSTS = 64
 _PATIENCE = 0.05
 
 
-class Feed(Block):
+class SlotFeed(Block):
     """Outputs: Bob's and Willie's samples of the slots that another thread `put`s."""
 
     def __init__(self, layout: Layout, finished: threading.Event) -> None:

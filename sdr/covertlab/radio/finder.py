@@ -141,7 +141,7 @@ class Finder:
             return None
         return Burst(
             tick,
-            spectra[:, DATA] * own.rotation,
+            spectra.take(DATA, 1) * own.rotation,
             tuple(arrivals),
             np.logical_and.reduce([arrival.intact for arrival in arrivals]),
             self._offset,

@@ -21,6 +21,7 @@ ROLES = TRANSMITTERS + RECEIVERS
 # Nodes draw the same gains from the same seed, so they must all be of one release.
 RELEASE = metadata.version("covertlab")
 _BEAT_SECONDS = 0.15
+_FAREWELL_SECONDS = 2.0
 _POLL_MS = 10
 _MAX_MESSAGE_BYTES = 16 << 20
 
@@ -47,6 +48,10 @@ class _Link:
             return None
 
     def close(self) -> None:
+        """It lets the other end finish first: a disconnection can discard unread messages."""
+        deadline = time.monotonic() + 2 * _FAREWELL_SECONDS
+        while not self._is_done() and time.monotonic() < deadline:
+            time.sleep(_POLL_MS / 1000)
         self._closing.set()
         self._thread.join()
         self._context.destroy(1000)
@@ -74,6 +79,9 @@ class _Link:
             if time.monotonic() >= due:
                 due = time.monotonic() + _BEAT_SECONDS
                 self._beat()
+
+    def _is_done(self) -> bool:
+        raise NotImplementedError
 
     def _transmit(self, frames: list[bytes]) -> None:
         raise NotImplementedError
@@ -113,6 +121,9 @@ class ControllerLink(_Link):
     def send(self, role: str, kind: str, **fields: Any) -> None:
         self._outbox.put([self._peers[role], to_json({"kind": kind, **fields})])
 
+    def _is_done(self) -> bool:
+        return set(self.joined) <= {*self.disconnected, *self.silent_for(_FAREWELL_SECONDS)}
+
     def _transmit(self, frames: list[bytes]) -> None:
         try:
             self._socket.send_multipart(frames, zmq.NOBLOCK)
@@ -149,7 +160,7 @@ class NodeLink(_Link):
         super().__init__(zmq.DEALER)
         # Nothing queues up for a controller that is not there.
         self._socket.immediate = True
-        self._role = role
+        self._role, self._dismissed = role, False
         self.heard_at: float | None = None
         self.faults: Mapping[str, int] = {}
         self.on_beat: Callable[[float], None] = lambda silence: None
@@ -164,12 +175,17 @@ class NodeLink(_Link):
         own = {"kind": kind, "role": self._role, "release": RELEASE, "faults": self.faults}
         self._outbox.put([to_json(own | fields)])
 
+    def _is_done(self) -> bool:
+        gone = self.heard_at is None or time.monotonic() - self.heard_at > _FAREWELL_SECONDS
+        return gone or self._dismissed
+
     def _transmit(self, frames: list[bytes]) -> None:
         with suppress(zmq.Again):
             self._socket.send_multipart(frames, zmq.NOBLOCK)
 
     def _hear(self, sender: list[bytes], message: Message) -> None:
         self.heard_at = time.monotonic()
+        self._dismissed |= message["kind"] == "end"
         if message["kind"] != "beat":
             self.inbox.put(message)
 
