@@ -175,7 +175,8 @@ def _spectra(view: View, run: Run, mean: Array) -> dict[str, Plot]:
     low, high = _around([*rows.ravel(), *mean], 0.02)
     levels = 2 * float(np.floor(low / 2)), 2 * float(np.ceil(high / 2))
     shades = np.nan_to_num(100 * (rows - levels[0]) / (levels[1] - levels[0])).astype(int)
-    image = {"image": [shades.tolist()], "x": [span[0]], "dw": [width]}
+    left = span[0] - width / rows.shape[1] / 2  # A bin is centred on its frequency.
+    image = {"image": [shades.tolist()], "x": [left], "dw": [width]}
     image |= {"y": [-len(rows)], "dh": [len(rows)]}
     return {
         "spectrum": Plot(
