@@ -23,7 +23,7 @@ def totals_of(draws, slots, false_alarm=THEORY["false_alarm"], miss=THEORY["miss
         "false_alarms": int(draws.binomial(slots - active, false_alarm)),
         "misses": int(draws.binomial(active, miss)),
         "connected": connected,
-        "sums": {"delivered": connected * rate, "delivered_squares": connected * rate**2},
+        "fixed_rate": rate,
         "batches": None,
     }
 

@@ -114,7 +114,7 @@ def test_an_open_cable_is_reported():
     ("changes", "words"),
     [
         ({"format_version": 2}, "format version 2"),
-        ({"format": "other"}, "not a covertlab calibration"),
+        ({"format": "other"}, "does not describe a covertlab calibration"),
         ({"carrier_gain": [1.0]}, "damaged: carrier_gain"),
         ({"carrier_noise": [float("nan")] * 256}, "damaged: carrier_noise"),
     ],

@@ -1,6 +1,7 @@
 import io
 import json
 import os
+import shutil
 import signal
 from pathlib import Path
 
@@ -69,7 +70,7 @@ def test_a_cut_off_copy_does_not_look_complete():
     ("name", "content", "words"),
     [
         ("run.json", b"{", "not valid JSON"),
-        ("run.json", b"[" * 100_000, "not valid JSON"),
+        ("run.json", b"[" * 100_000, "nested deeper"),
         ("run.json", b'{"format": "covertlab-run", "format_version": 2}', "upgrade covertlab"),
         ("run.json", b'{"format": "covertlab-run", "format_version": 1}', "damaged"),
         ("slots.npy", b"junk", "damaged"),
@@ -110,3 +111,31 @@ def test_the_report_counts_the_same_from_the_folder():
         assert again["measured"][name] == pytest.approx(figure, rel=1e-12)
     for key in ("status", "engine", "slots", "design", "theory", "agrees", "samples_per_second"):
         assert again[key] == live[key]
+
+
+def test_export_into_a_pipe_that_closes_is_no_failure(start):
+    small_run(slots=50_000)
+    process = start("export", "run")
+    assert process.stdout.readline().startswith("slot,")
+    process.stdout.close()
+    assert (process.wait(120), process.stderr.read()) == (0, "")
+
+
+def test_a_folder_of_format_1_opens_whole():
+    shutil.copytree(Path(__file__).with_name("run-v1"), "old")
+    run = covertlab.open_run("old")
+    assert (run.summary["status"], run.summary["slots"]) == ("complete", 2000)
+    assert [segment["changes"] for segment in run.summary["segments"]] == [
+        {},
+        {"link.epsilon": 0.1},
+    ]
+    stored = json.loads(Path("old/summary.json").read_text())
+    for then, now in zip(stored["segments"], run.summary["segments"], strict=True):
+        assert (now["counts"], now["theory"]) == (then["counts"], then["theory"])
+        assert now["measured"]["dep"] == pytest.approx(then["measured"]["dep"])
+    assert (run.slots == np.load("old/slots.npy")).all()
+    for command in ("report old", "export old --out old.csv", "monitor old --terminal --seconds 0"):
+        assert main(command.split()) == 0
+    with pytest.warns(UserWarning, match="not repeated"):
+        again = covertlab.run("old", slots=500).slots
+    assert again["energy"] == pytest.approx(run.slots["energy"][:500], rel=1e-4)

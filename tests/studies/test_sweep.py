@@ -206,7 +206,7 @@ def test_a_version_1_folder_is_resumed(no_plots, capfd):
         ("--vary epsilon", None, None, "needs values"),
         ("", "sweep.json", '{"format": "covertlab-sweep", "format_version": 2}', "upgrade"),
         ("", "sweep.json", '{"format": "covertlab-sweep", "format_version": 1}', "damaged"),
-        ("", "sweep.json", "[", "does not describe"),
+        ("", "sweep.json", "[]", "does not describe"),
         ("", "points/0001.json", '{"status": "complete"}', "delete it"),
         ("--out old/points", None, None, "not an empty folder"),
     ],

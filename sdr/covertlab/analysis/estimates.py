@@ -75,23 +75,15 @@ def measure(totals: Totals, z: float = Z95) -> dict[str, dict[str, float | None]
 
 
 def _throughput(totals: Totals, shares: _Shares, z: float) -> tuple[float, float, float]:
-    total, squares = totals["sums"]["delivered"], totals["sums"]["delivered_squares"]
-    active, connected = totals["active"], totals["connected"]
-    mean = total / active
-    if _rate_is_fixed(totals) and shares.connection is not None:
-        rate = total / connected if connected else totals.get("rate", 0.0)
+    if (rate := totals["fixed_rate"]) is not None and shares.connection is not None:
         low, high = shares.connection.interval(z)
-        return mean, min(mean, rate * low), max(mean, rate * high)
+        return rate * shares.connection.value, rate * low, rate * high
+    total, squares = totals["sums"]["delivered"], totals["sums"]["delivered_squares"]
+    active = totals["active"]
+    mean = total / active
     fewer = shares.inflation("delivered", "active", squares / active - mean * mean)
     low, high = mean_interval(total / fewer, squares / fewer, active / fewer, z)
     return mean, max(0.0, low), high
-
-
-def _rate_is_fixed(totals: Totals) -> bool:
-    sums = totals["sums"]
-    return bool(
-        sums["delivered_squares"] * totals["connected"] <= sums["delivered"] ** 2 * (1 + 1e-9)
-    )
 
 
 def batches_are_long(totals: Totals, memory_slots: float) -> bool:
@@ -101,7 +93,6 @@ def batches_are_long(totals: Totals, memory_slots: float) -> bool:
 
 def judge(segment: Mapping[str, Any], totals: Totals, segments: int = 1) -> dict[str, Any]:
     """A segment's `measured` figures, whether they agree with theory, and the covert verdict."""
-    totals = {**totals, "rate": segment["design"]["rate"]}
     level = FLAG_LEVEL / (_CHECKS * segments)
     z = critical_z(level)
     measured, strict, shares = measure(totals), measure(totals, z), _Shares(totals, z)
@@ -116,10 +107,8 @@ def judge(segment: Mapping[str, Any], totals: Totals, segments: int = 1) -> dict
         return result
 
     theory = {name: segment["theory"][name] for name in FIGURES}
-    if _rate_is_fixed(totals):
-        theory["throughput"] = (
-            None  # It is the connection probability again, which has an exact test.
-        )
+    if totals["fixed_rate"] is not None:
+        theory["throughput"] = None  # It is the connection again, which has an exact test.
     disagreements = []
     for name, expected in theory.items():
         if expected is None:

@@ -37,6 +37,7 @@ class Tally:
         self._histograms = {
             name: np.zeros(axes[axis]["bins"] + 2, np.int64) for name, axis in on_axis.items()
         }
+        self._rates = np.inf, 0.0
         self._batches = _Batches() if correlated else None
 
     def add(self, rows: Array) -> None:
@@ -61,7 +62,8 @@ class Tally:
         for name, values in zip(
             SUMS, (delivered, delivered**2, cooperators, tau, sinr), strict=True
         ):
-            self._sums[name] += float(values.sum())
+            # Strictly in order, so that the last digit does not depend on how batches fall.
+            self._sums[name] = float(np.append(self._sums[name], values).cumsum()[-1])
         for name, axis, values in (
             ("silent", "energy", energy[silent]),
             ("active", "energy", energy[active]),
@@ -70,13 +72,21 @@ class Tally:
             ("cooperators", "cooperators", cooperators),
         ):
             self._histograms[name] += bin_counts(values, self._axes[axis])
+        if rows.size:
+            self._rates = (
+                min(self._rates[0], rows["rate"].min()),
+                max(self._rates[1], rows["rate"].max()),
+            )
         if self._batches is not None:
-            self._batches.add([*events.values(), rows["rate"] * events["connected"]])
+            # On a binary grid these sums are exact, and so the same in any order.
+            gridded = np.round(rows["rate"] * 2**20) / 2**20
+            self._batches.add([*events.values(), gridded * events["connected"]])
 
     def totals(self) -> dict[str, Any]:
         """Everything that the estimates and the plots need, as plain numbers."""
         return {
             **self.counts,
+            "fixed_rate": float(self._rates[0]) if self._rates[0] == self._rates[1] else None,
             "sums": dict(self._sums),
             "histograms": {name: counts.tolist() for name, counts in self._histograms.items()},
             "batches": None if self._batches is None else self._batches.totals(),

@@ -1,5 +1,6 @@
 """`covertlab export`."""
 
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -31,7 +32,11 @@ def command(
     if run.status != "complete":
         complain(f"this run is incomplete ({run.status}); it has {run.slots.count:,} slots")
     if out is None:
-        write_csv(run.slots, sys.stdout)
+        try:
+            write_csv(run.slots, sys.stdout)
+            sys.stdout.flush()
+        except BrokenPipeError:  # `export | head` is no failure, and has nothing to flush at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return
     export_slots(run.slots, out)
     if as_json:

@@ -1,8 +1,6 @@
 """The `covertlab` command. Command modules import the heavy packages only when they run."""
 
 import importlib
-import importlib.util
-import os
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -40,8 +38,6 @@ def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
     for name in names:
-        if importlib.util.find_spec(f"covertlab.cli.{name}") is None:
-            continue
         app.command(name)(importlib.import_module(f"covertlab.cli.{name}").command)
     return app
 
@@ -52,12 +48,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     app = build_app(arguments[:1] if arguments[0] in COMMANDS else COMMANDS)
     try:
         status = app(args=arguments, prog_name="covertlab", standalone_mode=False)
-        sys.stdout.flush()
     except (KeyboardInterrupt, typer.Abort):
         return 130
-    except BrokenPipeError:  # `export | head` is no failure.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
     except CovertlabError as error:
         complain(str(error))
         return 2 if isinstance(error, InputError) else 1

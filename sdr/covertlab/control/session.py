@@ -34,12 +34,15 @@ _CHECKPOINT_SECONDS = 1.0
 def resolved(scenario: Scenario, engine: str) -> Scenario:
     """The scenario with nothing left to chance. Zero slots means no limit."""
     run = scenario.run
-    open_ended = run.precision is not None or scenario.message.enabled
+    # A radio or a wideband stream takes many times as long over a slot.
+    slots = 10_000 if scenario.radio.enabled or scenario.fdma.enabled else DEFAULT_SLOTS
+    if run.precision is not None or scenario.message.enabled:
+        slots = 0
     return scenario.changed(
         {
             "run.engine": run.engine or engine,
             "run.seed": secrets.randbits(32) if run.seed is None else run.seed,
-            "run.slots": (0 if open_ended else DEFAULT_SLOTS) if run.slots is None else run.slots,
+            "run.slots": slots if run.slots is None else run.slots,
         }
     )
 

@@ -18,9 +18,9 @@ from covertlab.detection.request import Request
 from covertlab.detection.results_folder import ResultsFolder
 from covertlab.detection.truth import MIXED, Truth, estimate
 from covertlab.dsp.energy import mean_energy
+from covertlab.formats import DETECTION
 from covertlab.records.iq.capture import Capture
 
-FORMAT, FORMAT_VERSION = "covertlab-detection", 1
 MAX_LISTED_BURSTS = 10_000
 
 
@@ -77,8 +77,7 @@ class Findings:
         threshold = setting.steps[-1][1] if setting.steps else None
         decided = self._valid if setting.steps else 0
         return {
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
+            **DETECTION.stamped({}),
             "status": status,
             "source": _encodable(capture.name),
             "container": capture.container,

@@ -52,6 +52,11 @@ class Graph:
             self.top.stop()
             self.ended.wait(10)
 
+    def release(self) -> None:
+        """Free the blocks of a stopped graph. A top block keeps every one that it has run."""
+        self.top.disconnect_all()
+        del self.top
+
     def _watch(self) -> None:
         gr.top_block_wait_unlocked(self.top._impl)
         self.ended.set()

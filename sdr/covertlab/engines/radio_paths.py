@@ -102,8 +102,7 @@ class Air:
         self._stopped = True
         if self._started:
             self.graph.stop()
-        self.graph.top.disconnect_all()
-        del self.graph.top  # It keeps every block that it has run.
+        self.graph.release()
         if self.sender is not None:  # GNU Radio would go on posting to a block that is gone.
             target = pmt.cons(self.sender.alias_pmt(), pmt.intern(FAULT_PORT))
             self.radio.sink.message_port_unsub(pmt.intern(_REPORTS), target)

@@ -1,6 +1,5 @@
 """What one path from a transmitter to a receiver does, and the file that keeps it."""
 
-import json
 import math
 from collections.abc import Mapping
 from datetime import UTC, datetime
@@ -13,11 +12,9 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationErro
 
 from covertlab.arrays import Array
 from covertlab.errors import InputError
+from covertlab.formats import CALIBRATION
 from covertlab.radio.framing import CARRIERS
 from covertlab.records.folder import to_json
-
-FORMAT, FORMAT_VERSION = "covertlab-calibration", 1
-_MAX_BYTES = 1 << 20
 
 _PER_CARRIER = Field(min_length=CARRIERS, max_length=CARRIERS)
 
@@ -60,7 +57,7 @@ class Calibration(BaseModel):
         }
 
     def write(self, path: Path) -> None:
-        stamp = {"format": FORMAT, "format_version": FORMAT_VERSION}
+        stamp = CALIBRATION.stamped({})
         with path.open("xb") as file:
             file.write(to_json(stamp | self.model_dump(mode="json"), indent=True))
 
@@ -87,19 +84,7 @@ def read_calibration(path: Path) -> Calibration:
         raise InputError(
             f"radio.calibration = {path} is not a file; `covertlab calibrate` makes one"
         )
-    if path.stat().st_size > _MAX_BYTES:
-        raise InputError(f"{path} is too large to be a calibration")
-    try:
-        fields = json.loads(path.read_bytes())
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid JSON: {error}") from None
-    if not isinstance(fields, dict) or fields.get("format") != FORMAT:
-        raise InputError(f"{path} is not a covertlab calibration")
-    if (version := fields.get("format_version")) != FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version!r}, and this covertlab reads {FORMAT_VERSION}; "
-            "upgrade covertlab, or calibrate again"
-        )
+    fields = CALIBRATION.read(path)
     try:
         return Calibration.model_validate(fields)
     except ValidationError as error:

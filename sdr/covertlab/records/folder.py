@@ -2,7 +2,6 @@
 
 import fcntl
 import itertools
-import json
 import os
 import time
 from collections.abc import Mapping
@@ -14,11 +13,9 @@ import orjson
 
 from covertlab.arrays import Array
 from covertlab.errors import CovertlabError, InputError
+from covertlab.formats import RUN
 from covertlab.records.slots import SlotFile, SlotWriter
 
-FORMAT = "covertlab-run"
-FORMAT_VERSION = 1
-MAX_MANIFEST_BYTES = 64 << 20
 _REQUIRED = {"status": str, "engine": str, "scenario": dict, "segments": list, "extras": dict}
 
 
@@ -84,7 +81,7 @@ class RunWriter:
         self.describe(manifest)
 
     def describe(self, manifest: Mapping[str, Any]) -> None:
-        stamped = {"format": FORMAT, "format_version": FORMAT_VERSION, **manifest}
+        stamped = RUN.stamped(manifest)
         # Only the last one waits for the disk, which would stall a run that is under way.
         write_atomically(
             self.folder / "run.json",
@@ -148,19 +145,7 @@ def _try_lock(descriptor: int, kind: int) -> bool:
 
 
 def _read_manifest(path: Path) -> dict[str, Any]:
-    if path.stat().st_size > MAX_MANIFEST_BYTES:
-        raise InputError(f"{path} is larger than the limit, {MAX_MANIFEST_BYTES >> 20} MB")
-    try:
-        manifest = json.loads(path.read_bytes())
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid JSON: {error}") from None
-    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
-        raise InputError(f"{path} does not describe a covertlab run")
-    if (version := manifest.get("format_version")) != FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version!r}, and this covertlab reads {FORMAT_VERSION}; "
-            "upgrade covertlab"
-        )
+    manifest = RUN.read(path)
     for key, kind in _REQUIRED.items():
         if not isinstance(manifest.get(key), kind):
             raise InputError(f"{path} is damaged: {key!r} is missing")

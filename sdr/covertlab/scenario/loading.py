@@ -8,16 +8,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from covertlab.errors import InputError
+from covertlab.formats import RUN
 from covertlab.scenario.gains_table import read_gains
 from covertlab.scenario.model import FORMAT_VERSION, TABLES, KeyValueError, Scenario, full_key
 from covertlab.scenario.quantities import parse_count, parse_word
 from covertlab.scenario.statements import Statement, read_statements
-from covertlab.text import parse_json, place, read_text, shown
+from covertlab.text import place, read_text, shown
 
 READY_MADE = Path(__file__).parent.parent / "scenarios"
 MAX_BYTES = 1 << 20
-_MAX_RUN_BYTES = 64 << 20
-_RUN_FORMAT = ("covertlab-run", 1)
 _GAINS_FILE = "channel.gains_file"
 
 ScenarioSource = Scenario | str | Path | None
@@ -142,15 +141,7 @@ def _known_key(typed: str, value: Any) -> str | None:
 
 
 def _read_run(path: Path) -> _Keys:
-    run = parse_json(read_text(path, _MAX_RUN_BYTES), path)
-    name, newest = _RUN_FORMAT
-    if not isinstance(run, dict) or run.get("format") != name:
-        raise InputError(f"{path} does not describe a covertlab run, and scenario files are TOML")
-    if (version := run.get("format_version")) not in range(1, newest + 1):
-        raise InputError(
-            f"{path} has format version {shown(version)}, and this covertlab reads {newest}; "
-            "upgrade covertlab"
-        )
+    run = RUN.read(path)
     try:
         keys = {
             full_key(f"{table}.{key}"): _Given(value, str(path))
@@ -173,6 +164,8 @@ def _anchored(key: str, value: Any, folder: Path) -> Any:
     is_path = table in TABLES and name in TABLES[table].path_keys
     if not is_path or not isinstance(value, str | Path) or str(value) in ("", "-"):
         return value
+    if key == "willie.function" and not str(value).rpartition(":")[0].endswith(".py"):
+        return value  # It names a module.
     return str(folder.absolute() / os.path.expanduser(value))  # noqa: PTH111
 
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field
 
 from covertlab.errors import InputError
 from covertlab.scenario.core_tables import Level
@@ -77,12 +77,6 @@ class WillieTable(Table):
     antennas: Count = Field(1, ge=1, le=32)
     function: Text | None = None
     training_slots: Count = Field(20_000, ge=200, le=1_000_000)
-
-    @field_validator("function")
-    @classmethod
-    def _module_has_no_folder(cls, function: str | None) -> str | None:
-        in_file = function is None or function.rpartition(":")[0].endswith(".py")
-        return function if in_file or function is None else function.rpartition("/")[2]
 
     @property
     def has_score(self) -> bool:

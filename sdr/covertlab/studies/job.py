@@ -14,8 +14,6 @@ from typing import Any
 import numpy as np
 
 from covertlab.analysis.estimates import judge
-from covertlab.analysis.summary import new_tally
-from covertlab.arrays import Array
 from covertlab.control.session import Session, describe_error
 from covertlab.engines.availability import choose_engine
 from covertlab.engines.runner import conduct
@@ -26,7 +24,6 @@ from covertlab.studies.probes import Probes
 
 COMPLETE, INFEASIBLE, FAILED = "complete", "infeasible", "failed"
 MAX_FILE_BYTES = 16 << 20
-_BLOCK_SLOTS = 1 << 15
 
 Result = dict[str, Any]
 
@@ -117,41 +114,10 @@ def _unpacked(job: Job, scratch: Path) -> Scenario:
     return Scenario().changed(keys)
 
 
-class _Recount:
-    """A run's totals again, in blocks of one size.
-
-    The scheduler's batches vary, and with them the last digit of a sum of rates.
-    """
-
-    def __init__(self, segment: Mapping[str, Any]) -> None:
-        self._tally = new_tally(segment)
-        self._parts: list[Array] = []
-        self._room = _BLOCK_SLOTS
-
-    def add(self, rows: Array) -> None:
-        while rows.size:
-            part, rows = rows[: self._room], rows[self._room :]
-            self._parts.append(part)
-            self._room -= part.size
-            if not self._room:
-                self._flush()
-
-    def totals(self) -> dict[str, Any]:
-        self._flush()
-        return self._tally.totals()
-
-    def _flush(self) -> None:
-        if self._parts:
-            self._tally.add(np.concatenate(self._parts))
-        self._parts, self._room = [], _BLOCK_SLOTS
-
-
 def _run(job: Job, scenario: Scenario) -> Result:
     choose_engine(scenario)
     session = Session(scenario, store=False)
-    (segment,) = session.manifest()["segments"]
-    count, probes = _Recount(segment), None
-    session.on_rows.append(count.add)
+    probes = None
     if job.probes is not None:
         probes = Probes(np.array(job.probes["thresholds"]), np.array(job.probes["rates"]))
         session.on_rows.append(probes.add)
@@ -160,13 +126,13 @@ def _run(job: Job, scenario: Scenario) -> Result:
         raise session.error
     if session.status != "complete":
         raise KeyboardInterrupt
-    (brief,) = summary["segments"]
+    (brief,), (segment,) = summary["segments"], session.assessed()
     return {
         "status": COMPLETE,
         "reason": "",
         **{key: summary[key] for key in ("engine", "seed", "samples", "slots", "invalid_slots")},
         **{key: brief[key] for key in ("design", "theory", "counts", "mean_cooperators")},
-        **judge(segment, count.totals(), job.runs),
+        **judge(segment, segment["totals"], job.runs),
         "extras": {name: extra for name, extra in summary["extras"].items() if name != "spectrum"},
         "versions": session.manifest()["versions"],
         **({"probes": probes.estimates()} if probes else {}),

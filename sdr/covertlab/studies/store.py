@@ -1,7 +1,6 @@
 """Sweep folders: `sweep.json` says what is swept, and `points/` holds each finished point."""
 
 import fcntl
-import json
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -9,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from covertlab.errors import InputError
-from covertlab.records.folder import MAX_MANIFEST_BYTES, new_folder, to_json, write_atomically
+from covertlab.formats import SWEEP
+from covertlab.records.folder import new_folder, to_json, write_atomically
 from covertlab.studies.job import Result
 from covertlab.studies.table import as_array, row_of
+from covertlab.text import parse_json, read_text
 
-FORMAT = "covertlab-sweep"
-FORMAT_VERSION = 1
 _PARTS: dict[str, Any] = {"vary": dict, "scenario": dict, "files": dict, "seed": int | None}
 
 
@@ -22,14 +21,7 @@ def stored_description(folder: Path | None) -> dict[str, Any] | None:
     """What the folder's sweep is, or None if it holds no sweep."""
     if folder is None or not (path := folder / "sweep.json").is_file():
         return None
-    stored = _read(path)
-    if stored is None or stored.get("format") != FORMAT:
-        raise InputError(f"{path} does not describe a covertlab sweep; choose another --out")
-    if (version := stored.get("format_version")) != FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version!r}, and this covertlab reads {FORMAT_VERSION}; "
-            "upgrade covertlab"
-        )
+    stored = SWEEP.read(path)
     for part, kind in _PARTS.items():
         if not isinstance(stored.get(part, ...), kind):
             raise InputError(f"{path} is damaged: {part!r} is missing")
@@ -49,7 +41,7 @@ def sweep_folder(out: Path | None, description: Mapping[str, Any]) -> Iterator[P
         except OSError:  # Some network file systems have no locks.
             pass
         if (stored := stored_description(folder)) is None:
-            stamped = {"format": FORMAT, "format_version": FORMAT_VERSION, **description}
+            stamped = SWEEP.stamped(description)
             write_atomically(folder / "sweep.json", to_json(stamped, indent=True))
         elif difference := _difference(stored, description):
             raise InputError(f"{folder} holds another sweep ({difference}); choose another --out")
@@ -66,8 +58,8 @@ def save_point(folder: Path, number: int, result: Result) -> None:
 def saved_point(folder: Path, number: int) -> Result | None:
     if not (path := _point_path(folder, number)).is_file():
         return None
-    result = _read(path) or {}
     try:
+        result: Result = parse_json(read_text(path, SWEEP.max_bytes), path)
         as_array([row_of(result)], {})
     except (KeyError, TypeError, ValueError, AttributeError):
         raise InputError(f"{path} is damaged; delete it, and that point is run again") from None
@@ -76,15 +68,6 @@ def saved_point(folder: Path, number: int) -> Result | None:
 
 def _point_path(folder: Path, number: int) -> Path:
     return folder / "points" / f"{number:04}.json"
-
-
-def _read(path: Path) -> dict[str, Any] | None:
-    with path.open("rb") as file:
-        try:
-            content = json.loads(file.read(MAX_MANIFEST_BYTES))
-        except (ValueError, RecursionError):
-            return None
-    return content if isinstance(content, dict) else None
 
 
 def _difference(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> str | None:

@@ -9,6 +9,7 @@ from covertlab.analysis.report.page import Picture, Section, write_page
 from covertlab.analysis.report.style import styled
 from covertlab.engines.availability import gnuradio_problem
 from covertlab.errors import CovertlabError
+from covertlab.formats import REPRODUCTION
 from covertlab.records.folder import new_folder, refuse_occupied, to_json, write_atomically
 from covertlab.scenario.model import Scenario
 from covertlab.studies.job import COMPLETE, Job
@@ -21,8 +22,6 @@ from covertlab.studies.paper.runs import FULL, QUICK, Measurements, Name, make_j
 from covertlab.studies.pool import check_workers, running
 from covertlab.studies.table import row_of
 
-FORMAT = "covertlab-reproduction"
-FORMAT_VERSION = 1
 _CURVE_POINTS_A_RUN = 5
 
 _SOURCE = (
@@ -160,5 +159,5 @@ def _write(
         ],
     )
     write_page(folder / "report.html", "The paper, reproduced", sections)
-    stamped = {"format": FORMAT, "format_version": FORMAT_VERSION, **summary}
+    stamped = REPRODUCTION.stamped(summary)
     write_atomically(folder / "reproduction.json", to_json(stamped, indent=True))
