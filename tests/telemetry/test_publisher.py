@@ -1,3 +1,4 @@
+import gc
 import re
 import subprocess
 import sys
@@ -86,6 +87,12 @@ def test_nothing_is_encoded_for_a_topic_that_nobody_wants():
         message = subscriber.recv_json()
     sender.close()
     assert message["seq"] == 2 * message["topic_seq"] + 1 < 2 * rounds
+
+
+def test_a_session_that_is_dropped_unclosed_gives_its_port_back():
+    endpoint = new_session().broadcast.endpoint
+    gc.collect()
+    new_session(endpoint).close()
 
 
 def test_two_runs_at_once_each_get_sockets_on_loopback(monkeypatch):

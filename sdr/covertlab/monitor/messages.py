@@ -82,6 +82,7 @@ class Segment(Findings):
     changes: dict[Text, Number | None]
     epsilon: Number
     decides_on: Literal["energy", "score"]
+    fixed_rate: bool = True
     design: Design
     theory: Theory
     axes: dict[str, Axis]

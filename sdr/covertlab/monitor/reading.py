@@ -135,6 +135,7 @@ def _figures(segment: Segment) -> list[Figure]:
     valid = totals.slots - totals.invalid
     tau, sinr = mean("tau", valid), mean("sinr", totals.active)
     cooperators = mean("cooperators", valid)
+    rate = f"R = {design.rate:.3g} b/sample" if segment.fixed_rate else "bit/sample"
     errors = f"FA {_shown(measured.false_alarm.value, 3)} + miss {_shown(measured.miss.value, 3)}"
     return [
         Figure(
@@ -157,7 +158,7 @@ def _figures(segment: Segment) -> list[Figure]:
         Figure(
             "Throughput",
             _shown(measured.throughput.value),
-            f"R = {design.rate:.3g} b/sample\n{_against(segment.theory.throughput)}",
+            f"{rate}\n{_against(segment.theory.throughput)}",
         ),
     ]
 

@@ -18,6 +18,7 @@ from covertlab.telemetry.endpoints import (
     is_loopback,
     parse_endpoint,
     reachable,
+    socket_of,
 )
 from covertlab.telemetry.security import secure_client, secure_server
 
@@ -38,15 +39,14 @@ class CommandServer:
         self, endpoint: str, keys: Path | None, obey: Callable[[dict[str, Any]], dict[str, Any]]
     ) -> None:
         wanted = ANY_LOOPBACK_PORT if endpoint == "auto" else parse_endpoint(endpoint)
-        self._context = zmq.Context()
-        self._socket = self._context.socket(zmq.REP)
+        self._socket = socket_of(self, zmq.REP)
         self._socket.maxmsgsize = _MAX_FRAME_BYTES
         self._socket.rcvhwm = 8
         try:
             secure_server(self._socket, wanted, keys)
             self.endpoint = bind(self._socket, wanted)
         except BaseException:
-            self._context.destroy(0)
+            self._socket.context.destroy(0)
             raise
         self._obey = obey
         self._closing = threading.Event()
@@ -59,7 +59,7 @@ class CommandServer:
         self._closing.set()
         if self._thread.ident is not None:
             self._thread.join()
-        self._context.destroy(_LINGER_MS)
+        self._socket.context.destroy(_LINGER_MS)
 
     def _serve(self) -> None:
         while not self._closing.is_set():

@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+import weakref
 from pathlib import Path
 
 import zmq
@@ -35,6 +36,16 @@ def is_loopback(endpoint: str) -> bool:
         ).is_loopback
     except ValueError:
         return False
+
+
+def socket_of(owner: object, kind: int) -> "zmq.Socket[bytes]":
+    """A socket in a context of its own, which is destroyed with `owner` if it never closes it.
+
+    Left to the garbage collector, a context in a cycle waits for ever for its own socket.
+    """
+    socket: zmq.Socket[bytes] = zmq.Context().socket(kind)
+    weakref.finalize(owner, lambda: socket.context.destroy(0)).atexit = False
+    return socket
 
 
 def reachable(bound: str, beside: str = DEFAULT_TELEMETRY) -> str:

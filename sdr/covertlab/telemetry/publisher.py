@@ -10,7 +10,7 @@ import zmq
 
 from covertlab.arrays import Array
 from covertlab.records.folder import to_json
-from covertlab.telemetry.endpoints import DEFAULT_TELEMETRY, bind, parse_endpoint
+from covertlab.telemetry.endpoints import DEFAULT_TELEMETRY, bind, parse_endpoint, socket_of
 
 VERSION = 1
 MAX_BATCH_SLOTS = 4096
@@ -29,15 +29,14 @@ class Publisher:
 
     def __init__(self, endpoint: str, run_id: str) -> None:
         wanted = DEFAULT_TELEMETRY if endpoint == "auto" else parse_endpoint(endpoint)
-        self._context = zmq.Context()
         # To a subscriber XPUB is PUB; it also tells us which topics are wanted.
-        self._socket = self._context.socket(zmq.XPUB)
+        self._socket = socket_of(self, zmq.XPUB)
         self._socket.sndhwm = _QUEUED_MESSAGES
         self._socket.maxmsgsize = 1024
         try:
             self.endpoint = bind(self._socket, wanted, or_any_port=endpoint == "auto")
         except BaseException:
-            self._context.destroy(0)
+            self._socket.context.destroy(0)
             raise
         self._run_id = run_id
         self._counts: Counter[str] = Counter()
@@ -64,7 +63,7 @@ class Publisher:
 
     def close(self) -> None:
         with self._lock:
-            self._context.destroy(_LINGER_MS)
+            self._socket.context.destroy(_LINGER_MS)
 
     def _note_subscriptions(self) -> None:
         # Bounded, so that a peer that keeps subscribing can't hold the run here.

@@ -7,7 +7,7 @@ from typing import Any
 import orjson
 import zmq
 
-from covertlab.telemetry.endpoints import connect, parse_endpoint
+from covertlab.telemetry.endpoints import connect, parse_endpoint, socket_of
 from covertlab.telemetry.publisher import HEARTBEAT_SECONDS, TOPICS, VERSION
 
 MAX_MESSAGE_BYTES = 8 << 20
@@ -36,8 +36,7 @@ class Subscriber:
         self._expected: dict[str, int] = {}
         self._spent, self._rationed = 0, False
         self._renewal = self._heard = time.monotonic()
-        self._context = zmq.Context()
-        self._socket = self._context.socket(zmq.SUB)
+        self._socket = socket_of(self, zmq.SUB)
         self._socket.rcvhwm, self._socket.maxmsgsize = _QUEUED_MESSAGES, _MAX_FRAME_BYTES
         self._socket.reconnect_ivl = 25
         for topic in TOPICS:
@@ -64,7 +63,7 @@ class Subscriber:
                 self._renew_ration(now)
 
     def close(self) -> None:
-        self._context.destroy(0)
+        self._socket.context.destroy(0)
 
     def _receive(self) -> None:
         frames = [frame.buffer for frame in self._socket.recv_multipart(copy=False)]
