@@ -46,7 +46,6 @@ class Design(BaseModel):
     k_min: Count
     cooperators: Count
     alice_power: Number
-    rate: Number
     dep_paper: Number | None
     notes: list[Text] = []
 
@@ -65,6 +64,7 @@ class Totals(BaseModel):
     false_alarms: Count
     misses: Count
     connected: Count
+    fixed_rate: Number | None = None
     sums: dict[str, Number | None]
     histograms: dict[str, list[Count]]
 
@@ -82,7 +82,6 @@ class Segment(Findings):
     changes: dict[Text, Number | None]
     epsilon: Number
     decides_on: Literal["energy", "score"]
-    fixed_rate: bool = True
     design: Design
     theory: Theory
     axes: dict[str, Axis]

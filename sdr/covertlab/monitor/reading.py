@@ -135,7 +135,7 @@ def _figures(segment: Segment) -> list[Figure]:
     valid = totals.slots - totals.invalid
     tau, sinr = mean("tau", valid), mean("sinr", totals.active)
     cooperators = mean("cooperators", valid)
-    rate = f"R = {design.rate:.3g} b/sample" if segment.fixed_rate else "bit/sample"
+    rate = f"R = {totals.fixed_rate:.3g} b/sample" if totals.fixed_rate else "bit/sample"
     errors = f"FA {_shown(measured.false_alarm.value, 3)} + miss {_shown(measured.miss.value, 3)}"
     return [
         Figure(
