@@ -63,6 +63,8 @@ install() {
     fi
     say "installing covertlab and its Python dependencies"
     "$venv/bin/python" -m pip install --quiet --editable "$target"
+    say "compiling the kernels, and trying a short run"
+    "$venv/bin/covertlab" doctor >"$venv/doctor.txt" || cat "$venv/doctor.txt"
 }
 
 set_up() {

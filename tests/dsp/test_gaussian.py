@@ -4,6 +4,7 @@ from scipy import stats
 
 from benchmarks.generator import p_values
 from covertlab.dsp.draws import draw_weakest, fill_gamma
+from covertlab.dsp.fading import Fading, FadingLaw
 from covertlab.dsp.gaussian import Purpose, box_muller, gaussian, philox
 from covertlab.dsp.selection import kth_smallest, switch_on
 
@@ -83,3 +84,11 @@ def test_selection_against_sorting(k):
     offsets, users = switch_on(powers, tau)
     assert (users == np.nonzero(powers <= tau[:, None])[1]).all()
     assert (np.diff(offsets) == (powers <= tau[:, None]).sum(1)).all()
+
+
+def test_drawing_only_the_chosen_gains_gives_those_of_drawing_all():
+    fading = Fading(1, 51, 2, FadingLaw())
+    at_bob, pick = fading.draw_for_choice(7, 20, 2)
+    on = np.abs(at_bob) < 0.6
+    offsets, users = np.append(0, on.sum(1).cumsum()), np.nonzero(on)[1].astype(np.int32)
+    assert (pick(offsets, users) == fading.draw(7, 20)[:, on].T).all()

@@ -65,10 +65,10 @@ def test_choosing_the_strongest_users_is_caught(monkeypatch):
 def test_a_seed_shared_by_two_transmitters_is_caught(monkeypatch):
     keys = {"cooperators": 2, "samples": 128, "slots": 20_000}
     assert measured(**keys)["agrees"]
-    honest = covered_channel.cover_waveforms
+    honest = covered_channel.mix_waveforms
     monkeypatch.setattr(
         covered_channel,
-        "cover_waveforms",
+        "mix_waveforms",
         lambda seed, first, offsets, users, *rest: honest(seed, first, offsets, users * 0, *rest),
     )
     assert measured(**keys)["agrees"] is False

@@ -3,7 +3,7 @@
 from benchmarks.stock import stock_samples_per_second
 from benchmarks.timing import COOPERATORS, SAMPLES, USERS, Timing, spread, timed_run
 
-_SLOTS = {"waveform": 50_000, "equivalent": 200_000, "statistic": 4_000_000}
+_SLOTS = {"waveform": 60_000, "equivalent": 250_000, "statistic": 4_000_000}
 
 
 def main(rounds: int = 5) -> None:

@@ -6,7 +6,7 @@ from covertlab.arrays import Array
 from covertlab.blocks.emulator import Channel
 from covertlab.control.controller import Controller
 from covertlab.control.plan import Plan
-from covertlab.dsp.mixing import add_alice, cover_equivalent, cover_waveforms
+from covertlab.dsp.mixing import mix_equivalent, mix_waveforms
 from covertlab.dsp.parallel import in_parallel
 
 
@@ -20,7 +20,7 @@ class CoveredChannel(Channel):
     def __init__(self, controller: Controller) -> None:
         super().__init__("users and fading", controller, [np.complex64])
         equivalent = controller.scenario.run.engine == "equivalent"
-        self._cover = cover_equivalent if equivalent else cover_waveforms
+        self._mix = mix_equivalent if equivalent else mix_waveforms
 
     def follow(self, plan: Plan, inputs: list[Array], outputs: list[Array]) -> None:
         bob, reference, *willie = outputs
@@ -30,11 +30,8 @@ class CoveredChannel(Channel):
         def mix(start: int, stop: int) -> None:
             received = tuple(port[start:stop] for port in (bob, *willie))
             offsets = links.offsets[start : stop + 1]
-            self._cover(
-                seed, plan.first + start, offsets, links.users, gains, self._noise, received
-            )
-            add_alice(
-                inputs[0][start:stop], links.alice[start:stop], received, reference[start:stop]
-            )
+            alice = inputs[0][start:stop], links.alice[start:stop], reference[start:stop]
+            first = plan.first + start
+            self._mix(seed, first, offsets, links.users, gains, self._noise, alice, received)
 
         in_parallel(mix, plan.count, self.controller.scenario.run.threads)

@@ -8,7 +8,7 @@ from covertlab.arrays import Array
 from covertlab.blocks.base import PlannedBlock, Port
 from covertlab.control.controller import Controller
 from covertlab.control.plan import Plan
-from covertlab.dsp.mixing import add_alice, fade_lanes
+from covertlab.dsp.mixing import fade_lanes
 
 
 class Channel(PlannedBlock):
@@ -40,6 +40,7 @@ class Emulator(Channel):
         bob, reference, *willie = outputs
         links, received = plan.links, (bob, *willie)
         lanes = inputs[1].reshape(*bob.shape, self.controller.lanes)
-        seed = self.controller.seed
-        fade_lanes(seed, plan.first, links.offsets, lanes, links.gains, self._noise, received)
-        add_alice(inputs[0], links.alice, received, reference)
+        seed, alice = self.controller.seed, (inputs[0], links.alice, reference)
+        fade_lanes(
+            seed, plan.first, links.offsets, lanes, links.gains, self._noise, alice, received
+        )

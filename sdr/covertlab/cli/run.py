@@ -77,7 +77,11 @@ def command(
             from covertlab.monitor.launch import page_alongside
 
             page = page_alongside(session.broadcast.endpoint, port, keys)
-            note(f"Monitor: {stack.enter_context(page)}")
+            try:
+                note(f"Monitor: {stack.enter_context(page)}")
+            except BaseException:
+                session.close()
+                raise
         with following(session) as progress:
             summary = conduct(session, progress)
     return conclude(session, summary, check, as_json)

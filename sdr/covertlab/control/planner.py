@@ -9,7 +9,7 @@ from covertlab.dsp.draws import draw_weakest
 from covertlab.dsp.fading import Fading, FadingLaw
 from covertlab.dsp.gaussian import Purpose, gaussian, uniform
 from covertlab.dsp.parallel import in_parallel
-from covertlab.dsp.selection import gain_powers, gather, kth_smallest, switch_on
+from covertlab.dsp.selection import gain_powers, kth_smallest, switch_on
 from covertlab.scenario.model import Scenario
 
 
@@ -90,16 +90,17 @@ class Planner:
         return drawn[:, 0], drawn[:, 1:]
 
     def _links(self, segment: Segment, first: int, count: int, alice: Array) -> Links:
-        gains = self._users.draw(first, count, self._threads)
-        for receiver, rms in enumerate(self._user_rms):
-            if (rms != 1).any():
-                gains[receiver] *= rms
-        own_gains, limit = self._own_gains_and_limit(segment, first, gains[0], alice[:, :1])
+        at_bob, pick = self._users.draw_for_choice(first, count, self._threads)
+        bob_rms, *willie_rms = self._user_rms
+        if (bob_rms != 1).any():
+            at_bob *= bob_rms
+        own_gains, limit = self._own_gains_and_limit(segment, first, at_bob, alice[:, :1])
         offsets, users = switch_on(own_gains, limit)
-        chosen = np.empty((len(gains), users.size), np.complex64)
-        for receiver, out in enumerate(chosen):
-            gather(gains[receiver], offsets, users, out)
-        return Links(own_gains, limit, offsets, users, chosen.T.copy(), alice)
+        gains = pick(offsets, users)
+        for antenna, rms in enumerate(willie_rms):
+            if (rms != 1).any():
+                gains[:, 1 + antenna] *= rms if rms.size == 1 else rms[users]
+        return Links(own_gains, limit, offsets, users, gains, alice)
 
     def _own_gains_and_limit(
         self, segment: Segment, first: int, at_bob: Array, alice: Array

@@ -1,13 +1,16 @@
 """Quasi-static channel gains: one draw for each slot, transmitter and receiver."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.dsp.gaussian import Purpose, fill_gaussian
+from covertlab.dsp.gaussian import Purpose, box_muller, fill_gaussian, random_words
 from covertlab.dsp.jit import kernel
 from covertlab.dsp.parallel import in_parallel
+
+Picker = Callable[[Array, Array], Array]
 
 
 @dataclass(frozen=True)
@@ -35,15 +38,36 @@ class Fading:
         ]
         self._last: Array | None = None
 
-    def draw(self, first: int, slots: int, threads: int | None = 1) -> Array:
+    def draw_for_choice(self, first: int, slots: int, threads: int | None) -> tuple[Array, Picker]:
+        """Every gain at Bob, [slots, transmitters], and a function that gives all the gains of the
+        ones then chosen (see `selection.switch_on`), as [chosen, receivers].
+        """
+        # Where gains are independent, only the chosen ones' need be drawn at Willie.
+        drawn = self.draw(first, slots, threads, bob_alone=self._law == FadingLaw())
+
+        def pick(offsets: Array, chosen: Array) -> Array:
+            gains = np.empty((len(self._streams), chosen.size), np.complex64)
+            for receiver, (purpose, who) in enumerate(self._streams):
+                if receiver < len(drawn):
+                    _gather(drawn[receiver], offsets, chosen, gains[receiver])
+                else:
+                    _draw_chosen(
+                        self._seed, int(purpose), first, who, offsets, chosen, gains[receiver]
+                    )
+            return gains.T.copy()
+
+        return drawn[0], pick
+
+    def draw(
+        self, first: int, slots: int, threads: int | None = 1, bob_alone: bool = False
+    ) -> Array:
         """complex64 [receivers, slots, transmitters]; receiver 0 is Bob."""
-        gains = np.empty((len(self._streams), slots, self._transmitters), np.complex64)
+        streams = self._streams[:1] if bob_alone else self._streams
+        gains = np.empty((len(streams), slots, self._transmitters), np.complex64)
 
         def fill(start: int, stop: int) -> None:
-            for receiver, (purpose, who) in enumerate(self._streams):
-                fill_gaussian(
-                    self._seed, int(purpose), first + start, who, gains[receiver, start:stop]
-                )
+            for out, (purpose, who) in zip(gains, streams, strict=True):
+                fill_gaussian(self._seed, int(purpose), first + start, who, out[start:stop])
 
         in_parallel(fill, slots, threads)
         law = self._law
@@ -77,3 +101,27 @@ def _remember(gains: Array, last: Array, correlation: float, start: int) -> None
             parts = gains[receiver, slot].view(np.float32)
             for i in range(state.size):
                 state[i] = parts[i] = kept * state[i] + new * parts[i]
+
+
+@kernel
+def _gather(gains: Array, offsets: Array, chosen: Array, out: Array) -> None:
+    for row in range(gains.shape[0]):
+        for at in range(offsets[row], offsets[row + 1]):
+            out[at] = gains[row, chosen[at]]
+
+
+@kernel
+def _draw_chosen(
+    seed: int, purpose: int, first: int, who: int, offsets: Array, chosen: Array, out: Array
+) -> None:
+    """What `_gather` would take from `fill_gaussian`'s rows, without making the rest of them."""
+    sizes, angles = np.empty(chosen.size, np.uint32), np.empty(chosen.size, np.uint32)
+    for row in range(offsets.size - 1):
+        for at in range(offsets[row], offsets[row + 1]):
+            size, angle = random_words(seed, purpose, first + row, who, chosen[at] >> 1)
+            half = np.uint64(32 * (chosen[at] & 1))
+            sizes[at], angles[at] = size >> half, angle >> half
+    real, imag = np.empty(chosen.size, np.float32), np.empty(chosen.size, np.float32)
+    box_muller(sizes, angles, real, imag)
+    for at in range(chosen.size):
+        out[at] = complex(real[at], imag[at])

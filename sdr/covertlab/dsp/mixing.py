@@ -3,6 +3,8 @@
 Receiver 0 is Bob; the rest are Willie's antennas. The users that are on come as `offsets` and
 `users` (see `selection.switch_on`), with `gains`, complex64 [len(users), receivers]. `noise` is
 each receiver's RMS, and `outs` a tuple with one complex64 [slots, samples] for each receiver.
+`alice` is her samples [slots, samples], her gains [slots, receivers], and the output for her share
+of what Bob receives.
 """
 
 import numpy as np
@@ -13,11 +15,12 @@ from covertlab.dsp.jit import kernel, lean_kernel
 
 _USER, _EQUIVALENT = int(Purpose.USER), int(Purpose.EQUIVALENT)
 _NOISE_BOB, _NOISE_WILLIE = int(Purpose.NOISE_BOB), int(Purpose.NOISE_WILLIE)
-_SPAN = 256  # samples of one transmitter made at a time
-_GROUP_SAMPLES = 1024  # and of all the transmitters in a group, to stay in the first-level cache
+_SPAN = 512  # samples of one transmitter made at a time
+_GROUP_SAMPLES = 2048  # and of all the transmitters in a group, to stay in the first-level cache
 
 Outputs = tuple[Array, ...]
 Scratch = tuple[Array, Array, Array, Array]
+Alice = tuple[Array, Array, Array]
 Key = tuple[int, int, int]  # seed, purpose, slot
 
 
@@ -94,17 +97,37 @@ def _mix_slot(
                 parts[2 * i], parts[2 * i + 1] = sum_re[i], sum_im[i]
 
 
+@lean_kernel
+def _add_alice(alice: Alice, row: int, outs: Outputs) -> None:
+    """It follows each slot's cover at once, while that is still in the cache."""
+    sent, gains, heard, bob = alice[0][row], alice[1][row], alice[2][row], outs[0][row]
+    gain = gains[0]
+    for i in range(sent.size):
+        heard[i] = arriving = gain * sent[i]
+        bob[i] += arriving
+    for receiver in range(1, len(outs)):
+        out, gain = outs[receiver][row], gains[receiver]
+        for i in range(sent.size):
+            out[i] += gain * sent[i]
+
+
 @kernel
-def cover_waveforms(
-    seed: int, first: int, offsets: Array, users: Array, gains: Array, noise: Array, outs: Outputs
+def mix_waveforms(
+    seed: int,
+    first: int,
+    offsets: Array,
+    users: Array,
+    gains: Array,
+    noise: Array,
+    alice: Alice,
+    outs: Outputs,
 ) -> None:
-    """Noise, plus each cooperator's own samples through `gains`, which include its amplitude."""
+    """Noise, Alice, and each cooperator's own samples through `gains`, which hold its amplitude."""
     scratch = _scratch(outs[0].shape[1], len(outs))
     for row in range(offsets.size - 1):
-        low, high = offsets[row], offsets[row + 1]
-        _mix_slot(
-            (seed, _USER, first + row), users[low:high], gains[low:high], noise, scratch, row, outs
-        )
+        low, high, key = offsets[row], offsets[row + 1], (seed, _USER, first + row)
+        _mix_slot(key, users[low:high], gains[low:high], noise, scratch, row, outs)
+        _add_alice(alice, row, outs)
 
 
 @kernel
@@ -128,16 +151,24 @@ def covariance_factor(gains: Array, noise: Array) -> Array:
 
 
 @kernel
-def cover_equivalent(
-    seed: int, first: int, offsets: Array, users: Array, gains: Array, noise: Array, outs: Outputs
+def mix_equivalent(
+    seed: int,
+    first: int,
+    offsets: Array,
+    users: Array,
+    gains: Array,
+    noise: Array,
+    alice: Alice,
+    outs: Outputs,
 ) -> None:
-    """Samples with the law of `cover_waveforms`, from one stream a receiver whatever K is."""
+    """Samples with the law of `mix_waveforms`, from one stream a receiver whatever K is."""
     scratch = _scratch(outs[0].shape[1], len(outs))
     streams, silence = np.arange(len(outs)).astype(np.int32), np.zeros(len(outs))
     for row in range(offsets.size - 1):
         factor = covariance_factor(gains[offsets[row] : offsets[row + 1]], noise)
         weights = np.ascontiguousarray(factor.T.astype(np.complex64))
         _mix_slot((seed, _EQUIVALENT, first + row), streams, weights, silence, scratch, row, outs)
+        _add_alice(alice, row, outs)
 
 
 @kernel
@@ -156,9 +187,16 @@ def fill_lanes(
 
 @kernel
 def fade_lanes(
-    seed: int, first: int, offsets: Array, lanes: Array, gains: Array, noise: Array, outs: Outputs
+    seed: int,
+    first: int,
+    offsets: Array,
+    lanes: Array,
+    gains: Array,
+    noise: Array,
+    alice: Alice,
+    outs: Outputs,
 ) -> None:
-    """Noise, plus whatever is on the lanes of `fill_lanes` through its user's gains."""
+    """Noise, Alice, and whatever is on the lanes of `fill_lanes` through its user's gains."""
     scratch, nobody = _scratch(outs[0].shape[1], len(outs)), np.zeros(0, np.int32)
     for row in range(offsets.size - 1):
         _mix_slot((seed, _USER, first + row), nobody, gains, noise, scratch, row, outs)
@@ -168,20 +206,7 @@ def fade_lanes(
             for i in range(out.size):
                 for lane in range(weights.size):
                     out[i] += weights[lane] * lanes[row, i, lane]
-
-
-@lean_kernel
-def add_alice(alice: Array, gains: Array, outs: Outputs, reference: Array) -> None:
-    """Add Alice's [slots, samples] through gains [slots, receivers]; keep Bob's share apart too."""
-    for row in range(alice.shape[0]):
-        sent, heard, bob, gain = alice[row], reference[row], outs[0][row], gains[row, 0]
-        for i in range(sent.size):
-            heard[i] = arriving = gain * sent[i]
-            bob[i] += arriving
-        for receiver in range(1, len(outs)):
-            out, gain = outs[receiver][row], gains[row, receiver]
-            for i in range(sent.size):
-                out[i] += gain * sent[i]
+        _add_alice(alice, row, outs)
 
 
 @kernel

@@ -71,11 +71,3 @@ def switch_on(own_powers: Array, tau: Array) -> tuple[Array, Array]:
             count += own_powers[row, user] <= limit
         offsets[row + 1] = count
     return offsets, users[:count].copy()
-
-
-@kernel
-def gather(gains: Array, offsets: Array, users: Array, out: Array) -> None:
-    """Copy the gains, [slots, users], of the users that are on into `out`."""
-    for row in range(gains.shape[0]):
-        for at in range(offsets[row], offsets[row + 1]):
-            out[at] = gains[row, users[at]]

@@ -1,6 +1,7 @@
 """The statistic engine: each slot's energy and SINR drawn from its gains, with no samples."""
 
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from covertlab.dsp.selection import gain_powers
 
 
 class StatisticEngine:
-    """It works in a thread of its own, as a flowgraph does, so that the caller stays free."""
+    """One thread draws the next batch while another records the last."""
 
     def __init__(self, session: Session) -> None:
         self._session = session
@@ -32,18 +33,27 @@ class StatisticEngine:
         self._thread.join()
 
     def _run(self) -> None:
-        session, controller = self._session, self._session.controller
-        slot = 0
-        try:
-            while not session.finished.is_set():
-                if (plan := controller.plan(slot, controller.batch_slots)) is not None:
-                    measured = draw_measurements(plan, controller.seed)
-                    if self._warden is not None:
-                        measured |= _scored(self._warden, plan, controller.seed, measured["energy"])
-                    session.add(slot, measured)
-                    slot = plan.stop
-        except BaseException as error:
-            session.fail(error)
+        session = self._session
+        with ThreadPoolExecutor(1, "covertlab-draws") as drawer:
+            try:
+                coming = drawer.submit(self._draw, 0)
+                while (drawn := coming.result()) is not None:
+                    plan, measured = drawn
+                    coming = drawer.submit(self._draw, plan.stop)
+                    session.add(plan.first, measured)
+            except BaseException as error:
+                session.fail(error)
+
+    def _draw(self, slot: int) -> tuple[Plan, dict[str, Array]] | None:
+        """The batch that starts at `slot`, or None once the run has ended."""
+        controller = self._session.controller
+        while not controller.finished.is_set():
+            if (plan := controller.plan(slot, controller.batch_slots)) is not None:
+                measured = draw_measurements(plan, controller.seed)
+                if self._warden is not None:
+                    measured |= _scored(self._warden, plan, controller.seed, measured["energy"])
+                return plan, measured
+        return None
 
 
 def draw_measurements(plan: Plan, seed: int) -> dict[str, Array]:

@@ -16,15 +16,15 @@ def warm_up(segment: Segment) -> None:
         draw_measurements(plan, 0)
         return
     links, noise = plan.links, np.ones(plan.links.alice.shape[1])
-    alice, *received = np.zeros((1 + noise.size, 1, 2), np.complex64)
-    mixing.fill_alice(0, 0, 0, np.ones(1), alice)
+    sent, heard, *antennas = np.zeros((2 + noise.size, 1, 2), np.complex64)
+    rest = links.gains, noise, (sent, links.alice, heard), tuple(antennas)
+    mixing.fill_alice(0, 0, 0, np.ones(1), sent)
     if run.engine == "equivalent" or run.fused:
-        cover = mixing.cover_equivalent if run.engine == "equivalent" else mixing.cover_waveforms
-        cover(0, 0, links.offsets, links.users, links.gains, noise, tuple(received))
+        mix = mixing.mix_equivalent if run.engine == "equivalent" else mixing.mix_waveforms
+        mix(0, 0, links.offsets, links.users, *rest)
     else:
         lanes = np.zeros((1, 2, links.users.size + 1), np.complex64)
         mixing.fill_lanes(0, 0, links.offsets, links.users, 1.0, lanes)
-        mixing.fade_lanes(0, 0, links.offsets, lanes, links.gains, noise, tuple(received))
-    mixing.add_alice(alice, links.alice, tuple(received), alice.copy())
-    energy.mean_energy(alice, np.zeros(1, np.float32))
-    energy.measure_sinr(alice, received[0], np.zeros(1, np.float32))
+        mixing.fade_lanes(0, 0, links.offsets, lanes, *rest)
+    energy.mean_energy(sent, np.zeros(1, np.float32))
+    energy.measure_sinr(sent, heard, np.zeros(1, np.float32))
