@@ -105,6 +105,8 @@ def test_the_guarantee_pages_figures(
         "none",
         "--json",
     ]
+    if "antennas" in flags:
+        short += ["--slots", "2000", "--set", "training_slots=4000"]
     assert main(["run", *shlex.split(flags), *short]) == 0
     summary = json.loads(capsys.readouterr().out)
     design, measured = summary["design"], summary["measured"]["dep"]

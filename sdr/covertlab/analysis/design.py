@@ -1,6 +1,7 @@
 """From a scenario to a design: Alice's power, the cooperators, the threshold and the rate."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -61,6 +62,11 @@ def make_design(scenario: Scenario) -> Design:
 
 
 def make_blueprint(scenario: Scenario) -> Blueprint:
+    return _blueprint(scenario.link_alone())
+
+
+@lru_cache(maxsize=4)  # A warden's training, and repeated runs, ask for the same one again.
+def _blueprint(scenario: Scenario) -> Blueprint:
     asked, assumed = scenario.link, assumed_model(scenario)
     link = assumed.link
     model: Model = PaperModel(link) if asked.model == "paper" else assumed
@@ -181,7 +187,7 @@ def _remarks(
     channel, remarks = scenario.channel, []
     if channel.rician_k or channel.willie_correlation:
         remarks.append("The design assumes independent Rayleigh fading, which this channel is not.")
-    if true is not None and channel.unequal and (replicas := true.replicas()):
+    if true is not None and channel.unequal and (replicas := true.replicas):
         deps = [replica.best_detection(k, power)[1] for replica in replicas]
         error = np.std(deps, ddof=1) / np.sqrt(len(deps))
         remarks.append(

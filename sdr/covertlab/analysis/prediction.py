@@ -94,7 +94,7 @@ def predict(scenario: Scenario, blueprint: Blueprint, threshold: float | None = 
     if scenario.willie.has_score:
         values |= dict.fromkeys(("dep", "false_alarm", "miss"))
     errors = {}
-    if replicas := [figures(replica) for replica in model.replicas()]:
+    if replicas := [figures(replica) for replica in model.replicas]:
         spreads = _FEW_REPLICAS * np.std(replicas, axis=0, ddof=1) / np.sqrt(len(replicas))
         errors = dict(zip(FIGURES, spreads.tolist(), strict=True))
     return Prediction(Theory(threshold, **values, errors=errors), axes, expected)

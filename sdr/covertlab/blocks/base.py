@@ -1,7 +1,9 @@
 """What every covertlab block shares: whole slots, large buffers, and errors that end the run."""
 
+import ctypes
 import sys
 from collections.abc import Callable, Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,17 @@ DONE = -1
 BUFFERED_BATCHES = 2
 
 Port = np.dtype[Any] | type | tuple[type, int]
+
+_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+
+
+def _as_array(buffer: Any, item: np.dtype[Any], items: int) -> Array:
+    layout = {"typestr": item.base.str, "shape": (items, *item.shape), "version": 3}
+    return np.asarray(
+        SimpleNamespace(__array_interface__={"data": (_address(buffer, None), False), **layout})
+    )
 
 
 class Block(gr.basic_block):  # type: ignore[misc]
@@ -38,6 +51,9 @@ class Block(gr.basic_block):  # type: ignore[misc]
     ) -> None:
         super().__init__(name=name, in_sig=list(inputs) or None, out_sig=list(outputs) or None)
         self._in_items, self._out_items = in_items, out_items
+        self._in_types, self._out_types = (
+            [np.dtype(t) for t in side] for side in (inputs, outputs)
+        )
         self.slot = 0  # The next slot to be processed.
         self.on_error: Callable[[BaseException], None] = self._print_error
         if outputs:
@@ -57,6 +73,16 @@ class Block(gr.basic_block):  # type: ignore[misc]
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [self._in_items] * ninputs
+
+    def handle_general_work(
+        self, room: int, available: list[int], inputs: list[Any], outputs: list[Any]
+    ) -> int:
+        # GNU Radio's own version defines a class for each port in each call. That takes longer
+        # than many batches do, and leaves garbage that only a full collection frees.
+        return self.general_work(
+            list(map(_as_array, inputs, self._in_types, available)),
+            [_as_array(*port, room) for port in zip(outputs, self._out_types, strict=True)],
+        )
 
     def general_work(self, input_items: list[Array], output_items: list[Array]) -> int:
         try:

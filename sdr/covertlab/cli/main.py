@@ -1,6 +1,7 @@
 """The `covertlab` command. Command modules import the heavy packages only when they run."""
 
 import importlib
+import os
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -44,6 +45,8 @@ def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
+    # The matrices here are small, and OpenBLAS's idle threads spin on cores that kernels need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     app = build_app(arguments[:1] if arguments[0] in COMMANDS else COMMANDS)
     try:

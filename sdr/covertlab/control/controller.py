@@ -117,6 +117,10 @@ class Controller:
         if self.paused or self.finished.is_set():
             self.finished.wait(_PATIENCE)
             return False
+        # Slots past the end only flush filters, and a radio alone needs them without delay.
+        past_end = 0 < (self.scenario.run.slots or 0) <= self._next_slot
+        if past_end and not self.scenario.radio.enabled and self.finished.wait(4 * _PATIENCE):
+            return False
         self._released.clear()
         with self._state:
             crowded = len(self._plans) > 2 and (

@@ -15,7 +15,6 @@ from covertlab.control.wardens import trained_threshold
 from covertlab.engines.availability import choose_engine
 from covertlab.engines.warm_up import warm_up
 from covertlab.errors import CovertlabError
-from covertlab.scenario.core_tables import RunTable
 from covertlab.scenario.model import Scenario
 
 _POLL_SECONDS = 0.1
@@ -97,21 +96,12 @@ def measure(scenario: Scenario, **session_options: Any) -> dict[str, Any]:
 
 def _train(scenario: Scenario) -> float:
     """Willie's threshold, from a simulated run of his own whose slots are labelled."""
-    assert scenario.run.seed is not None
-    plain = {
-        "run": RunTable(
-            engine=scenario.run.engine, samples=scenario.run.samples, threads=scenario.run.threads
-        )
-    }
-    kept = {
-        name: getattr(scenario, name) for name in ("link", "cover", "channel", "willie", "pilots")
-    }
+    run = scenario.run
+    assert run.seed is not None
+    lesson = {"engine": run.engine, "samples": run.samples, "threads": run.threads}
     # Another key gives streams that share nothing with those of the run that is scored.
-    lesson = {
-        "run.seed": scenario.run.seed ^ _TRAINING_KEY,
-        "run.slots": scenario.willie.training_slots,
-    }
-    session = Session(Scenario(**kept, **plain).changed(lesson), store=False)
+    lesson |= {"seed": run.seed ^ _TRAINING_KEY, "slots": scenario.willie.training_slots}
+    session = Session(scenario.link_alone().changed(lesson), store=False)
     batches: list[Array] = []
     session.on_rows.append(batches.append)
     _completed(session, conduct(session, training=True))

@@ -65,8 +65,12 @@ class Calibration(BaseModel):
         cure = "run `covertlab calibrate` again, or leave radio.calibration out"
         for key, now in settings.items():
             then = self.settings.get(key)
-            numbers = isinstance(now, float) and isinstance(then, float)
-            if not (math.isclose(now, then, abs_tol=0.01) if numbers else now == then):
+            near = (
+                isinstance(now, float)
+                and isinstance(then, float)
+                and math.isclose(now, then, abs_tol=0.01)
+            )
+            if not (near or now == then):
                 raise InputError(
                     f"the calibration is stale: it holds for {key} = {then}, and the radio has "
                     f"{now}; {cure}"

@@ -19,7 +19,7 @@ _BURSTS = 32
 
 def known_samples() -> Array:
     """Gaussian, and as loud as a run's peaks, so that they show any compression."""
-    return gaussian(0, Purpose.RADIO, 0, 1, FRAME_SAMPLES, 3)[0] * np.float32(LEVEL)
+    return np.asarray(gaussian(0, Purpose.RADIO, 0, 1, FRAME_SAMPLES, 3)[0] * np.float32(LEVEL))
 
 
 class Sounding:

@@ -43,6 +43,11 @@ class Scenario(Table):
         }
         return next((name for name, needed in needs.items() if needed), None)
 
+    def link_alone(self) -> "Scenario":
+        """What a design and its theory depend on, with the defaults for how it is run."""
+        tables = ("link", "cover", "channel", "willie", "pilots")
+        return Scenario(**{name: getattr(self, name) for name in tables})
+
     def changed(self, changes: Mapping[str, Any]) -> "Scenario":
         """A checked copy with some keys replaced. Keys are `table.key`, or a plain `key`."""
         tables = self.model_dump()

@@ -39,8 +39,8 @@ class RicianModel(TransformModel):
         super().__init__(link)
         self._k_factor, self._replica = k_factor, replica
 
-    def replicas(self) -> list[ExactModel]:
-        return [RicianModel(self.link, self._k_factor, 1 + index) for index in range(REPLICAS)]
+    def _replicate(self, replica: int) -> ExactModel:
+        return RicianModel(self.link, self._k_factor, replica)
 
     def cover(self, cooperators: int) -> Transform:
         return self._sum(cooperators, self.link.max_power * self.link.gain_willie)

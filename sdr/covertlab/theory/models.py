@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -58,6 +58,7 @@ class ExactModel:
 
     def __init__(self, link: Link) -> None:
         self.link = link
+        self._disturbances: dict[int, Law] = {}
 
     def at_willie(self, cooperators: int, alice_power: float) -> willie.Hypotheses:
         """The laws of the power at Willie."""
@@ -68,7 +69,7 @@ class ExactModel:
     def interference(self, cooperators: int) -> Law:
         """The law of the cooperators' power at Bob."""
         link = self.link
-        return _weakest_sum(cooperators, link.users).affine(link.max_power * link.gain_bob)
+        return bob.weakest_sum(cooperators, link.users).affine(link.max_power * link.gain_bob)
 
     def tau(self, cooperators: int) -> Law | None:
         if cooperators == 0:
@@ -99,9 +100,13 @@ class ExactModel:
         counts = self.count_probabilities(cooperators)
         return cooperators if counts is None else float(counts @ np.arange(counts.size))
 
+    @cached_property
     def replicas(self) -> list["ExactModel"]:
         """For a model that draws at random: REPLICAS others, each with that share of its draws."""
-        return []
+        return [made for index in range(REPLICAS) if (made := self._replicate(1 + index))]
+
+    def _replicate(self, replica: int) -> "ExactModel | None":
+        return None
 
     def best_detection(self, cooperators: int, alice_power: float) -> tuple[float, float]:
         """Willie's best threshold for an endless slot, and ζ there."""
@@ -113,7 +118,9 @@ class ExactModel:
 
     def at_bob(self, cooperators: int, alice_power: float) -> bob.Reception:
         link = self.link
-        disturbance = self.interference(cooperators).affine(1.0, link.noise_bob)
+        if (disturbance := self._disturbances.get(cooperators)) is None:
+            disturbance = self.interference(cooperators).affine(1.0, link.noise_bob)
+            self._disturbances[cooperators] = disturbance
         return bob.Reception(alice_power * link.alice_gain_bob, disturbance, link.alice_fading)
 
     def hides(self, cooperators: int, alice_power: float) -> bool:
@@ -157,9 +164,6 @@ class ExactModel:
             return rule.mean_rate(), reception.achieved(rule)[1]
         rate = reception.best_rate()
         return rate, reception.achieved(rate)[1]
-
-
-_weakest_sum = lru_cache(maxsize=64)(bob.weakest_sum)
 
 
 def least_integer(holds: Callable[[int], bool], guess: int) -> int:

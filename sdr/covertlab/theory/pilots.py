@@ -38,8 +38,8 @@ class PilotModel(TransformModel):
         super().__init__(link)
         self.estimation, self._replica = estimation, replica
 
-    def replicas(self) -> list[ExactModel]:
-        return [PilotModel(self.link, self.estimation, 1 + index) for index in range(REPLICAS)]
+    def _replicate(self, replica: int) -> ExactModel:
+        return PilotModel(self.link, self.estimation, replica)
 
     def guard_margin(self, cooperators: int) -> float:
         """The margin that keeps the K-th user on, whom any error would switch off half of the time.
@@ -78,21 +78,24 @@ class PilotModel(TransformModel):
     def count_generating(self, cooperators: int, z: Array) -> Array | None:
         if cooperators == 0:
             return None
-        return _generating(*self._switching(cooperators), z)
+        weights, sizes, on = self._switching(cooperators)
+        return np.asarray(((1 - on + on * z[:, None, None]) ** sizes).prod(2) @ weights)
 
     def cover(self, cooperators: int) -> Transform:
-        weights, sizes, on = self._switching(cooperators)
-        power = self.link.max_power * self.link.gain_willie
-        counts = on @ sizes
-        mean = float(weights @ counts)
-        variance = weights @ ((on * (1 - on)) @ sizes + (counts - mean) ** 2)
-        return Transform.around(
-            lambda omega: _generating(weights, sizes, on, 1 / (1 + 1j * omega * power)),
-            mean * power,
-            np.sqrt(mean + variance) * power,
-            (1.5 + variance / mean) * power,
-            float(_generating(weights, sizes, on, np.zeros(1))[0]),
-        )
+        probabilities = self.count_probabilities(cooperators)
+        assert probabilities is not None
+        first, *_, last = np.flatnonzero(probabilities > 1e-13).repeat(2)
+        counts, weights = np.arange(first, last + 1), probabilities[first : last + 1]
+        weights = weights / weights.sum()
+        power, mean = self.link.max_power * self.link.gain_willie, float(weights @ counts)
+        variance = float(weights @ (counts - mean) ** 2)
+
+        def at(omega: Array) -> Array:
+            z = 1 / (1 + 1j * omega * power)
+            return np.asarray(z**first * np.polyval(weights[::-1], z))
+
+        spread, scale = np.sqrt(mean + variance) * power, (1.5 + variance / mean) * power
+        return Transform.around(at, mean * power, spread, scale, weights[0] if first == 0 else 0)
 
     def interference(self, cooperators: int) -> Law:
         if cooperators == 0:
@@ -146,11 +149,6 @@ class PilotModel(TransformModel):
         ]
         sizes = np.array([cooperators - 1, 1, users - cooperators])
         return weights / weights.sum(), sizes, np.clip(np.stack(on, 1), 0, 1)
-
-
-def _generating(weights: Array, sizes: Array, on: Array, z: Array) -> Array:
-    """E[z^count]."""
-    return np.asarray(((1 - on + on * z[:, None, None]) ** sizes).prod(2) @ weights)
 
 
 def _rice_cdf(limit: Array, centre: Array, blur: float) -> Array:

@@ -31,11 +31,9 @@ class UnequalModel(TransformModel):
         self._at_bob, self._at_willie = np.broadcast_arrays(at_bob, at_willie)
         self._by_lot, self._replica = by_lot, replica
         self._share = REPLICAS if replica else 1
-        self._interference: dict[int, Law] = {}
 
-    def replicas(self) -> list[ExactModel]:
-        arguments = self.link, self._at_bob, self._at_willie, self._by_lot
-        return [UnequalModel(*arguments, 1 + index) for index in range(REPLICAS)]
+    def _replicate(self, replica: int) -> ExactModel:
+        return UnequalModel(self.link, self._at_bob, self._at_willie, self._by_lot, replica)
 
     def cover(self, cooperators: int) -> Transform:
         return self._averaged(self._at_willie[self._orders[:, :cooperators]] * self.link.max_power)
@@ -43,13 +41,11 @@ class UnequalModel(TransformModel):
     def interference(self, cooperators: int) -> Law:
         if cooperators == 0:
             return laws.constant(0.0)
-        if cooperators not in self._interference:
-            if self._by_lot:
-                means = self._at_bob[self._orders[:, :cooperators]]
-            else:
-                means = self._gaps(cooperators) * np.arange(cooperators, 0, -1)
-            self._interference[cooperators] = self._averaged(means * self.link.max_power).law()
-        return self._interference[cooperators]
+        if self._by_lot:
+            means = self._at_bob[self._orders[:, :cooperators]]
+        else:
+            means = self._gaps(cooperators) * np.arange(cooperators, 0, -1)
+        return self._averaged(means * self.link.max_power).law()
 
     def tau(self, cooperators: int) -> Law | None:
         if self._by_lot or cooperators == 0:
@@ -77,10 +73,16 @@ class UnequalModel(TransformModel):
 
         def at(omega: Array) -> Array:
             rows = means[: max(4, _FACTORS // (self._share * omega.size * means.shape[1]))]
-            product = np.ones((len(rows), omega.size), complex)
-            for column in rows.T:
-                product /= 1 + np.outer(column, 1j * omega)
-            return np.asarray(product.mean(0))
+            product, factor = np.ones((2, len(rows), omega.size), complex)
+            result = np.ones_like(product)
+            for index, column in enumerate(rows.T, 1):
+                np.multiply(column[:, None], omega, out=factor.imag)
+                product *= factor
+                # Division is slow, and a longer product could overflow.
+                if index % 16 == 0 or index == rows.shape[1]:
+                    result /= product
+                    product[:] = 1
+            return np.asarray(result.mean(0))
 
         sums, spreads = means.sum(1), np.sqrt((means**2).sum(1))
         low, high = (sums - 7 * spreads).min(), (sums + 6 * spreads + 14 * means.max(1)).max()
