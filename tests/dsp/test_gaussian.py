@@ -22,7 +22,7 @@ from covertlab.dsp.selection import kth_smallest, switch_on
     ],
 )
 def test_philox(counter, key, expected):
-    assert philox(*map(np.uint64, counter), np.uint64(key)) == expected
+    assert philox(tuple(map(np.uint64, counter)), np.uint64(key)) == expected
 
 
 def test_moments_tails_whiteness_and_independence():

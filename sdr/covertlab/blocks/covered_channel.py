@@ -21,6 +21,7 @@ class CoveredChannel(Channel):
         super().__init__("users and fading", controller, [np.complex64])
         equivalent = controller.scenario.run.engine == "equivalent"
         self._mix = mix_equivalent if equivalent else mix_waveforms
+        self._shares = 2 if equivalent else 8
 
     def follow(self, plan: Plan, inputs: list[Array], outputs: list[Array]) -> None:
         bob, reference, *willie = outputs
@@ -34,4 +35,4 @@ class CoveredChannel(Channel):
             first = plan.first + start
             self._mix(seed, first, offsets, links.users, gains, self._noise, alice, received)
 
-        in_parallel(mix, plan.count, self.controller.scenario.run.threads)
+        in_parallel(mix, plan.count, self.controller.scenario.run.threads, self._shares)

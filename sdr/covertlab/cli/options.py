@@ -27,7 +27,7 @@ _FLAGS = {
     "objective": ("link.objective", "NAME", "throughput or energy.  [default: throughput]"),
     "model": ("link.model", "NAME", "exact or paper.  [default: exact]"),
     "samples": ("run.samples", "N", "Samples in a slot.  [default: 1024]"),
-    "slots": ("run.slots", "COUNT", "Slots to run; 0 runs until stopped.  [default: 400000]"),
+    "slots": ("run.slots", "COUNT", "Slots to run; 0 runs until stopped.  [default: 300000]"),
     "precision": ("run.precision", "HALF", "Run until the DEP's 95% interval is ± this."),
     "seed": ("run.seed", "SEED", "The same seed gives the same records.  [default: random]"),
     "engine": ("run.engine", "NAME", "waveform, equivalent or statistic.  [default: waveform]"),

@@ -26,7 +26,7 @@ from covertlab.records.folder import RunWriter, refuse_occupied
 from covertlab.records.slots import SCORED_SLOT, SLOT
 from covertlab.scenario.model import Scenario
 
-DEFAULT_SLOTS = 400_000
+DEFAULT_SLOTS = 300_000
 _NEVER = 2**62
 _CHECKPOINT_SECONDS = 1.0
 

@@ -47,6 +47,7 @@ TILE = 512
 _U64, _F32 = np.uint64, np.float32
 _LOW = _U64(0xFFFFFFFF)
 _HALF = _U64(32)
+_M0, _M1 = _U64(0xD2511F53), _U64(0xCD9E8D57)
 # Least-squares fits on Chebyshev nodes, highest power first: -log(1 + f) / f for 1 + f within
 # a factor √2 of one, and sin(πt) / t and cos(πt) in t² for |t| ≤ 1/2.
 _LOG = tuple(
@@ -83,22 +84,43 @@ def _bits_float(_context: Any, value: Any) -> Any:
 
 
 @inlined
-def philox(c0: Any, c1: Any, c2: Any, c3: Any, key: Any) -> tuple[Any, Any]:
+def _round_key(key: Any, number: int) -> tuple[Any, Any]:
+    return key + _U64(number) * _U64(0x9E3779B9), (key >> _HALF) + _U64(number) * _U64(0xBB67AE85)
+
+
+@inlined
+def _round(c: Any, key: Any, number: int) -> Any:
+    """One round on four words. Only the low half of each uint64 counts."""
+    k0, k1 = _round_key(key, number)
+    p0, p1 = (c[0] & _LOW) * _M0, (c[2] & _LOW) * _M1
+    return (p1 >> _HALF) ^ c[1] ^ k0, p1, (p0 >> _HALF) ^ c[3] ^ k1, p0
+
+
+@inlined
+def _last_rounds(c: Any, key: Any) -> tuple[Any, Any]:
+    for number in range(3, 7):
+        c = _round(c, key, number)
+    return (c[0] & _LOW) | (c[1] << _HALF), (c[2] & _LOW) | (c[3] << _HALF)
+
+
+@inlined
+def philox(c: Any, key: Any) -> tuple[Any, Any]:
     """128 random bits, as two uint64, from four 32-bit counter words and a 64-bit key."""
-    k0, k1 = key & _LOW, key >> _HALF
-    for _ in range(7):
-        p0 = (c0 & _LOW) * _U64(0xD2511F53)
-        p1 = (c2 & _LOW) * _U64(0xCD9E8D57)
-        c0, c1, c2, c3 = (p1 >> _HALF) ^ c1 ^ k0, p1, (p0 >> _HALF) ^ c3 ^ k1, p0
-        k0, k1 = k0 + _U64(0x9E3779B9), k1 + _U64(0xBB67AE85)
-    return (c0 & _LOW) | (c1 << _HALF), (c2 & _LOW) | (c3 << _HALF)
+    for number in range(3):
+        c = _round(c, key, number)
+    return _last_rounds(c, key)
+
+
+@inlined
+def _counter(purpose: int, slot: int, who: int, index: int) -> Any:
+    """Slots count to 2⁵⁶; `who` and `index` to 2³²."""
+    return _U64(index), _U64(who), _U64(slot), (_U64(slot) >> _HALF) | (_U64(purpose) << _U64(24))
 
 
 @inlined
 def random_words(seed: int, purpose: int, slot: int, who: int, index: int) -> tuple[Any, Any]:
-    """One Philox block of a stream. Slots count to 2⁵⁶; `who` and `index` to 2³²."""
-    high = (_U64(slot) >> _HALF) | (_U64(purpose) << _U64(24))
-    return philox(_U64(index), _U64(who), _U64(slot), high, _U64(seed))
+    """One Philox block of a stream."""
+    return philox(_counter(purpose, slot, who, index), _U64(seed))
 
 
 @inlined
@@ -130,6 +152,41 @@ def fill_words(
     """Fill two uint64 arrays from Philox block `block` on. Each block serves two samples."""
     for i in range(sizes.size):
         sizes[i], angles[i] = random_words(seed, purpose, slot, who, block + i)
+
+
+@lean_kernel
+def share_rounds(seed: int, purpose: int, slot: int, block: int, shared: Array) -> None:
+    """Fill uint64 [4, blocks] with what the first three rounds give whoever the stream is for.
+
+    Of their four products that depend on the index, `who` reaches only the last. Making the others
+    once for all of a slot's transmitters saves a fifth of the generator's work.
+    """
+    key = _U64(seed)
+    for i in range(shared.shape[1]):
+        first = _round(_counter(purpose, slot, 0, block + i), key, 0)
+        second = _round(first, key, 1)
+        third = _round((second[0], second[1], _U64(0), _U64(0)), key, 2)
+        shared[0, i], shared[1, i], shared[2, i], shared[3, i] = (
+            first[3],
+            third[0],
+            third[2],
+            third[3],
+        )
+
+
+@lean_kernel
+def finish_rounds(
+    seed: int, purpose: int, slot: int, who: int, shared: Array, sizes: Array, angles: Array
+) -> None:
+    """What `fill_words` gives, from the work of `share_rounds`."""
+    key = _U64(seed)
+    first = _round(_counter(purpose, slot, who, 0), key, 0)
+    own = _round((first[0], _U64(0), _U64(0), _U64(0)), key, 1)
+    carried, word0, word2, word3 = shared[0], shared[1], shared[2], shared[3]
+    for i in range(sizes.size):
+        product = ((own[2] ^ carried[i]) & _LOW) * _M1
+        third = (product >> _HALF) ^ word0[i], product, word2[i] ^ own[3], word3[i]
+        sizes[i], angles[i] = _last_rounds(third, key)
 
 
 @lean_kernel

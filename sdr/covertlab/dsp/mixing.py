@@ -10,7 +10,14 @@ of what Bob receives.
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.dsp.gaussian import Purpose, box_muller, fill_gaussian, fill_words
+from covertlab.dsp.gaussian import (
+    Purpose,
+    box_muller,
+    fill_gaussian,
+    fill_words,
+    finish_rounds,
+    share_rounds,
+)
 from covertlab.dsp.jit import kernel, lean_kernel
 
 _USER, _EQUIVALENT = int(Purpose.USER), int(Purpose.EQUIVALENT)
@@ -19,7 +26,7 @@ _SPAN = 512  # samples of one transmitter made at a time
 _GROUP_SAMPLES = 2048  # and of all the transmitters in a group, to stay in the first-level cache
 
 Outputs = tuple[Array, ...]
-Scratch = tuple[Array, Array, Array, Array]
+Scratch = tuple[Array, Array, Array, Array, Array]
 Alice = tuple[Array, Array, Array]
 Key = tuple[int, int, int]  # seed, purpose, slot
 
@@ -43,6 +50,7 @@ def _scratch(samples: int, receivers: int) -> Scratch:
     group = _GROUP_SAMPLES // (2 * blocks) // 4 * 4
     return (
         np.zeros((2, group * blocks), np.uint64),
+        np.zeros((4, blocks), np.uint64),
         np.zeros((2, group, 2 * blocks), np.float32),
         np.zeros(group, np.complex64),
         np.zeros((receivers, 2, 2 * blocks), np.float32),
@@ -52,16 +60,17 @@ def _scratch(samples: int, receivers: int) -> Scratch:
 @lean_kernel
 def _add_streams(key: Key, block: int, streams: Array, gains: Array, scratch: Scratch) -> None:
     """Generate a span of each stream, and add it to each receiver's sum through its gain."""
-    words, made, weights, sums = scratch
+    words, shared, made, weights, sums = scratch
     group, span = made.shape[1:]
     blocks = span // 2
     flat = made.reshape(2, group * span)
+    share_rounds(key[0], key[1], key[2], block, shared)
     for at in range(0, streams.size, group):
         members = min(group, streams.size - at)
         for member in range(members):
             start = member * blocks
             sizes, angles = words[0][start : start + blocks], words[1][start:]
-            fill_words(key[0], key[1], key[2], streams[at + member], block, sizes, angles)
+            finish_rounds(key[0], key[1], key[2], streams[at + member], shared, sizes, angles)
         box_muller(words[0], words[1], flat[0][: members * span], flat[1])
         for r in range(sums.shape[0]):
             for member in range(-(-members // 4) * 4):
@@ -75,7 +84,7 @@ def _mix_slot(
     key: Key, streams: Array, gains: Array, noise: Array, scratch: Scratch, row: int, outs: Outputs
 ) -> None:
     """Write one slot: each receiver's noise, if any, plus the streams through their gains."""
-    words, _, _, sums = scratch
+    words, sums = scratch[0], scratch[4]
     span = sums.shape[2]
     for start in range(0, outs[0].shape[1], span):
         for r in range(len(outs)):

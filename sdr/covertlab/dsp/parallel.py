@@ -1,6 +1,7 @@
 """Sharing a batch of slots between cores. Kernels release the GIL, so threads are enough."""
 
 import os
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -14,18 +15,32 @@ def available_cores() -> int:
 
 
 @cache
-def _pool(_process: int) -> ThreadPoolExecutor:
+def _pool(_process: int, threads: int) -> ThreadPoolExecutor:
     # Keyed by process, because a forked child inherits the pool without its threads.
-    return ThreadPoolExecutor(256, "covertlab-kernel")
+    return ThreadPoolExecutor(2 * threads, "covertlab-kernel")
 
 
-def in_parallel(work: Callable[[int, int], None], rows: int, threads: int | None) -> None:
+def in_parallel(
+    work: Callable[[int, int], None], rows: int, threads: int | None, shares_each: int = 1
+) -> None:
     """Call `work(start, stop)` on shares of range(rows), on `threads` threads or on every core."""
-    shares = max(1, min(rows, threads or available_cores()))
-    mine, *others = pairwise(rows * share // shares for share in range(shares + 1))
-    started = [_pool(os.getpid()).submit(work, *share) for share in others]
+    threads = max(1, min(rows, threads or available_cores()))
+    # More shares than threads, so that one that is held up does not leave the others idle.
+    count = min(rows, 1 if threads == 1 else shares_each * threads)
+    shares = deque(pairwise(rows * share // count for share in range(count + 1)))
+
+    def take_shares() -> None:
+        while True:
+            try:
+                share = shares.popleft()
+            except IndexError:
+                return
+            work(*share)
+
+    started = [_pool(os.getpid(), threads - 1).submit(take_shares) for _ in range(threads - 1)]
     try:
-        work(*mine)
+        take_shares()
     finally:
-        for share in started:
-            share.result()
+        for helper in started:
+            if not helper.cancel():
+                helper.result()
