@@ -12,7 +12,8 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.control.plan import Plan, Segment
-from covertlab.control.planner import Planner, draws_sums_alone
+from covertlab.control.planner import Planner, draws_sums_alone, fading_law
+from covertlab.dsp.fading import FadingLaw
 from covertlab.errors import InputError
 from covertlab.scenario.model import Scenario, full_key
 
@@ -165,7 +166,8 @@ def _batch_slots(segment: Segment, lanes: int) -> int:
     receivers, k = 1 + scenario.willie.antennas, segment.design.cooperators
     limits = [1 << 15, (1 << 23) // (k + 1)]
     if not draws_sums_alone(scenario):
-        limits.append((1 << 20) // (scenario.link.users * receivers))
+        drawn = 1 if fading_law(scenario) == FadingLaw() else receivers
+        limits.append((1 << 20) // (scenario.link.users * drawn))
     if scenario.pilots.enabled:
         users = scenario.link.users
         limits.append((1 << 25) // (users * scenario.pilots.broadcast_length))

@@ -5,6 +5,8 @@ const SILENCE_MS = 2500;
 // Drawing is kept to a small share of the processor, which the run may be sharing.
 const REST_PER_DRAWING = 25;
 const LONGEST_REST_MS = 560;
+// Where drawing is slow, the plots other than the trace take turns.
+const TURNS = 4;
 const PIXELS = 200;
 const ENDED = ["complete", "interrupted", "failed"];
 
@@ -114,14 +116,15 @@ function spareTheStyleSheets() {
   if (visuals?._get_css_value) visuals._get_css_value = () => "";
 }
 
-async function showPlots(plots) {
+async function showPlots(plots, turn) {
   for (const element of document.querySelectorAll("[data-plot]")) {
     const isAbsent = !(element.dataset.plot in plots);
     if (element.hidden !== isAbsent) element.hidden = isAbsent;
   }
   write($("newest"), plots.trace?.labels.newest ?? "");
   $("invalid_key").hidden = !plots.trace?.sources.invalid.x.length;
-  for (const [id, plot] of Object.entries(plots)) {
+  for (const [place, [id, plot]] of Object.entries(plots).entries()) {
+    if (documents[id] && turn !== null && id !== "trace" && place % TURNS !== turn) continue;
     if (!documents[id]) {
       const views = await Bokeh.embed.embed_item(emptyPlots[id], id);
       documents[id] = views.roots[0].model.document;
@@ -187,7 +190,8 @@ $("stop").addEventListener("click", () => confirm("Stop the run for good?") && s
 $("restart").addEventListener("click", () => send("restart"));
 
 async function follow() {
-  for (;;) {
+  let spent = 0;
+  for (let frame = 0; ; frame++) {
     let state;
     try {
       const patience = () => ({ signal: AbortSignal.timeout(SILENCE_MS) });
@@ -202,7 +206,8 @@ async function follow() {
     showWords((shown = state));
     showControls();
     if (!document.hidden || state.reception.is_gone) {
-      await showPlots(state.plots).catch(console.error);
+      const isSlow = state.reading.state === "live" && REST_PER_DRAWING * spent > LONGEST_REST_MS / 2;
+      await showPlots(state.plots, isSlow && !state.reception.is_gone ? frame % TURNS : null).catch(console.error);
       await Promise.race([new Promise(requestAnimationFrame).then(() => sleep(0)), sleep(250)]);
     }
     if (state.reception.is_gone) {
@@ -210,7 +215,7 @@ async function follow() {
       showSilence();
       await new Promise((resolve) => addEventListener("focus", resolve, { once: true }));
     }
-    const spent = performance.now() - began;
+    spent = performance.now() - began;
     await sleep(Math.min(REST_PER_DRAWING * spent, LONGEST_REST_MS - spent));
   }
 }
