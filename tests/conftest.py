@@ -1,8 +1,12 @@
+import signal
 import subprocess
 
 import pytest
 
 from helpers import COVERTLAB
+
+# A shell ignores SIGINT in its background jobs. Children would inherit that, and miss Ctrl-C.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)
