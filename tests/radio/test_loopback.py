@@ -14,6 +14,7 @@ from gnuradio import uhd
 
 from covertlab.control.session import Session
 from covertlab.engines.runner import conduct
+from covertlab.radio.framing import LEVEL, Layout
 from covertlab.scenario.loading import load_scenario
 from helpers import cli, wait_until
 
@@ -32,18 +33,26 @@ def run(options=None, **keys):
     return conduct(session), np.concatenate(batches)
 
 
-def assert_like_the_simulation(rows, share):
-    """Slot for slot, but for the share of the noise that is the radio's, and so drawn afresh."""
+def assert_like_the_simulation(rows, radio):
+    """Slot for slot, but for the share of the noise that is the radio's, which no seed repeats."""
     _, simulated = run(slots=rows.size)
     valid, on = rows["valid"] != 0, (rows["valid"] & rows["alice_on"]) != 0
-    for column, kept, power in (("energy", valid, 16), ("sinr", on, 1.3)):
-        ratios = rows[column][kept] / simulated[column][kept]
-        spread = math.sqrt(2 * share / power / 1024) * 1.2
-        assert abs(ratios - 1).max() < 7 * spread
+    share = radio["own_noise"]
+    # A marker has 512 values, and an overflow can leave a burst with one marker of its two.
+    marker_snr = LEVEL**2 / 10 ** (radio["back_off_db"] / 10) / share
+    gain_error = math.sqrt(2 / marker_snr / 512 / (rows.size / Layout(1024).slots))
+    # The gain cancels in the SINR, whose errors go by the power of Bob's interference and noise.
+    for column, kept, power, common_error in (
+        ("energy", valid, simulated["energy"][valid], gain_error),
+        ("sinr", on, 1.3, 0),
+    ):
+        errors = rows[column][kept] / simulated[column][kept] - 1
+        spread = np.sqrt(2 * share / power / 1024) * 1.2
+        assert abs(errors / spread).max() < 7
         # The calibration knows the radio's noise to 0.16%, from 393,216 samples.
-        assert abs(ratios.mean() - 1) < 4 * (
-            spread / math.sqrt(ratios.size) + 0.0016 * share / power
-        )
+        noise_error = 0.0016 * share / np.mean(power)
+        slot_error = math.sqrt(np.mean(spread**2) / errors.size)
+        assert abs(errors.mean()) < 4 * math.hypot(slot_error, noise_error, common_error)
 
 
 def test_theory_holds_with_every_impairment_and_fault():
@@ -55,7 +64,7 @@ def test_theory_holds_with_every_impairment_and_fault():
     assert radio["faults"]["dac_clips"] == radio["faults"]["adc_clips"] == 0
     assert 200 < summary["invalid_slots"] == np.count_nonzero(rows["valid"] == 0) < 400
     assert radio["own_noise"] > 0.15
-    assert_like_the_simulation(rows, radio["own_noise"])
+    assert_like_the_simulation(rows, radio)
 
 
 def test_willie_wins_without_cover_and_the_noise_adds_up_to_the_scenarios():
@@ -74,7 +83,7 @@ def test_an_overflow_costs_only_the_slots_that_it_touches():
     # The driver drops 3000 samples, and a slot is 3200 on air; a burst holds twelve.
     assert set(np.diff(edges)[::2]) <= {1, 2}
     assert 28 <= edges.size // 2 <= summary["extras"]["radio"]["faults"]["overflows"]
-    assert_like_the_simulation(rows, summary["extras"]["radio"]["own_noise"])
+    assert_like_the_simulation(rows, summary["extras"]["radio"])
 
 
 def test_a_message_arrives_through_overflows():
