@@ -1,4 +1,4 @@
-"""Text and JSON files, however an editor or a spreadsheet saved them."""
+"""Other people's text: reading it however it was saved, and showing it safely."""
 
 import codecs
 import json
@@ -30,6 +30,16 @@ def shown(value: Any, most: int = 60) -> str:
     """Somebody's text, short enough for a message."""
     text = " ".join(str(value).split())
     return repr(text if len(text) <= most else f"{text[:most]}…")
+
+
+def printable(text: str) -> str:
+    """One line that can't drive the terminal, whoever wrote the text."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def encodable(text: str) -> str:
+    """A file's name or a command line may hold bytes that can't be stored as UTF-8."""
+    return text.encode(errors="replace").decode()
 
 
 def check_size(name: str | Path, size: int, limit: int) -> None:

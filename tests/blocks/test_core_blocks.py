@@ -7,7 +7,7 @@ from covertlab.blocks.detector import EnergyDetector
 from covertlab.blocks.sinr_meter import SinrMeter
 from covertlab.blocks.users import Users
 from covertlab.control.session import Session
-from covertlab.engines.flowgraph import emulated_signals
+from covertlab.engines.flowgraph import received_signals
 from covertlab.engines.graph import Graph
 from covertlab.scenario.loading import load_scenario
 
@@ -29,7 +29,7 @@ def capture(graph, session, streams, items, width=1):
 def received(slots, **keys):
     session = session_of(**keys)
     graph = Graph(session.fail)
-    signals = emulated_signals(graph, session)
+    signals = received_signals(graph, session)
     samples = session.controller.samples
     streams = capture(
         graph, session, [signals.bob, signals.reference, *signals.willie], slots * samples

@@ -18,7 +18,8 @@ from covertlab.monitor.reading import read
 from covertlab.monitor.replay import ReplayFeed
 from covertlab.monitor.terminal import frame
 from covertlab.monitor.watch import Watch
-from covertlab.records.folder import RunFolder, to_json
+from covertlab.records.files import to_json
+from covertlab.records.folder import RunFolder
 from covertlab.telemetry.endpoints import ANY_LOOPBACK_PORT, bind
 from covertlab.telemetry.subscriber import MAX_MESSAGE_BYTES
 from helpers import wait_until

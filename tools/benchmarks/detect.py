@@ -4,12 +4,13 @@ import hashlib
 import json
 import os
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
+
+from benchmarks.timing import COVERTLAB
 
 _WINDOW = 1024
 _BLOCK_WINDOWS = 4096
@@ -33,7 +34,7 @@ def _write_capture(folder: Path, blocks: int) -> None:
 
 
 def _measure(label: str, folder: Path, bursts: int, *arguments: str) -> None:
-    command = [sys.executable, "-m", "covertlab", "detect", *arguments, *_FLAGS]
+    command = [*COVERTLAB, "detect", *arguments, *_FLAGS]
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
         started = time.perf_counter()
         process = subprocess.Popen(command, cwd=folder, stdout=output, stderr=errors)

@@ -4,10 +4,11 @@ import json
 import os
 import random
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
+
+from benchmarks.timing import COVERTLAB
 
 
 def main(size: int = 10_000, seeds: int = 5) -> None:
@@ -20,7 +21,7 @@ def main(size: int = 10_000, seeds: int = 5) -> None:
             arguments = f"run --message file --set message.key_file=key --seed {seed} --json"
             start = time.perf_counter()
             done = subprocess.run(
-                [sys.executable, "-m", "covertlab", *arguments.split()],
+                [*COVERTLAB, *arguments.split()],
                 cwd=scratch,
                 env=os.environ | {"NUMBA_CACHE_DIR": str(Path(scratch, "kernels"))},
                 capture_output=True,

@@ -7,7 +7,6 @@ import os
 import resource
 import signal
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Sequence
@@ -15,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.timing import COVERTLAB
 from covertlab.arrays import Array
 from covertlab.engines.radio_paths import Air
 from covertlab.radio.device import Radio
@@ -22,7 +22,6 @@ from covertlab.radio.framing import Layout
 from covertlab.radio.link import ROLES
 from covertlab.scenario.radio_table import RadioTable
 
-_COVERTLAB = [sys.executable, "-m", "covertlab"]
 # The virtual radio's 40 MHz clock over whole numbers.
 _RATES = (2e6, 4e6, 8e6, 10e6, 40e6 / 3, 20e6, 40e6)
 
@@ -45,7 +44,7 @@ def _holds(rate: float, seconds: float) -> bool:
     before = _children_cpu()
     with tempfile.TemporaryDirectory() as scratch:
         done = subprocess.run(
-            [*_COVERTLAB, *arguments.split()], cwd=scratch, capture_output=True, text=True
+            [*COVERTLAB, *arguments.split()], cwd=scratch, capture_output=True, text=True
         )
     if done.returncode:
         print(f"{rate / 1e6:.3g} MS/s: {done.stderr.splitlines()[-1]}", flush=True)
@@ -81,7 +80,7 @@ def _time_to_silence(rate: float = 5e5) -> float:
         roles += [f"{role} --radio {args}" for role in ROLES]
         processes = [
             subprocess.Popen(
-                [*_COVERTLAB, "node", *role.split(), "--controller", f"ipc://{scratch}/link"],
+                [*COVERTLAB, "node", *role.split(), "--controller", f"ipc://{scratch}/link"],
                 cwd=scratch,
                 stderr=subprocess.DEVNULL,
             )

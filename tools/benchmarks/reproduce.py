@@ -3,9 +3,10 @@
 import json
 import os
 import subprocess
-import sys
 import tempfile
 import time
+
+from benchmarks.timing import COVERTLAB
 
 # Each case's flags, and whether it starts with no compiled kernels.
 _CASES = {
@@ -19,7 +20,7 @@ def main(cases: tuple[str, ...] = tuple(_CASES)) -> None:
     for case in cases:
         flags, cold = _CASES[case]
         with tempfile.TemporaryDirectory() as scratch:
-            command = [sys.executable, "-m", "covertlab", "reproduce", *flags, "--json"]
+            command = [*COVERTLAB, "reproduce", *flags, "--json"]
             environment = os.environ | ({"NUMBA_CACHE_DIR": f"{scratch}/kernels"} if cold else {})
             started = time.perf_counter()
             done = subprocess.run(

@@ -7,6 +7,7 @@ import numpy as np
 
 from covertlab.analysis.estimates import NOT_ENOUGH, VIOLATED, judge
 from covertlab.analysis.tally import Tally
+from covertlab.arrays import Array
 from covertlab.errors import InputError
 from covertlab.records.folder import RunFolder
 
@@ -15,6 +16,12 @@ _CURVES = ("axes", "expected")
 
 def new_tally(segment: Mapping[str, Any]) -> Tally:
     return Tally(segment["axes"], correlated=segment["memory_slots"] > 0)
+
+
+def count_rows(tallies: Sequence[Tally], rows: Array) -> None:
+    """Add each row to its segment's tally."""
+    for part in np.split(rows, np.flatnonzero(np.diff(rows["segment"])) + 1):
+        tallies[part["segment"][0]].add(part)
 
 
 def assess(segments: Sequence[Mapping[str, Any]], tallies: Sequence[Tally]) -> list[dict[str, Any]]:
@@ -32,8 +39,7 @@ def assess_folder(run: RunFolder) -> list[dict[str, Any]]:
     try:
         tallies = [new_tally(segment) for segment in segments]
         for rows in run.slots.chunks():
-            for part in np.split(rows, np.flatnonzero(np.diff(rows["segment"])) + 1):
-                tallies[part["segment"][0]].add(part)
+            count_rows(tallies, rows)
         return assess(segments, tallies)
     except (KeyError, IndexError, TypeError) as error:
         raise InputError(f"{run.path} is damaged: its segments don't fit ({error!r})") from None

@@ -26,7 +26,7 @@ class CoveredChannel(Channel):
     def follow(self, plan: Plan, inputs: list[Array], outputs: list[Array]) -> None:
         bob, reference, *willie = outputs
         links, seed = plan.links, self.controller.seed
-        gains = links.gains * np.float32(np.sqrt(plan.segment.cover_power))
+        gains = links.gains * np.float32(np.sqrt(plan.segment.scenario.link.max_power))
 
         def mix(start: int, stop: int) -> None:
             received = tuple(port[start:stop] for port in (bob, *willie))

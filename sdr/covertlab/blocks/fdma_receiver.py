@@ -13,7 +13,8 @@ from covertlab.blocks.channeliser import Channeliser, sound
 from covertlab.blocks.spectrum_probe import SpectrumProbe
 from covertlab.control.plan import Plan
 from covertlab.control.session import Session
-from covertlab.control.uplink import BOB, RateAccount, bands_of, own_signals
+from covertlab.control.uplink import RateAccount, bands_of, own_signals
+from covertlab.dsp.fading import BOB
 from covertlab.theory.fdma import crosstalk
 
 _BINS_IN_CHANNEL = 8

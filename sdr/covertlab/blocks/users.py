@@ -36,5 +36,5 @@ class Users(PlannedBlock):
         if np.diff(offsets).max() > lanes:
             raise CovertlabError(f"more users switched on than the block's {lanes} lanes carry")
         out = outputs[0].reshape(plan.count, self.controller.samples, lanes)
-        amplitude = math.sqrt(plan.segment.cover_power)
+        amplitude = math.sqrt(plan.segment.scenario.link.max_power)
         fill_lanes(self.controller.seed, plan.first, offsets, users, amplitude, out)

@@ -8,8 +8,9 @@ from typing import Annotated, Any
 import typer
 
 from covertlab.cli.options import Json, takes_scenario
-from covertlab.cli.output import print_json, print_table, printable, stdout_to_stderr
+from covertlab.cli.output import print_json, print_table, stdout_to_stderr
 from covertlab.errors import InputError
+from covertlab.text import printable
 
 Out = Annotated[
     Path | None,

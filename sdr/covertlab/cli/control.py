@@ -1,29 +1,17 @@
 """`covertlab control`."""
 
 import time
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from covertlab.cli.options import Json
-from covertlab.cli.output import print_json, printable
+from covertlab.cli.options import ClientKeys, ControlEndpoint, Json
+from covertlab.cli.output import print_json
 from covertlab.errors import CovertlabError, InputError
+from covertlab.text import encodable, printable
 
 _ACTIONS = ("status", "pause", "resume", "stop")
 _LISTEN_SECONDS = 5
-
-ClientKeys = Annotated[
-    Path | None, typer.Option("--keys", metavar="DIR", help="The run's CURVE keys.")
-]
-ControlEndpoint = Annotated[
-    str | None,
-    typer.Option(
-        "--control",
-        metavar="ENDPOINT",
-        help="The run's control socket.  [default: the one that it announces]",
-    ),
-]
 
 
 def command(
@@ -56,11 +44,7 @@ def command(
         "link.cooperators": cooperators,
         "willie.threshold": threshold,
     }
-    changes = {
-        key: value.encode(errors="replace").decode()
-        for key, value in given.items()
-        if value is not None
-    }
+    changes = {key: encodable(value) for key, value in given.items() if value is not None}
     actions = [word for word in words or [] if word in _ACTIONS] + (["change"] if changes else [])
     try:
         endpoints = [parse_endpoint(word) for word in words or [] if word not in _ACTIONS]

@@ -1,29 +1,20 @@
 """`covertlab detect`."""
 
 import os
-import signal
 import sys
-import threading
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from covertlab.cli.options import Json
-from covertlab.cli.output import (
-    complain,
-    note,
-    print_json,
-    print_table,
-    printable,
-    progress_bar,
-    stdout_to_stderr,
-)
-from covertlab.cli.run import Publish
+from covertlab.cli.options import Json, Publish
+from covertlab.cli.output import complain, note, print_json, print_table, stdout_to_stderr
+from covertlab.cli.progress import progress_bar, terminable
 from covertlab.errors import CovertlabError, InputError
+from covertlab.text import printable
 
 if TYPE_CHECKING:
     from covertlab.detection.request import Request
@@ -94,7 +85,7 @@ def command(
     """Run Willie's detector on a recording."""
     from covertlab.detection import request as flags
     from covertlab.detection.request import Request, parsed
-    from covertlab.records.folder import refuse_occupied
+    from covertlab.records.files import refuse_occupied
     from covertlab.records.iq import sigmf_fields
     from covertlab.records.iq.opening import Hints, open_capture
     from covertlab.records.iq.sample_types import SampleType
@@ -182,7 +173,7 @@ def _detect(
         from covertlab.detection.columns import Listing
         from covertlab.detection.job import detect
 
-        stack.enter_context(_stoppable())
+        stack.enter_context(terminable())
         summary = detect(
             capture,
             request,
@@ -196,19 +187,6 @@ def _detect(
         )
     tell()
     return summary
-
-
-@contextmanager
-def _stoppable() -> Iterator[None]:
-    """SIGTERM acts as Ctrl-C does, which also breaks into a read from a silent pipe."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
 
 
 def _print_summary(summary: Mapping[str, Any]) -> None:

@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from covertlab.cli.options import Json
-from covertlab.cli.output import print_json, printable
+from covertlab.cli.output import print_json
 from covertlab.errors import CovertlabError
+from covertlab.text import printable
 
 Out = Annotated[
     Path | None,

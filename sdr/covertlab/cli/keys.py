@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from covertlab.cli.options import Json
-from covertlab.cli.output import print_json, printable
+from covertlab.cli.output import print_json
+from covertlab.text import printable
 
 
 def command(

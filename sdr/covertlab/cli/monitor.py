@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from covertlab.cli.control import ClientKeys, ControlEndpoint
+from covertlab.cli.options import ClientKeys, ControlEndpoint
 from covertlab.cli.output import note
 from covertlab.errors import InputError
 

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from covertlab.cli.options import Json, takes_scenario
+from covertlab.cli.options import Check, Json, Out, Publish, takes_scenario
 from covertlab.cli.output import complain, note, print_json, print_table, stdout_to_stderr
-from covertlab.cli.results import Check
-from covertlab.cli.run import Out, Publish, conclude, following
+from covertlab.cli.progress import following
+from covertlab.cli.results import conclude
 from covertlab.errors import InputError
 
 if TYPE_CHECKING:

@@ -3,6 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -10,6 +11,35 @@ import typer
 from covertlab.errors import InputError
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
+Check = Annotated[
+    bool, typer.Option("--check", help="Exit with 1 unless the measurement agrees with theory.")
+]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="A new folder.  [default: one under runs/]")
+]
+Publish = Annotated[
+    str,
+    typer.Option(
+        metavar="ENDPOINT", help="Telemetry; auto is tcp://127.0.0.1:5556 if free; or none."
+    ),
+]
+Workers = Annotated[
+    int | None, typer.Option(metavar="COUNT", help="Runs at a time.  [default: one for each core]")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, in place of local cores.")
+]
+ClientKeys = Annotated[
+    Path | None, typer.Option("--keys", metavar="DIR", help="The run's CURVE keys.")
+]
+ControlEndpoint = Annotated[
+    str | None,
+    typer.Option(
+        "--control",
+        metavar="ENDPOINT",
+        help="The run's control socket.  [default: the one that it announces]",
+    ),
+]
 
 # Each flag's scenario key, placeholder and help. Values stay text until the scenario checks them.
 _FLAGS = {

@@ -4,15 +4,9 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from rich.progress import Progress
-
-
-def printable(text: str) -> str:
-    """One line that can't drive the terminal, whoever wrote the text."""
-    return "".join(c if c.isprintable() else " " for c in text)
+from covertlab.text import printable
 
 
 def note(message: str) -> None:
@@ -24,7 +18,7 @@ def complain(message: str) -> None:
 
 
 def print_json(value: Any) -> None:
-    from covertlab.records.folder import to_json
+    from covertlab.records.files import to_json
 
     print(to_json(value, indent=True).decode(), flush=True)
 
@@ -35,24 +29,6 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         print(("  " + "   ".join(map(str.ljust, row, widths))).rstrip())
-
-
-def progress_bar() -> "Progress":
-    """A bar on a terminal's standard error. Its tasks have a `detail` field."""
-    from rich import progress
-    from rich.console import Console
-
-    console = Console(stderr=True)
-    return progress.Progress(
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.TaskProgressColumn(),
-        progress.TextColumn("{task.fields[detail]}", markup=False),
-        progress.TimeRemainingColumn(elapsed_when_finished=True),
-        console=console,
-        refresh_per_second=4,
-        redirect_stdout=False,
-    )
 
 
 @contextmanager

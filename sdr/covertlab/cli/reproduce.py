@@ -4,11 +4,11 @@ from typing import Annotated
 
 import typer
 
-from covertlab.cli.options import Json
-from covertlab.cli.output import print_json, print_table, printable, stdout_to_stderr
-from covertlab.cli.results import Check, check_status
-from covertlab.cli.run import Out
-from covertlab.cli.sweep import Scheduler, Workers, counting, terminable
+from covertlab.cli.options import Check, Json, Out, Scheduler, Workers
+from covertlab.cli.output import print_json, print_table, stdout_to_stderr
+from covertlab.cli.progress import counting, terminable
+from covertlab.cli.results import check_status
+from covertlab.text import printable
 
 
 def command(

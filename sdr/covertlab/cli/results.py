@@ -1,15 +1,14 @@
-"""Printing a run's summary, for `run` and `report`."""
+"""The end of a run: its report, its printed summary, and the exit status."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-import typer
+from covertlab.cli.output import complain, print_json, print_table
+from covertlab.text import printable
 
-from covertlab.cli.output import complain, print_json, print_table, printable
-
-Check = Annotated[
-    bool, typer.Option("--check", help="Exit with 1 unless the measurement agrees with theory.")
-]
+if TYPE_CHECKING:
+    from covertlab.control.session import Session
 
 
 def print_summary(summary: Mapping[str, Any], as_json: bool) -> None:
@@ -49,3 +48,23 @@ def check_status(summary: Mapping[str, Any]) -> int:
     else:
         complain("--check: the measurement disagrees with theory")
     return 1
+
+
+def conclude(session: "Session", summary: dict[str, Any], check: bool, as_json: bool) -> int:
+    """Write the report, print the summary, and give the exit status."""
+    from covertlab.analysis.report.run_report import write_report
+
+    report = Path(summary["folder"], "report.html")
+    try:
+        write_report(report, session.manifest(), summary, session.assessed())
+        summary["report"] = str(report)
+    except OSError as error:
+        complain(f"can't write {report}: {error.strerror}")
+        summary["report"] = None
+    print_summary(summary, as_json)
+    if summary["status"] == "failed":
+        complain(f"the run failed: {summary['error']}")
+        return 1
+    if summary["status"] == "interrupted":
+        return 130
+    return (check_status(summary) if check else 0) or int(summary["report"] is None)

@@ -1,29 +1,17 @@
 """`covertlab run`."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from covertlab.cli.options import Json, takes_scenario
-from covertlab.cli.output import complain, note, progress_bar, stdout_to_stderr
-from covertlab.cli.results import Check, check_status, print_summary
+from covertlab.cli.options import Check, Json, Out, Publish, takes_scenario
+from covertlab.cli.output import complain, note, stdout_to_stderr
+from covertlab.cli.progress import following
+from covertlab.cli.results import conclude
 from covertlab.errors import InputError
 
-if TYPE_CHECKING:
-    from covertlab.control.session import Session
-
-Out = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="A new folder.  [default: one under runs/]")
-]
-Publish = Annotated[
-    str,
-    typer.Option(
-        metavar="ENDPOINT", help="Telemetry; auto is tcp://127.0.0.1:5556 if free; or none."
-    ),
-]
 Control = Annotated[
     str, typer.Option(metavar="ENDPOINT", help="Commands; auto is a free loopback port; or none.")
 ]
@@ -85,54 +73,3 @@ def command(
         with following(session) as progress:
             summary = conduct(session, progress)
     return conclude(session, summary, check, as_json)
-
-
-@contextmanager
-def following(session: "Session") -> Iterator[Callable[["Session"], None]]:
-    """Say where the run is recorded and published, then show its progress."""
-    bar, run = progress_bar(), session.scenario.run
-    task = bar.add_task(f"{run.engine} engine", start=False, total=run.slots or None, detail="")
-    if run.precision and not run.slots:
-        bar.update(task, total=(1.96 / run.precision) ** 2)
-
-    def announce() -> None:
-        note(f"Recording to {session.folder}")
-        if session.broadcast.endpoint:
-            note(f"Publishing on {session.broadcast.endpoint}")
-        elif session.broadcast.control_endpoint:
-            note(f"Taking commands on {session.broadcast.control_endpoint}")
-        bar.start_task(task)
-        bar.start()
-
-    def update(session: "Session") -> None:
-        paused = ", paused" if session.controller.paused else ""
-        if session.status == "complete":
-            bar.update(task, total=session.slots)
-        bar.update(task, completed=session.slots, detail=f"{session.slots:,} slots{paused}")
-
-    session.on_open.append(announce)
-    try:
-        yield update
-    finally:
-        if bar.live.is_started:
-            bar.stop()
-
-
-def conclude(session: "Session", summary: dict[str, Any], check: bool, as_json: bool) -> int:
-    """Write the report, print the summary, and give the exit status."""
-    from covertlab.analysis.report.run_report import write_report
-
-    report = Path(summary["folder"], "report.html")
-    try:
-        write_report(report, session.manifest(), summary, session.assessed())
-        summary["report"] = str(report)
-    except OSError as error:
-        complain(f"can't write {report}: {error.strerror}")
-        summary["report"] = None
-    print_summary(summary, as_json)
-    if summary["status"] == "failed":
-        complain(f"the run failed: {summary['error']}")
-        return 1
-    if summary["status"] == "interrupted":
-        return 130
-    return (check_status(summary) if check else 0) or int(summary["report"] is None)

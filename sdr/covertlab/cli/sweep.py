@@ -1,36 +1,22 @@
 """`covertlab sweep`."""
 
 import shlex
-import signal
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from covertlab.cli.options import Json, takes_scenario
-from covertlab.cli.output import (
-    complain,
-    note,
-    print_json,
-    print_table,
-    printable,
-    progress_bar,
-    stdout_to_stderr,
-)
-from covertlab.cli.results import Check, check_status
+from covertlab.cli.options import Check, Json, Scheduler, Workers, takes_scenario
+from covertlab.cli.output import complain, note, print_json, print_table, stdout_to_stderr
+from covertlab.cli.progress import counting, terminable
+from covertlab.cli.results import check_status
 from covertlab.errors import InputError
+from covertlab.text import printable
 
 if TYPE_CHECKING:
     from covertlab.studies.sweeping import Sweeper
 
-Workers = Annotated[
-    int | None, typer.Option(metavar="COUNT", help="Runs at a time.  [default: one for each core]")
-]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, in place of local cores.")
-]
 _Vary = Annotated[
     list[str] | None,
     typer.Option(
@@ -81,33 +67,6 @@ def command(
         complain(f"{len(failed)} of the points failed ({failed[0]['reason']}); to retry, {again}")
         return 1
     return check_status(summary) if check else 0
-
-
-@contextmanager
-def terminable() -> Iterator[None]:
-    """SIGTERM ends a study as Ctrl-C does."""
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
-
-
-@contextmanager
-def counting(things: str) -> Iterator[Callable[[int, int], None]]:
-    """A progress bar that appears with its first (done, total)."""
-    bar = progress_bar()
-    task = bar.add_task(things.capitalize(), detail="")
-
-    def count(done: int, total: int) -> None:
-        bar.update(task, completed=done, total=total, detail=f"{done:,} of {total:,}")
-        bar.start()
-
-    try:
-        yield count
-    finally:
-        if bar.live.is_started:
-            bar.stop()
 
 
 def _announcing(count: Callable[[int, int], None]) -> Callable[["Sweeper"], None]:

@@ -17,8 +17,7 @@ class _Assembly(gr.hier_block2):  # type: ignore[misc]
         super().__init__(
             name, gr.io_signature(inputs, inputs, size), gr.io_signature(outputs, outputs, size)
         )
-        self.graph = Graph(session.fail)
-        self.graph.top = self
+        self.graph = Graph(session.fail, self)
 
 
 class MessageSource(_Assembly):

@@ -14,12 +14,13 @@ from gnuradio.gr.gateway import gateway_block
 from covertlab.blocks.base import DONE, Block
 from covertlab.blocks.emulator import Channel
 from covertlab.cli.output import complain
-from covertlab.cli.run import conclude, following
+from covertlab.cli.progress import following
+from covertlab.cli.results import conclude
 from covertlab.control.session import Session, describe_error
+from covertlab.engines.graph import DRAIN_SECONDS, Graph
 from covertlab.engines.runner import conduct
 from covertlab.errors import CovertlabError, InputError
 
-_DRAIN_SECONDS = 3.0
 _POLL_SECONDS = 0.05
 
 
@@ -33,6 +34,7 @@ class Conductor:
         if "wait" in vars(top):
             raise InputError("a flowgraph takes one Controller")
         self._top, self._session, self._patience = top, session, patience
+        self._graph = Graph(session.fail, top)
         self._thread = threading.Thread(target=self._conduct, name="covertlab-run", daemon=True)
         self._start_arguments: tuple[int, ...] = ()
         self._refusal: BaseException | None = None
@@ -84,11 +86,11 @@ class Conductor:
             if isinstance(block, Channel) and session.scenario.fdma.enabled:
                 block.set_noise(0, 0)  # The wideband stream has the noise.
             _report_errors(block, session.fail)
-        return _DrawnEngine(self._top, session, self._patience, self._start_blocks)
+        return _DrawnEngine(self._graph, session, self._patience, self._start_blocks)
 
     def _start_blocks(self) -> None:
         try:
-            gr.top_block.start(self._top, *self._start_arguments)
+            self._graph.start(*self._start_arguments)
         except RuntimeError as error:
             raise CovertlabError(f"the flowgraph can't start: {error}") from None
         self._started = True
@@ -96,23 +98,21 @@ class Conductor:
 
 class _DrawnEngine:
     def __init__(
-        self, top: gr.top_block, session: Session, patience: float, start: Callable[[], None]
+        self, graph: Graph, session: Session, patience: float, start: Callable[[], None]
     ) -> None:
-        self._top, self._session, self._start = top, session, start
+        self._graph, self._session, self._start = graph, session, start
         run = session.scenario.run
         slot_seconds = run.samples / run.sample_rate if run.sample_rate else 0
         self._patience = patience and patience + 2 * slot_seconds
-        self._ended = threading.Event()
         self._slots, self._last_progress = 0, time.monotonic()
 
     def start(self) -> None:
         self._start()
         self._last_progress = time.monotonic()
-        threading.Thread(target=self._watch, name="covertlab-flowgraph", daemon=True).start()
 
     def poll(self) -> None:
         session, run = self._session, self._session.scenario.run
-        if self._ended.is_set() and not session.finished.is_set():
+        if self._graph.ended.is_set() and not session.finished.is_set():
             if run.slots or run.precision or session.scenario.message.enabled:
                 raise CovertlabError(
                     f"the flowgraph ran out of samples after {session.slots} slots; "
@@ -129,13 +129,7 @@ class _DrawnEngine:
             )
 
     def stop(self) -> None:
-        if not self._ended.wait(_DRAIN_SECONDS):
-            gr.top_block.stop(self._top)
-            self._ended.wait(10)
-
-    def _watch(self) -> None:
-        gr.top_block_wait_unlocked(self._top._impl)
-        self._ended.set()
+        self._graph.stop(DRAIN_SECONDS)
 
 
 def _refuse_unserved_options(session: Session) -> None:

@@ -132,6 +132,8 @@ def _typical_sinrs(segment: Segment) -> Array:
     count = min(256, max(2, (1 << 21) // gains_in_slot))
     planner, step = Planner(scenario), min(count, 8)
     trials = [planner.plan(segment, first, step).links for first in range(0, count, step)]
-    cover = segment.cover_power * np.concatenate([links.summed_powers()[:, 0] for links in trials])
+    cover = scenario.link.max_power * np.concatenate(
+        [links.summed_powers()[:, 0] for links in trials]
+    )
     signal = segment.design.alice_power * scenario.channel.alice_gain_bob
     return np.asarray(np.quantile(signal / (cover + scenario.link.noise_bob), _QUANTILES))

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from covertlab.dsp.framing import Message
 from covertlab.errors import CovertlabError, InputError
-from covertlab.records.folder import write_atomically
+from covertlab.records.files import write_atomically
 
 MAX_MESSAGE_BYTES = 1 << 20
 MAX_KEY_BYTES = 4096

@@ -34,10 +34,6 @@ class Segment:
     def threshold(self) -> float:
         return self.prediction.theory.threshold
 
-    @property
-    def cover_power(self) -> float:
-        return self.scenario.link.max_power
-
     def describe(self) -> dict[str, Any]:
         """The segment as run.json and the telemetry hold it."""
         correlation = self.scenario.channel.slot_correlation

@@ -22,7 +22,8 @@ from covertlab.control.controller import Controller
 from covertlab.control.plan import Segment
 from covertlab.control.scoring import PRECISION_STEP, is_precise, rows_until_check, score
 from covertlab.errors import CovertlabError
-from covertlab.records.folder import RunWriter, refuse_occupied
+from covertlab.records.files import refuse_occupied
+from covertlab.records.folder import RunWriter
 from covertlab.records.slots import SCORED_SLOT, SLOT
 from covertlab.scenario.model import Scenario
 

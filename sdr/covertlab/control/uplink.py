@@ -10,12 +10,12 @@ from covertlab.analysis.intervals import critical_z, mean_interval
 from covertlab.arrays import Array
 from covertlab.control.controller import Controller
 from covertlab.dsp.bands import Bands
+from covertlab.dsp.fading import BOB
 from covertlab.dsp.gaussian import Purpose, gaussian
 from covertlab.errors import InputError
 from covertlab.scenario.model import Scenario
 from covertlab.theory.fdma import ergodic_rate
 
-BOB, WILLIE = 0, 1
 GROUPS = ("cooperating", "idle")
 _FLAG_LEVEL = 1e-4
 _FEWEST_USER_SLOTS = 1000

@@ -20,6 +20,7 @@ from covertlab.detection.truth import MIXED, Truth, estimate
 from covertlab.dsp.energy import mean_energy
 from covertlab.formats import DETECTION
 from covertlab.records.iq.capture import Capture
+from covertlab.text import encodable
 
 MAX_LISTED_BURSTS = 10_000
 
@@ -79,7 +80,7 @@ class Findings:
         return {
             **DETECTION.stamped({}),
             "status": status,
-            "source": _encodable(capture.name),
+            "source": encodable(capture.name),
             "container": capture.container,
             "datatype": capture.sample_type.name,
             "channel": capture.channel,
@@ -104,9 +105,9 @@ class Findings:
             "burst_count": self.bursts,
             "bursts": [dict(zip(HEADERS["bursts"], row, strict=True)) for row in self._listed],
             "truth": self._truth.summary() if self._truth and decided else None,
-            "notes": [_encodable(note) for note in capture.notes],
-            "warnings": [_encodable(warning) for warning in capture.warnings],
-            "folder": self._folder and _encodable(str(self._folder.path.resolve())),
+            "notes": [encodable(note) for note in capture.notes],
+            "warnings": [encodable(warning) for warning in capture.warnings],
+            "folder": self._folder and encodable(str(self._folder.path.resolve())),
         }
 
     def _listings_of(self, kind: str) -> list[Listing]:
@@ -128,8 +129,3 @@ class Findings:
 
 def _level(power: float) -> float | None:
     return float(in_decibels(power)) if power > 0 else None
-
-
-def _encodable(text: str) -> str:
-    """A file's name may hold bytes that are not UTF-8."""
-    return text.encode(errors="replace").decode()

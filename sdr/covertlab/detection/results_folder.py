@@ -9,7 +9,7 @@ from covertlab.detection.columns import HEADERS, Listing, Row
 from covertlab.detection.overview import Overview
 from covertlab.detection.report import write_report
 from covertlab.detection.request import Request
-from covertlab.records.folder import new_folder, to_json, write_atomically
+from covertlab.records.files import new_folder, to_json, write_atomically
 from covertlab.records.iq.capture import Capture
 from covertlab.records.sigmf_writer import DATA, META, Annotations
 

@@ -10,6 +10,8 @@ from covertlab.dsp.gaussian import Purpose, box_muller, fill_gaussian, random_wo
 from covertlab.dsp.jit import kernel
 from covertlab.dsp.parallel import in_parallel
 
+# The receivers' numbers. Willie's further antennas follow his first.
+BOB, WILLIE = 0, 1
 Picker = Callable[[Array, Array], Array]
 
 

@@ -3,7 +3,8 @@
 from covertlab.blocks.fdma_receiver import FdmaReceiver
 from covertlab.blocks.fdma_uplink import FdmaUplink
 from covertlab.control.session import Session
-from covertlab.control.uplink import BOB, WILLIE, shorten_batches
+from covertlab.control.uplink import shorten_batches
+from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.engines.flowgraph import add_channel
 from covertlab.engines.graph import Graph, Signals, Stream
 

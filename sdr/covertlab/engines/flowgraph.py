@@ -11,10 +11,8 @@ from covertlab.blocks.spectrum_probe import SpectrumProbe
 from covertlab.blocks.users import Users
 from covertlab.blocks.warden import WardenDetector
 from covertlab.control.session import Session
-from covertlab.engines.graph import Graph, Signals, Stream
+from covertlab.engines.graph import DRAIN_SECONDS, Graph, Signals, Stream
 from covertlab.errors import CovertlabError
-
-_DRAIN_SECONDS = 3.0
 
 
 class FlowgraphEngine:
@@ -41,7 +39,7 @@ class FlowgraphEngine:
             raise CovertlabError(f"the flowgraph ended by itself after {self._session.slots} slots")
 
     def stop(self) -> None:
-        self.graph.stop(_DRAIN_SECONDS)
+        self.graph.stop(DRAIN_SECONDS)
 
 
 def received_signals(graph: Graph, session: Session) -> Signals:
@@ -54,7 +52,7 @@ def received_signals(graph: Graph, session: Session) -> Signals:
         from covertlab.engines.fdma import fdma_signals
 
         return fdma_signals(graph, session)
-    return emulated_signals(graph, session)
+    return add_channel(graph, session)[1]
 
 
 def alice_stream(graph: Graph, session: Session) -> Stream:
@@ -77,10 +75,6 @@ def add_channel(graph: Graph, session: Session) -> tuple[Channel, Signals]:
     graph.connect(alice_stream(graph, session), (channel, 0))
     antennas = range(session.scenario.willie.antennas)
     return channel, Signals((channel, 0), (channel, 1), tuple((channel, 2 + a) for a in antennas))
-
-
-def emulated_signals(graph: Graph, session: Session) -> Signals:
-    return add_channel(graph, session)[1]
 
 
 def attach_receivers(graph: Graph, session: Session, signals: Signals) -> None:

@@ -12,6 +12,8 @@ from covertlab.blocks.base import Block
 AnyBlock = TypeVar("AnyBlock")
 # A block, or (block, port number), as `connect` takes them.
 Stream = Any
+# Time enough for the blocks of a finished run to empty their buffers.
+DRAIN_SECONDS = 3.0
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,13 @@ class Signals:
 
 
 class Graph:
-    def __init__(self, on_error: Callable[[BaseException], None]) -> None:
-        self.top = gr.top_block("covertlab")
+    """`top` is a top or hier block that someone else has made; by default it makes its own.
+
+    It calls the class's `start` and `stop`, since a Companion run takes over the instance's.
+    """
+
+    def __init__(self, on_error: Callable[[BaseException], None], top: Any = None) -> None:
+        self.top = gr.top_block("covertlab") if top is None else top
         self._on_error = on_error
         # A Python block that nothing refers to is freed under the scheduler's feet.
         self._blocks: list[Any] = []
@@ -40,16 +47,16 @@ class Graph:
     def connect(self, *streams: Stream) -> None:
         self.top.connect(*streams)
 
-    def start(self) -> None:
+    def start(self, *arguments: int) -> None:
         """Start it. `ended` is set once every block has finished."""
         # top_block.run() would swallow Ctrl-C, and its wait() can't time out.
-        self.top.start()
+        gr.top_block.start(self.top, *arguments)
         threading.Thread(target=self._watch, name="covertlab-flowgraph", daemon=True).start()
 
     def stop(self, drain_seconds: float = 0.0) -> None:
         """Let the blocks finish what is in their buffers for that long at most, then stop them."""
         if not self.ended.wait(drain_seconds):
-            self.top.stop()
+            gr.top_block.stop(self.top)
             self.ended.wait(10)
 
     def release(self) -> None:

@@ -10,6 +10,7 @@ from covertlab.arrays import Array
 from covertlab.blocks.covered_channel import CoveredChannel
 from covertlab.control.controller import Controller
 from covertlab.dsp.energy import mean_energy, measure_sinr
+from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.engines.radio_paths import EMPTY_BURSTS, Air
 from covertlab.engines.warm_up import warm_up
 from covertlab.radio.calibration import Calibration
@@ -17,7 +18,7 @@ from covertlab.radio.device import Radio
 from covertlab.radio.equaliser import Equaliser, Slots
 from covertlab.radio.faded_alice import FadedAlice, fade_alice
 from covertlab.radio.finder import Burst, Finder
-from covertlab.radio.framing import BOB, WILLIE, Layout, Modulator
+from covertlab.radio.framing import Layout, Modulator
 from covertlab.radio.link import TRANSMITTERS, Message, NodeLink
 from covertlab.radio.slot_order import SlotOrder, planned
 from covertlab.scenario.model import Scenario

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from covertlab.control.session import Session
+from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.engines.flowgraph import add_channel
 from covertlab.engines.graph import Graph, Signals
 from covertlab.engines.radio_paths import EMPTY_BURSTS, Air, calibrate_loopback, first_tick
@@ -14,7 +15,7 @@ from covertlab.radio.device import Radio
 from covertlab.radio.equaliser import Equaliser
 from covertlab.radio.feed import SlotFeed
 from covertlab.radio.finder import Burst, Finder
-from covertlab.radio.framing import ALICE, BOB, WILLIE, Layout, Modulator
+from covertlab.radio.framing import ALICE, Layout, Modulator
 from covertlab.radio.levels import back_off, own_noise, spare_range_db
 from covertlab.radio.sender import check_rate, lead
 from covertlab.radio.slot_order import SlotOrder, mark_runs

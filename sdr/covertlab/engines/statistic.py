@@ -65,7 +65,7 @@ def draw_measurements(plan: Plan, seed: int) -> dict[str, Array]:
     at_willie, signal, rest = (np.empty(plan.count) for _ in range(3))
     for who, out in enumerate((at_willie, signal, rest)):
         fill_gamma(seed, plan.first, who, float(samples), out)
-    cover = segment.cover_power
+    cover = link.max_power
     energy = (cover * summed[:, 1] + power * alice[:, 1] + link.noise_willie) * at_willie / samples
     sinr = power * alice[:, 0] * signal / ((cover * summed[:, 0] + link.noise_bob) * rest)
     return {"energy": energy, "decision": energy > segment.threshold, "sinr": sinr}
@@ -87,7 +87,7 @@ def _covariance(plan: Plan) -> Array:
     # One row for each transmitter, padded with zeros where a slot has fewer.
     rows = np.zeros((plan.count, plan.cooperators.max() + 1, antennas), complex)
     rows[:, :-1][np.arange(rows.shape[1] - 1) < plan.cooperators[:, None]] = links.gains[:, 1:]
-    rows *= np.sqrt(plan.segment.cover_power)
+    rows *= np.sqrt(plan.segment.scenario.link.max_power)
     rows[:, -1] = plan.alice_amplitudes[:, None] * links.alice[:, 1:]
     noise = plan.segment.scenario.link.noise_willie * np.eye(antennas)
     return np.asarray(rows.transpose(0, 2, 1) @ rows.conj() + noise)

@@ -6,15 +6,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import orjson
 
-from covertlab.analysis.summary import assess, new_tally
+from covertlab.analysis.summary import assess, count_rows, new_tally
 from covertlab.analysis.tally import Tally
 from covertlab.errors import InputError
 from covertlab.monitor.feed import Feed, Reception
-from covertlab.records.folder import RunFolder, to_json
+from covertlab.records.files import to_json
+from covertlab.records.folder import RunFolder
 from covertlab.telemetry.publisher import HEARTBEAT_SECONDS
+from covertlab.text import encodable
 
 
 class ReplayFeed(Feed):
@@ -30,7 +31,7 @@ class ReplayFeed(Feed):
         self._play(0)
 
     def reception(self) -> Reception:
-        source = str(self._folder.path).encode(errors="replace").decode()
+        source = encodable(str(self._folder.path))
         return Reception(source, is_replay=True, is_held=self._is_held, trouble=self._failure)
 
     def command(self, command: str, changes: Mapping[str, Any] | None, run_id: str) -> str:
@@ -72,8 +73,7 @@ class ReplayFeed(Feed):
         for rows in self._folder.slots.chunks(self._played, stop):
             if rows.size == 0:
                 raise ValueError("the file has shrunk")
-            for part in np.split(rows, np.flatnonzero(np.diff(rows["segment"])) + 1):
-                self._tallies[part["segment"][0]].add(part)
+            count_rows(self._tallies, rows)
             self._played += rows.size
             columns = {name: rows[name] for name in rows.dtype.names or ()}
             self.watch.take("slots", {"run_id": manifest["run_id"], **columns})

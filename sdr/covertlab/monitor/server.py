@@ -18,7 +18,7 @@ from covertlab.monitor.feed import Feed
 from covertlab.monitor.figures import empty_plots
 from covertlab.monitor.messages import Run
 from covertlab.monitor.reading import read
-from covertlab.records.folder import to_json
+from covertlab.records.files import to_json
 from covertlab.telemetry.commands import MAX_COMMAND_BYTES
 
 _LOCAL_NAMES = ("127.0.0.1", "localhost", "[::1]")

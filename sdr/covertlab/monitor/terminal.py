@@ -16,6 +16,7 @@ from covertlab.monitor.curves import slot_kinds
 from covertlab.monitor.feed import Feed, Reception
 from covertlab.monitor.reading import Figure, read
 from covertlab.monitor.watch import View
+from covertlab.text import printable
 
 # Each kind of slot has a sign of its own, so colour is never needed.
 _SIGNS = {
@@ -91,7 +92,7 @@ def _line(*parts: str | tuple[str, str]) -> Text:
     line = Text()
     for part in parts:
         text, style = (part, "") if isinstance(part, str) else part
-        line.append("".join(c if c.isprintable() else " " for c in text), style)
+        line.append(printable(text), style)
     return line
 
 

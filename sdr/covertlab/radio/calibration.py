@@ -14,7 +14,7 @@ from covertlab.arrays import Array
 from covertlab.errors import InputError
 from covertlab.formats import CALIBRATION
 from covertlab.radio.framing import CARRIERS
-from covertlab.records.folder import to_json
+from covertlab.records.files import to_json
 
 _PER_CARRIER = Field(min_length=CARRIERS, max_length=CARRIERS)
 

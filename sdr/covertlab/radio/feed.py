@@ -7,7 +7,8 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.blocks.base import DONE, Block
-from covertlab.radio.framing import BOB, WILLIE, Layout
+from covertlab.dsp.fading import BOB, WILLIE
+from covertlab.radio.framing import Layout
 
 _QUEUED_BURSTS = 64
 _PATIENCE = 0.05

@@ -18,6 +18,7 @@ import numpy as np
 from scipy import fft
 
 from covertlab.arrays import Array
+from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.dsp.gaussian import Purpose, gaussian
 
 FFT, GUARD, CARRIERS = 360, 20, 256
@@ -26,7 +27,6 @@ SYMBOL = FFT + 2 * GUARD
 LEVEL = 0.2
 # One radio in loopback sends as ALICE.
 ALICE, USERS = 0, 1
-BOB, WILLIE = 0, 1
 QUIET, PAYLOAD = 5, 6
 FRAME_SAMPLES = 12288  # of each receiver
 

@@ -26,7 +26,7 @@ def back_off(segment: Segment) -> float:
     link, channel = scenario.link, scenario.channel
     paths = 1 if scenario.cover.scheme == "jammer" else design.cooperators
     cover = float(special.gammainccinv(paths, _ABOVE_PEAK)) if paths else 0.0
-    cover *= segment.cover_power * max(channel.gain_bob + channel.gain_willie)
+    cover *= link.max_power * max(channel.gain_bob + channel.gain_willie)
     alice = -math.log(_ABOVE_PEAK) * design.alice_power
     alice *= max(channel.alice_gain_bob, channel.alice_gain_willie)
     return LEVEL / math.sqrt(cover + alice + max(link.noise_bob, link.noise_willie))

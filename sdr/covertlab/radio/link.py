@@ -9,11 +9,10 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import orjson
 import zmq
 
-from covertlab.records.folder import to_json
-from covertlab.telemetry.endpoints import bind, connect, parse_endpoint
+from covertlab.records.files import to_json
+from covertlab.telemetry.endpoints import bind, connect, json_object, parse_endpoint
 from covertlab.telemetry.security import secure_client, secure_server
 
 TRANSMITTERS, RECEIVERS = ("alice", "users"), ("bob", "willie")
@@ -196,8 +195,5 @@ class NodeLink(_Link):
 
 
 def _decode(body: bytes) -> Message | None:
-    try:
-        message = orjson.loads(body)
-    except ValueError:
-        return None
-    return message if isinstance(message, dict) and isinstance(message.get("kind"), str) else None
+    message = json_object(body)
+    return message if message is not None and isinstance(message.get("kind"), str) else None

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from covertlab.arrays import Array
+from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.dsp.gaussian import Purpose, gaussian
 from covertlab.radio.calibration import Calibration
 from covertlab.radio.finder import Burst, align, delayed
-from covertlab.radio.framing import BOB, CARRIERS, FRAME_SAMPLES, LEVEL, WILLIE, Layout
+from covertlab.radio.framing import CARRIERS, FRAME_SAMPLES, LEVEL, Layout
 
 LAYOUT = Layout(FRAME_SAMPLES)
 _BURSTS = 32

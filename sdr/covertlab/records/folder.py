@@ -1,68 +1,20 @@
 """Run folders: `run.json` describes the run, and `slots.npy` holds every slot."""
 
 import fcntl
-import itertools
 import os
-import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import orjson
 
 from covertlab.arrays import Array
-from covertlab.errors import CovertlabError, InputError
+from covertlab.errors import InputError
 from covertlab.formats import RUN
+from covertlab.records.files import new_folder, to_json, try_lock, write_atomically
 from covertlab.records.slots import SlotFile, SlotWriter
 
 _REQUIRED = {"status": str, "engine": str, "scenario": dict, "segments": list, "extras": dict}
-
-
-def new_folder(out: Path | None, parent: str = "runs") -> Path:
-    """Make `out`, or a fresh folder under `parent`. A folder with anything in it is refused."""
-    try:
-        if out is not None:
-            refuse_occupied(out)
-            out.mkdir(parents=True, exist_ok=True)
-            return out
-        Path(parent).mkdir(exist_ok=True)
-        stamp = time.strftime("%Y%m%d-%H%M%S")
-        for attempt in itertools.count(1):
-            fresh = Path(parent, stamp if attempt == 1 else f"{stamp}-{attempt}")
-            try:
-                fresh.mkdir()
-            except FileExistsError:
-                continue
-            break
-    except OSError as error:
-        raise CovertlabError(f"can't make the folder {out or parent}: {error.strerror}") from None
-    return fresh
-
-
-def refuse_occupied(out: Path) -> None:
-    if out.exists() and (not out.is_dir() or any(out.iterdir())):
-        raise InputError(f"{out} already exists and is not an empty folder; choose another --out")
-
-
-def write_atomically(path: Path, data: bytes, *, sync: bool = True) -> None:
-    """Replace a file so that a crash or a full disk leaves the old one or the new one."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        with partial.open("wb") as file:
-            file.write(data)
-            file.flush()
-            if sync:
-                os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def to_json(value: Any, *, indent: bool = False) -> bytes:
-    """Strict JSON: arrays become lists, and NaN becomes null."""
-    option = orjson.OPT_SERIALIZE_NUMPY | (orjson.OPT_INDENT_2 if indent else 0)
-    return orjson.dumps(value, option=option)
 
 
 class RunWriter:
@@ -77,7 +29,7 @@ class RunWriter:
         except FileExistsError:
             raise InputError(f"another run has just taken {self.folder}") from None
         self._lock = os.open(self.folder, os.O_RDONLY)
-        _try_lock(self._lock, fcntl.LOCK_EX)
+        try_lock(self._lock, fcntl.LOCK_EX)
         self.describe(manifest)
 
     def describe(self, manifest: Mapping[str, Any]) -> None:
@@ -129,19 +81,9 @@ class RunFolder:
     def _is_being_written(self) -> bool:
         descriptor = os.open(self.path, os.O_RDONLY)
         try:
-            return not _try_lock(descriptor, fcntl.LOCK_SH)
+            return not try_lock(descriptor, fcntl.LOCK_SH)
         finally:
             os.close(descriptor)
-
-
-def _try_lock(descriptor: int, kind: int) -> bool:
-    try:
-        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    except OSError:  # Some network file systems have no locks; a live run then reads as stopped.
-        pass
-    return True
 
 
 def _read_manifest(path: Path) -> dict[str, Any]:

@@ -1,13 +1,12 @@
 """Writing SigMF. The metadata is replaced whole, so a crash leaves the last one readable."""
 
-import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from covertlab.records.folder import to_json
+from covertlab.records.files import replacing, to_json
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 EXTENSION = {"name": "covertlab", "version": "1.0.0", "optional": True}
@@ -41,20 +40,13 @@ class Annotations:
             to_json({key: value for key, value in capture.items() if value is not None})
             for capture in captures
         )
-        partial = path.with_name(f".{path.name}.partial")
-        try:
-            with partial.open("wb") as file:
-                file.write(b'{"global": %b,\n' % to_json(top, indent=True))
-                file.write(b'"captures": [\n%b\n],\n"annotations": [' % listed)
-                self._spool.truncate(self.size)
-                self._spool.seek(1)  # Past the first comma.
-                shutil.copyfileobj(self._spool, file)
-                file.write(b"\n]}\n")
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        with replacing(path) as file:
+            file.write(b'{"global": %b,\n' % to_json(top, indent=True))
+            file.write(b'"captures": [\n%b\n],\n"annotations": [' % listed)
+            self._spool.truncate(self.size)
+            self._spool.seek(1)  # Past the first comma.
+            shutil.copyfileobj(self._spool, file)
+            file.write(b"\n]}\n")
 
     def close(self) -> None:
         self._spool.close()

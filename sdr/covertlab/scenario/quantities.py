@@ -7,6 +7,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
+from covertlab.text import encodable
+
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?)\s*(.*)", re.I | re.A)
 _PREFIXES = {"": 0, "k": 3, "m": 6, "g": 9}
 _PERCENT = {"": 0, "%": -2}
@@ -85,8 +87,7 @@ def _parse_flag(value: Any) -> Any:
 def _parse_text(value: Any) -> Any:
     if isinstance(value, bool | list | dict):
         raise ValueError("must be text")
-    # A command line's undecodable bytes can't be stored as UTF-8.
-    return str(value).encode(errors="replace").decode()
+    return encodable(str(value))
 
 
 Number = Annotated[float, BeforeValidator(parse_number)]

@@ -18,7 +18,7 @@ from covertlab.control.session import Session, describe_error
 from covertlab.engines.availability import choose_engine
 from covertlab.engines.runner import conduct
 from covertlab.errors import CovertlabError, InfeasibleError, InputError
-from covertlab.records.folder import to_json
+from covertlab.records.files import to_json
 from covertlab.scenario.model import TABLES, Scenario
 from covertlab.studies.probes import Probes
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from covertlab.records.folder import write_atomically
+from covertlab.records.files import write_atomically
 from covertlab.records.tables import write_table
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from typing import Any
 
 from covertlab.errors import InputError
 from covertlab.formats import SWEEP
-from covertlab.records.folder import new_folder, to_json, write_atomically
+from covertlab.records.files import new_folder, to_json, try_lock, write_atomically
 from covertlab.studies.job import Result
 from covertlab.studies.table import as_array, row_of
 from covertlab.text import parse_json, read_text
@@ -34,12 +34,8 @@ def sweep_folder(out: Path | None, description: Mapping[str, Any]) -> Iterator[P
     folder = out if out is not None and stored_description(out) else new_folder(out)
     lock = os.open(folder, os.O_RDONLY)
     try:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"another sweep is running in {folder}") from None
-        except OSError:  # Some network file systems have no locks.
-            pass
+        if not try_lock(lock, fcntl.LOCK_EX):
+            raise InputError(f"another sweep is running in {folder}")
         if (stored := stored_description(folder)) is None:
             stamped = SWEEP.stamped(description)
             write_atomically(folder / "sweep.json", to_json(stamped, indent=True))

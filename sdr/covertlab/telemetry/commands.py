@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import orjson
 import zmq
 
 from covertlab.errors import CovertlabError, InputError
-from covertlab.records.folder import to_json
+from covertlab.records.files import to_json
 from covertlab.telemetry.endpoints import (
     ANY_LOOPBACK_PORT,
     bind,
     connect,
     is_loopback,
+    json_object,
     parse_endpoint,
     reachable,
     socket_of,
@@ -84,20 +84,12 @@ class CommandServer:
 def _request(frames: list[bytes]) -> dict[str, Any]:
     if len(frames) != 1 or len(frames[0]) > MAX_COMMAND_BYTES:
         raise InputError(f"a command is one frame of at most {MAX_COMMAND_BYTES} bytes")
-    request = _json_object(frames[0])
+    request = json_object(frames[0])
     if request is None:
         raise InputError("a command is a JSON object")
     if request.get("version") != VERSION:
         raise InputError(f"this run takes commands with version = {VERSION}")
     return request
-
-
-def _json_object(data: bytes) -> dict[str, Any] | None:
-    try:
-        value = orjson.loads(data)
-    except ValueError:
-        return None
-    return value if isinstance(value, dict) else None
 
 
 @dataclass(frozen=True)
@@ -135,7 +127,7 @@ class Remote:
                     f"no run takes commands on {self.endpoint}, or it has other keys"
                 )
             socket.send(data)
-            reply = _json_object(socket.recv()) if socket.poll(1000 * _REPLY_SECONDS) else None
+            reply = json_object(socket.recv()) if socket.poll(1000 * _REPLY_SECONDS) else None
         if reply is None:
             raise CovertlabError(f"{self.endpoint} did not answer; the command may still be taken")
         if reply.get("ok") is not True:

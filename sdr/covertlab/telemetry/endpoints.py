@@ -4,7 +4,9 @@ import ipaddress
 import re
 import weakref
 from pathlib import Path
+from typing import Any
 
+import orjson
 import zmq
 
 from covertlab.errors import CovertlabError, InputError
@@ -85,3 +87,12 @@ def connect(socket: "zmq.Socket[bytes]", endpoint: str) -> None:
         raise InputError(
             f"can't connect to {endpoint}: name one host and port, as in {DEFAULT_TELEMETRY}"
         ) from None
+
+
+def json_object(data: bytes | memoryview) -> dict[str, Any] | None:
+    """A frame from a socket, or None if it holds anything else."""
+    try:
+        value = orjson.loads(data)
+    except ValueError:
+        return None
+    return value if isinstance(value, dict) else None

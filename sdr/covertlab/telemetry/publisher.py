@@ -9,7 +9,7 @@ import numpy as np
 import zmq
 
 from covertlab.arrays import Array
-from covertlab.records.folder import to_json
+from covertlab.records.files import to_json
 from covertlab.telemetry.endpoints import DEFAULT_TELEMETRY, bind, parse_endpoint, socket_of
 
 VERSION = 1

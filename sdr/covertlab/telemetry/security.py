@@ -8,7 +8,7 @@ from zmq.auth import certs
 from zmq.utils import z85
 
 from covertlab.errors import InputError
-from covertlab.records.folder import refuse_occupied
+from covertlab.records.files import refuse_occupied
 from covertlab.telemetry.endpoints import is_loopback
 
 _ZAP = "inproc://zeromq.zap.01"

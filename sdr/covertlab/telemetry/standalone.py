@@ -12,6 +12,7 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.errors import CovertlabError
 from covertlab.telemetry.publisher import Heartbeat, Publisher
+from covertlab.text import encodable
 
 _ROW = np.dtype(
     [("slot", "<i8"), ("energy", "<f8"), ("threshold", "<f8"), ("decision", "u1"), ("valid", "u1")]
@@ -44,11 +45,9 @@ class WillieTelemetry:
             "started": datetime.now(UTC).isoformat(timespec="seconds"),
             "samples": samples,
             "sample_rate": sample_rate,
-            # A file's name may hold bytes that are not UTF-8.
-            **{
-                key: text.encode(errors="replace").decode()
-                for key, text in (("name", name), ("note", note), ("source", source))
-            },
+            "name": encodable(name),
+            "note": encodable(note),
+            "source": encodable(source),
         }
         self._samples, self._began = samples, time.perf_counter()
         self._status = "running"

@@ -4,10 +4,9 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import orjson
 import zmq
 
-from covertlab.telemetry.endpoints import connect, parse_endpoint, socket_of
+from covertlab.telemetry.endpoints import connect, json_object, parse_endpoint, socket_of
 from covertlab.telemetry.publisher import HEARTBEAT_SECONDS, TOPICS, VERSION
 
 MAX_MESSAGE_BYTES = 8 << 20
@@ -96,8 +95,7 @@ class Subscriber:
     def _decode(self, frames: list[memoryview]) -> tuple[str, dict[str, Any]]:
         if len(frames) != 2 or frames[0] not in TOPICS or frames[1].nbytes > MAX_MESSAGE_BYTES:
             raise ValueError("not a topic and a body within the limit")
-        message = orjson.loads(frames[1])
-        if not isinstance(message, dict):
+        if (message := json_object(frames[1])) is None:
             raise ValueError("not an object")
         if (version := message.get("version")) != VERSION:
             self.newer_version |= isinstance(version, int) and version > VERSION

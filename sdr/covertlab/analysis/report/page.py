@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from covertlab.analysis.report.style import styled
-from covertlab.records.folder import write_atomically
+from covertlab.records.files import write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,7 +10,7 @@ from covertlab.analysis.report.style import styled
 from covertlab.engines.availability import gnuradio_problem
 from covertlab.errors import CovertlabError
 from covertlab.formats import REPRODUCTION
-from covertlab.records.folder import new_folder, refuse_occupied, to_json, write_atomically
+from covertlab.records.files import new_folder, refuse_occupied, to_json, write_atomically
 from covertlab.scenario.model import Scenario
 from covertlab.studies.job import COMPLETE, Job
 from covertlab.studies.outputs import save_figure, save_rows

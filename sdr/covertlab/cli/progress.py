@@ -1,0 +1,93 @@
+"""Following a long job: its progress bar, and the signal that stops it."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from covertlab.cli.output import note
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+    from covertlab.control.session import Session
+
+
+def progress_bar() -> "Progress":
+    """A bar on a terminal's standard error. Its tasks have a `detail` field."""
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    return progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TextColumn("{task.fields[detail]}", markup=False),
+        progress.TimeRemainingColumn(elapsed_when_finished=True),
+        console=console,
+        refresh_per_second=4,
+        redirect_stdout=False,
+    )
+
+
+@contextmanager
+def following(session: "Session") -> Iterator[Callable[["Session"], None]]:
+    """Say where the run is recorded and published, then show its progress."""
+    bar, run = progress_bar(), session.scenario.run
+    task = bar.add_task(f"{run.engine} engine", start=False, total=run.slots or None, detail="")
+    if run.precision and not run.slots:
+        bar.update(task, total=(1.96 / run.precision) ** 2)
+
+    def announce() -> None:
+        note(f"Recording to {session.folder}")
+        if session.broadcast.endpoint:
+            note(f"Publishing on {session.broadcast.endpoint}")
+        elif session.broadcast.control_endpoint:
+            note(f"Taking commands on {session.broadcast.control_endpoint}")
+        bar.start_task(task)
+        bar.start()
+
+    def update(session: "Session") -> None:
+        paused = ", paused" if session.controller.paused else ""
+        if session.status == "complete":
+            bar.update(task, total=session.slots)
+        bar.update(task, completed=session.slots, detail=f"{session.slots:,} slots{paused}")
+
+    session.on_open.append(announce)
+    try:
+        yield update
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+@contextmanager
+def counting(things: str) -> Iterator[Callable[[int, int], None]]:
+    """A progress bar that appears with its first (done, total)."""
+    bar = progress_bar()
+    task = bar.add_task(things.capitalize(), detail="")
+
+    def count(done: int, total: int) -> None:
+        bar.update(task, completed=done, total=total, detail=f"{done:,} of {total:,}")
+        bar.start()
+
+    try:
+        yield count
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+@contextmanager
+def terminable() -> Iterator[None]:
+    """SIGTERM acts as Ctrl-C does, which also breaks into a read from a silent pipe."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

@@ -1,0 +1,77 @@
+"""Writing files and folders so that nothing is overwritten, and nothing is left half written."""
+
+import fcntl
+import itertools
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import orjson
+
+from covertlab.errors import CovertlabError, InputError
+
+
+def new_folder(out: Path | None, parent: str = "runs") -> Path:
+    """Make `out`, or a fresh folder under `parent`. A folder with anything in it is refused."""
+    try:
+        if out is not None:
+            refuse_occupied(out)
+            out.mkdir(parents=True, exist_ok=True)
+            return out
+        Path(parent).mkdir(exist_ok=True)
+        stamp = time.strftime("%Y%m%d-%H%M%S")
+        for attempt in itertools.count(1):
+            fresh = Path(parent, stamp if attempt == 1 else f"{stamp}-{attempt}")
+            try:
+                fresh.mkdir()
+            except FileExistsError:
+                continue
+            break
+    except OSError as error:
+        raise CovertlabError(f"can't make the folder {out or parent}: {error.strerror}") from None
+    return fresh
+
+
+def refuse_occupied(out: Path) -> None:
+    if out.exists() and (not out.is_dir() or any(out.iterdir())):
+        raise InputError(f"{out} already exists and is not an empty folder; choose another --out")
+
+
+@contextmanager
+def replacing(path: Path, *, sync: bool = True) -> Iterator[IO[bytes]]:
+    """Write a file so that a crash or a full disk leaves the old one or the new one."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        with partial.open("wb") as file:
+            yield file
+            file.flush()
+            if sync:
+                os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_atomically(path: Path, data: bytes, *, sync: bool = True) -> None:
+    with replacing(path, sync=sync) as file:
+        file.write(data)
+
+
+def to_json(value: Any, *, indent: bool = False) -> bytes:
+    """Strict JSON: arrays become lists, and NaN becomes null."""
+    option = orjson.OPT_SERIALIZE_NUMPY | (orjson.OPT_INDENT_2 if indent else 0)
+    return orjson.dumps(value, option=option)
+
+
+def try_lock(descriptor: int, kind: int) -> bool:
+    """False if another process holds the lock."""
+    try:
+        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except OSError:  # Some network file systems have no locks, so nothing there seems taken.
+        pass
+    return True
