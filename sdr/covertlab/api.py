@@ -1,5 +1,6 @@
 """The Python interface: one call to design, to run, or to open a run."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,6 @@ from covertlab.analysis.summary import assess_folder, summarise_folder
 from covertlab.arrays import Array
 from covertlab.records.folder import RunFolder
 from covertlab.scenario.loading import ScenarioSource, load_scenario
-from covertlab.scenario.model import Scenario
 
 
 @dataclass(frozen=True)
@@ -23,23 +23,23 @@ class Run:
     slots: Array
 
 
-def scenario_with(scenario: ScenarioSource, keys: dict[str, Any]) -> Scenario:
+def scenario_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
     """Keyword arguments name scenario keys; `table__key` stands for `table.key`.
 
     `detector` may be a Python function over a batch of slots' samples.
     """
     named = {key.replace("__", "."): value for key, value in keys.items()}
     if not callable(named.get("detector")):
-        return load_scenario(scenario, named)
+        return named
     from covertlab.control.wardens import register
 
     function = register(named.pop("detector"))
-    return load_scenario(scenario, named | {"detector": "custom", "function": function})
+    return named | {"detector": "custom", "function": function}
 
 
 def design(scenario: ScenarioSource = None, /, **keys: Any) -> Design:
     """The best design for a scenario file, a ready-made name or the defaults, changed by `keys`."""
-    return make_design(scenario_with(scenario, keys))
+    return make_design(load_scenario(scenario, scenario_keys(keys)))
 
 
 def run(
@@ -55,7 +55,9 @@ def run(
 
     folder = None if out is None else Path(out)
     return open_run(
-        measure(scenario_with(scenario, keys), store=True, out=folder, publish=publish)["folder"]
+        measure(
+            load_scenario(scenario, scenario_keys(keys)), store=True, out=folder, publish=publish
+        )["folder"]
     )
 
 

@@ -174,8 +174,12 @@ def test_unequal_users_each_have_their_own_theory():
 
 def test_a_loss_of_rate_is_flagged(monkeypatch):
     monkeypatch.setattr(fdma_uplink, "own_signals", lambda *given: 0.5 * own_signals(*given))
-    fdma = measured(**FEW, slots=2000)["extras"]["fdma"]
-    assert fdma["rates"]["idle"]["agrees"] is False
+    summary = measured(**FEW, slots=2000)
+    fdma = summary["extras"]["fdma"]
+    assert fdma["rates"]["idle"]["agrees"] is summary["agrees"] is False
+    assert summary["segments"][0]["agrees"]  # Alice's band is as it should be.
+    swept = covertlab.sweep(vary={"seed": [1]}, slots=2000, workers=1, **FEW)
+    assert swept.summary["agrees"] is False
     assert report.section(fdma).alerts
     with pytest.raises(InputError, match="newer covertlab"):
         report.rows(fdma | {"version": report.VERSION + 1})

@@ -91,11 +91,13 @@ def test_gaps_open_captures_and_a_live_threshold_is_kept(detect):
 
 
 def test_a_run_on_the_virtual_radio_replays(detect):
-    flags = ("--radio", "virtual", "--slots", 600, "--samples", 256, "--seed", 1, "--record")
-    cli("run", *flags, "--out", "run", "--publish", "none", "--control", "none")
+    flags = "--radio virtual,clock=elastic --slots 600 --samples 256 --seed 1 --record"
+    cli("run", *flags.split(), "--out", "run", "--publish", "none", "--control", "none")
     summary = covertlab.open_run("run").summary
     settings, recording = summary["extras"]["radio"]["settings"], validated("willie")
-    assert recording.get_global_field("core:sample_rate") == settings["sample_rate"]
+    # A burst of 48 slots leaves every 107 symbols of 400 samples.
+    slot_seconds = 107 * 400 / settings["sample_rate"] / 48
+    assert recording.get_global_field("core:sample_rate") == pytest.approx(256 / slot_seconds)
     assert recording.get_captures()[0]["core:frequency"] == settings["rx_frequency"]
     assert assert_replays(detect) == 600 - summary["invalid_slots"]
 

@@ -13,6 +13,8 @@ import zmq
 from covertlab.engines.node_controller import check_fits_nodes
 from covertlab.engines.runner import measure
 from covertlab.errors import InputError
+from covertlab.monitor.reading import read
+from covertlab.monitor.replay import ReplayFeed
 from covertlab.radio import link
 from covertlab.radio.link import ROLES, ControllerLink, NodeLink
 from covertlab.scenario.loading import load_scenario
@@ -66,6 +68,9 @@ def test_four_nodes_with_unequal_radios_measure_what_the_simulation_does(launch)
     assert 70 < summary["invalid_slots"] < 200
     assert len(list(Path("out").glob("calibration-*.json"))) == 4
     assert "users to willie" in Path("out/report.html").read_text()
+    replay = ReplayFeed(Path("out"), 0)
+    health = {each.label: each.value for each in read(replay.watch.view, replay.reception()).health}
+    assert f"{roles['bob']['faults']['overflows']} overflows at bob" in health["Radio faults"]
 
     measure(load_scenario(None, {"seed": 1, "slots": 4000}), store=True, out=Path("simulated"))
     simulated = np.load("simulated/slots.npy")

@@ -86,7 +86,10 @@ def test_a_python_function_as_the_detector(no_plots):
         return (np.abs(samples) ** 2).mean(1)
 
     keys = {"users": 10, "alice_power": 1, "samples": 32, "slots": 2000, "training_slots": 500}
-    table = covertlab.sweep(vary={"cooperators": [0, 10]}, detector=energy, seed=1, **keys).table
+    keys |= {"vary": {"cooperators": [0, 10]}, "detector": energy, "seed": 1, "out": "mine"}
+    table = covertlab.sweep(**keys).table
+    with pytest.raises(covertlab.InputError, match="can't be resumed with a function"):
+        covertlab.sweep(**keys)
     assert table["dep_high"][0] < 0.5 < table["dep_low"][1]
     assert np.isnan(table["dep_theory"]).all()
     with pytest.raises(covertlab.InputError, match=r"file\.py:name"):

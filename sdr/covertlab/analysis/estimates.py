@@ -12,10 +12,11 @@ FIGURES = ("dep", "false_alarm", "miss", "connection", "throughput")
 
 # A correct run is flagged at most this often, all its checks and segments together.
 FLAG_LEVEL = 1e-3
-_CHECKS = len(FIGURES) + 1
+_CHECKS = len(FIGURES) + 1  # The last is of the users' rates, under FDMA.
 # Agreement means little while the DEP is known no better than this.
 _LOOSEST_AGREEMENT = 0.05
 _FEWEST_SLOTS = 100
+_FEWEST_USER_SLOTS = 1000
 # Batches must be long against the channel's memory for their spread to be trusted.
 _BATCH_MEMORIES = 10
 
@@ -135,6 +136,19 @@ def judge(segment: Mapping[str, Any], totals: Totals, segments: int = 1) -> dict
     elif _half(strict["dep"]) <= epsilon:  # Narrow enough to show twice the allowed advantage.
         verdict = CONSISTENT
     return result | {"agrees": agrees, "disagreements": disagreements, "verdict": verdict}
+
+
+def user_rate_agrees(rate: Mapping[str, Any], runs: int = 1) -> bool | None:
+    """Whether one of FDMA's two groups has its theory's rate. The groups make one check."""
+    if rate["user_slots"] < _FEWEST_USER_SLOTS:
+        return None
+    z = critical_z(FLAG_LEVEL / (_CHECKS * runs) / 2)
+    return bool(abs(rate["value"] - rate["theory"]) <= _half(rate) * z / Z95)
+
+
+def user_rates_disagree(extras: Mapping[str, Any], runs: int = 1) -> bool:
+    rates = (extras.get("fdma") or {}).get("rates", {})
+    return any(rate and user_rate_agrees(rate, runs) is False for rate in rates.values())
 
 
 def _within(interval: Mapping[str, Any], value: float, slack: float) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from covertlab.analysis.estimates import NOT_ENOUGH, VIOLATED, judge
+from covertlab.analysis.estimates import NOT_ENOUGH, VIOLATED, judge, user_rates_disagree
 from covertlab.analysis.tally import Tally
 from covertlab.arrays import Array
 from covertlab.errors import InputError
@@ -55,6 +55,7 @@ def summarise(manifest: Mapping[str, Any], assessed: Sequence[Mapping[str, Any]]
     last = used[-1]
     verdicts = [segment["verdict"] for segment in used]
     unsure = NOT_ENOUGH if NOT_ENOUGH in verdicts else last["verdict"]
+    disagrees = any(segment["agrees"] is False for segment in used)
     return {
         **{key: manifest.get(key) for key in ("run_id", "status", "error", "engine", "seed")},
         "name": manifest["scenario"]["run"]["name"],
@@ -63,7 +64,7 @@ def summarise(manifest: Mapping[str, Any], assessed: Sequence[Mapping[str, Any]]
         "invalid_slots": sum(segment["totals"]["invalid"] for segment in assessed),
         "samples_per_second": manifest.get("samples_per_second"),
         **{key: last[key] for key in ("design", "theory", "measured")},
-        "agrees": False if any(segment["agrees"] is False for segment in used) else last["agrees"],
+        "agrees": False if disagrees or user_rates_disagree(manifest["extras"]) else last["agrees"],
         "verdict": VIOLATED if VIOLATED in verdicts else unsure,
         "segments": [_brief(segment) for segment in assessed],
         "extras": manifest["extras"],

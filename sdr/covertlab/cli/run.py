@@ -46,6 +46,8 @@ def command(
     scenario = load_scenario(source, overrides | ({"run.record": True} if record else {}))
     if monitor and publish == "none":
         raise InputError("--monitor needs telemetry, so it can't go with --publish none")
+    if port is not None and not monitor:
+        raise InputError("--port is the live page's, so it needs --monitor")
     with stdout_to_stderr(), ExitStack() as stack:
         engine, notice = choose_engine(scenario)
         if notice:

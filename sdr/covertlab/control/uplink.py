@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from covertlab.analysis.intervals import critical_z, mean_interval
+from covertlab.analysis.estimates import user_rate_agrees
+from covertlab.analysis.intervals import mean_interval
 from covertlab.arrays import Array
 from covertlab.control.controller import Controller
 from covertlab.dsp.bands import Bands
@@ -17,8 +18,6 @@ from covertlab.scenario.model import Scenario
 from covertlab.theory.fdma import ergodic_rate
 
 GROUPS = ("cooperating", "idle")
-_FLAG_LEVEL = 1e-4
-_FEWEST_USER_SLOTS = 1000
 
 
 def bands_of(scenario: Scenario) -> Bands:
@@ -94,12 +93,6 @@ def _group(count: float, total: float, squares: float, expected: float) -> dict[
     if count < 2:
         return None
     low, high = mean_interval(total, squares, count)
-    least, most = mean_interval(total, squares, count, critical_z(_FLAG_LEVEL / len(GROUPS)))
-    return {
-        "user_slots": int(count),
-        "value": total / count,
-        "low": low,
-        "high": high,
-        "theory": expected / count,
-        "agrees": least <= expected / count <= most if count >= _FEWEST_USER_SLOTS else None,
-    }
+    rate = {"user_slots": int(count), "value": total / count, "low": low, "high": high}
+    rate["theory"] = expected / count
+    return rate | {"agrees": user_rate_agrees(rate)}

@@ -47,6 +47,7 @@ class _Loopback:
         self._spare = spare_range_db(path, scale, min(noises))
         channel.set_noise(*(noise - own_noise(path, scale) for noise in noises))
 
+        self._receiver_rate = radio.rate * layout.share
         self._session, self._path, self._scale = session, path, scale
         self._air, token = Air(radio, graph, session.finished), secrets.randbits(32)
         session.on_close.callback(self._air.stop)
@@ -97,6 +98,7 @@ class _Loopback:
     def _describe(self) -> dict[str, Any]:
         return {
             "settings": self._air.radio.settings,
+            "receiver_rate": self._receiver_rate,
             "calibration": self._path.figures(),
             "back_off_db": decibels(self._scale**2),
             "spare_range_db": self._spare,

@@ -49,15 +49,15 @@ class _Recorder:
     def open(self) -> None:
         session, scenario = self._session, self._session.scenario
         assert session.folder is not None
-        # A radio coerces what it is asked for, so its own settings are the ones to keep.
-        took = (session.manifest()["extras"].get("radio") or {}).get("settings", {})
+        # On a radio the slots come more slowly than its samples, which carry the framing too.
+        radio = session.manifest()["extras"].get("radio") or {}
         facts: dict[str, Any] = {
-            "core:sample_rate": took.get("sample_rate", scenario.run.sample_rate),
+            "core:sample_rate": radio.get("receiver_rate", scenario.run.sample_rate),
             "core:hw": scenario.radio.args,
             "covertlab:run_id": session.run_id,
             "covertlab:memory_slots": session.controller.segments[0].describe()["memory_slots"],
         }
-        frequency = took.get("rx_frequency")
+        frequency = radio.get("settings", {}).get("rx_frequency")
         self._recording = RunRecording(
             session.folder, scenario.run.samples, scenario.willie.antennas, facts, frequency
         )

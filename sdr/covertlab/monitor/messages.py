@@ -105,9 +105,19 @@ class Spectrum(BaseModel):
     mean_db: Numbers = Field(min_length=1)
 
 
+class Radio(BaseModel):
+    faults: dict[Text, Count] = {}
+    receiver_rate: Annotated[Number, Field(gt=0)] | None = None
+
+
+class Nodes(BaseModel):
+    roles: dict[Text, Radio]
+
+
 class Extras(BaseModel):
     spectrum: Spectrum | None = None
-    radio: dict[str, Any] | None = None
+    radio: Radio | None = None
+    nodes: Nodes | None = None
 
 
 class Run(BaseModel):

@@ -206,12 +206,16 @@ def _rate(slots_a_second: float | None, run: Run) -> str:
 
 
 def _faults(run: Run) -> str:
-    if run.extras.radio is None:
+    extras = run.extras
+    radios = extras.nodes.roles if extras.nodes else {"": extras.radio} if extras.radio else {}
+    if not radios:
         return "no radio"
-    faults = run.extras.radio.get("faults")
-    if not isinstance(faults, dict):
-        return "not reported"
-    counted = [f"{count} {name.replace('_', ' ')}" for name, count in faults.items() if count]
+    counted = [
+        f"{count} {kind.replace('_', ' ')}{role and f' at {role}'}"
+        for role, radio in radios.items()
+        for kind, count in radio.faults.items()
+        if count
+    ]
     return ", ".join(counted)[:200] or "0"
 
 

@@ -113,6 +113,11 @@ class Layout:
         """From one burst to the next. The pause lets the device end one and start another."""
         return self.length + SYMBOL
 
+    @property
+    def share(self) -> float:
+        """The samples that each receiver measures, for each sample on air."""
+        return self.slots * self.samples / self.period
+
     def marker_row(self, sender: int, trailing: bool) -> int:
         return int(self.payload.stop if trailing else 1) + 2 * sender
 

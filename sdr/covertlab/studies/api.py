@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from covertlab.api import scenario_keys
 from covertlab.arrays import Array
-from covertlab.control.wardens import register
 from covertlab.errors import CovertlabError, InputError
 from covertlab.scenario.loading import ScenarioSource
 from covertlab.studies.axes import read_axes
 from covertlab.studies.job import FAILED
+from covertlab.studies.store import stored_description
 from covertlab.studies.sweeping import Sweeper
 from covertlab.studies.table import as_array
 
@@ -44,18 +45,23 @@ def sweep(
 
     Values are lists, arrays, or text as for `--vary`. An `out` that holds this same sweep is
     resumed. `keys` change the scenario as in `run`; with a Python function for `detector`, the
-    points run one at a time in this process.
+    points run one at a time in this process, and `out` must be new.
     """
     if not isinstance(vary, Mapping):
         raise InputError("vary maps keys to their values, as in vary={'epsilon': [0.02, 0.05]}")
-    if callable(detector := keys.get("detector")):
-        if scheduler is not None or (workers or 1) > 1:
-            raise InputError("workers can't be handed a function; give function='file.py:name'")
-        keys, workers = keys | {"detector": "custom", "function": register(detector)}, 1
-    axes = read_axes((key.replace("__", "."), values) for key, values in vary.items())
-    overrides = {key.replace("__", "."): value for key, value in keys.items()}
     folder = None if out is None else Path(out)
-    sweeper = Sweeper(scenario, overrides, axes, folder, workers, scheduler)
+    if callable(keys.get("detector")):
+        cure = "give function='file.py:name'"
+        if scheduler is not None or (workers or 1) > 1:
+            raise InputError(f"workers can't be handed a function; {cure}")
+        # Its points would pass for this function's, however it had been edited meanwhile.
+        if stored_description(folder) is not None:
+            raise InputError(
+                f"{folder} can't be resumed with a function; choose another, or {cure}"
+            )
+        workers = 1
+    axes = read_axes((key.replace("__", "."), values) for key, values in vary.items())
+    sweeper = Sweeper(scenario, scenario_keys(keys), axes, folder, workers, scheduler)
     if sweeper.grid.notice:
         warnings.warn(sweeper.grid.notice, stacklevel=2)
     summary = sweeper.run()

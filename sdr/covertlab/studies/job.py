@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from covertlab.analysis.estimates import judge
+from covertlab.analysis.estimates import judge, user_rates_disagree
 from covertlab.control.session import Session, describe_error
 from covertlab.engines.availability import choose_engine
 from covertlab.engines.runner import conduct
@@ -127,12 +127,15 @@ def _run(job: Job, scenario: Scenario) -> Result:
     if session.status != "complete":
         raise KeyboardInterrupt
     (brief,), (segment,) = summary["segments"], session.assessed()
+    judged = judge(segment, segment["totals"], job.runs)
+    if user_rates_disagree(summary["extras"], job.runs):
+        judged |= {"agrees": False, "disagreements": [*judged["disagreements"], "user_rates"]}
     return {
         "status": COMPLETE,
         "reason": "",
         **{key: summary[key] for key in ("engine", "seed", "samples", "slots", "invalid_slots")},
         **{key: brief[key] for key in ("design", "theory", "counts", "mean_cooperators")},
-        **judge(segment, segment["totals"], job.runs),
+        **judged,
         "extras": {name: extra for name, extra in summary["extras"].items() if name != "spectrum"},
         "versions": session.manifest()["versions"],
         **({"probes": probes.estimates()} if probes else {}),
