@@ -58,7 +58,7 @@ def test_choosing_the_strongest_users_is_caught(monkeypatch):
             self, segment, first, 1 / at_bob, alice
         ),
     )
-    summary = measured(slots=2000)
+    summary = measured(slots=2000, fused=False)
     assert (summary["agrees"], summary["segments"][0]["disagreements"]) == (False, ["connection"])
 
 

@@ -29,8 +29,10 @@ class Users(PlannedBlock):
                 f"{controller.lanes} lanes × {controller.samples} samples; use run.fused = true"
             )
         super().__init__("cooperative users", controller, [], [(np.complex64, controller.lanes)])
+        controller.keep_own_gains()
 
     def follow(self, plan: Plan, inputs: list[Array], outputs: list[Array]) -> None:
+        assert plan.links.own_gains is not None
         offsets, users = switch_on(plan.links.own_gains, plan.links.limit)
         lanes = self.controller.lanes
         if np.diff(offsets).max() > lanes:

@@ -35,19 +35,23 @@ class Controller:
         self.scenario, self.seed, self.samples = scenario, scenario.run.seed, scenario.run.samples
         self.segments = [Segment.of(scenario)]
         self.lanes = _lanes(self.segments[0])
+        self._planner = Planner(scenario)
         # Slots planned at a time. Blocks size their buffers by it: lower it before making them.
-        self.batch_slots = _batch_slots(self.segments[0], self.lanes)
+        self.batch_slots = _batch_slots(self.segments[0], self.lanes, self._planner.screens_gains)
         # A radio sets the pace by its own clock, and turns this off.
         self.paced = scenario.run.sample_rate is not None
         self.finished = threading.Event()
         self.paused = False
-        self._planner = Planner(scenario)
         self._plans: deque[Plan] = deque()
         self._next_slot = 0
         self._due = 0.0
         self._planning = threading.Lock()
         self._state = threading.Lock()
         self._released = threading.Event()
+
+    def keep_own_gains(self) -> None:
+        """Put every user's gain in the plans. It must come before the first slot."""
+        self._planner.keeps_own_gains = True
 
     def plan(self, slot: int, most: int) -> Plan | None:
         """The plan from `slot` on, for at most `most` slots and often fewer.
@@ -131,7 +135,9 @@ class Controller:
             self._released.wait(_PATIENCE)
             return False
         segment = self.segments[-1]
-        count = min(self.batch_slots, _batch_slots(segment, self.lanes))
+        count = min(
+            self.batch_slots, _batch_slots(segment, self.lanes, self._planner.screens_gains)
+        )
         if self.paced and not self._wait_for_turn(count):
             return False
         plan = self._planner.plan(segment, self._next_slot, count)
@@ -160,14 +166,15 @@ def _lanes(segment: Segment) -> int:
     return max(2, 1 << (most - 1).bit_length())
 
 
-def _batch_slots(segment: Segment, lanes: int) -> int:
+def _batch_slots(segment: Segment, lanes: int, screened: bool) -> int:
     """Large enough to make Python's cost small, and small enough to stay in cache and be live."""
     scenario, run = segment.scenario, segment.scenario.run
     receivers, k = 1 + scenario.willie.antennas, segment.design.cooperators
     limits = [1 << 15, (1 << 23) // (k + 1)]
     if not draws_sums_alone(scenario):
         drawn = 1 if fading_law(scenario) == FadingLaw() else receivers
-        limits.append((1 << 20) // (scenario.link.users * drawn))
+        limits.append((1 << 23 if screened and k else 1 << 20) // (scenario.link.users * drawn))
+        limits.append((1 << 19) // (k + 1))
     if scenario.pilots.enabled:
         users = scenario.link.users
         limits.append((1 << 25) // (users * scenario.pilots.broadcast_length))

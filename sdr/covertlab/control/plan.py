@@ -54,7 +54,7 @@ class Segment:
 class Links:
     """The channel gains of a batch. Receiver 0 is Bob, and the rest are Willie's antennas."""
 
-    own_gains: Array  # float32 [slots, users]: what each user compares with `limit`
+    own_gains: Array | None  # float32 [slots, users], if kept: what each compares with `limit`
     limit: Array  # [slots]: tau, or what stands for it in a baseline scheme
     offsets: Array  # [slots + 1]: slot s has the cooperators offsets[s]:offsets[s + 1]
     users: Array  # [cooperators of all slots]: who they are
@@ -64,7 +64,7 @@ class Links:
     def part(self, start: int, stop: int) -> "Links":
         low, high = self.offsets[start], self.offsets[stop]
         return Links(
-            self.own_gains[start:stop],
+            None if self.own_gains is None else self.own_gains[start:stop],
             self.limit[start:stop],
             self.offsets[start : stop + 1] - low,
             self.users[low:high],
@@ -114,7 +114,8 @@ class Plan:
     @property
     def nbytes(self) -> int:
         links = self._links
-        return 64 * self.count + (links.own_gains.nbytes + 2 * links.gains.nbytes if links else 0)
+        own = 0 if links is None or links.own_gains is None else links.own_gains.nbytes
+        return 64 * self.count + own + (2 * links.gains.nbytes if links else 0)
 
     def part(self, slot: int, most: int) -> "Plan":
         """From `slot` on, at most `most` slots."""

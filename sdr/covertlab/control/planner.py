@@ -14,13 +14,16 @@ from covertlab.scenario.model import Scenario
 
 
 def draws_sums_alone(scenario: Scenario) -> bool:
-    """Whether the K weakest gains can be drawn without the others, as in the paper's case."""
+    """Whether the K weakest gains can be drawn without the others."""
+    statistic = scenario.run.engine == "statistic"
+    return statistic and _is_the_papers_case(scenario) and scenario.willie.antennas == 1
+
+
+def _is_the_papers_case(scenario: Scenario) -> bool:
     return (
-        scenario.run.engine == "statistic"
-        and scenario.cover.scheme == "weakest"
+        scenario.cover.scheme == "weakest"
         and fading_law(scenario) == FadingLaw()
         and not (scenario.channel.unequal or scenario.pilots.enabled)
-        and scenario.willie.antennas == 1
     )
 
 
@@ -39,6 +42,8 @@ class Planner:
             scenario.run.seed,
             scenario.run.threads,
         )
+        # The separate users block needs every gain, and not only the cooperators'.
+        self.keeps_own_gains = False
         channel, antennas, law = scenario.channel, scenario.willie.antennas, fading_law(scenario)
         users = 1 if scenario.cover.scheme == "jammer" else scenario.link.users
         self._users = Fading(self._seed, users, antennas, law)
@@ -49,6 +54,11 @@ class Planner:
         self._user_rms = [np.sqrt(mean).astype(np.float32) for mean in means]
         alice_means = [channel.alice_gain_bob] + [channel.alice_gain_willie] * antennas
         self._alice_rms = np.sqrt(alice_means).astype(np.float32)
+
+    @property
+    def screens_gains(self) -> bool:
+        """Whether the cooperators are found with no array of every user's gain."""
+        return _is_the_papers_case(self._scenario) and not self.keeps_own_gains
 
     def plan(self, segment: Segment, first: int, count: int) -> Plan:
         alice_on = uniform(self._seed, Purpose.SCHEDULE, first, count) < 0.5
@@ -90,13 +100,19 @@ class Planner:
         return drawn[:, 0], drawn[:, 1:]
 
     def _links(self, segment: Segment, first: int, count: int, alice: Array) -> Links:
-        at_bob, pick = self._users.draw_for_choice(first, count, self._threads)
         bob_rms, *willie_rms = self._user_rms
-        if (bob_rms != 1).any():
-            at_bob *= bob_rms
-        own_gains, limit = self._own_gains_and_limit(segment, first, at_bob, alice[:, :1])
-        offsets, users = switch_on(own_gains, limit)
-        gains = pick(offsets, users)
+        k, own_gains = segment.design.cooperators, None
+        if k and self.screens_gains:
+            limit, offsets, users, gains = self._users.draw_weakest(
+                first, count, k, float(bob_rms[0])
+            )
+        else:
+            at_bob, pick = self._users.draw_for_choice(first, count, self._threads)
+            if (bob_rms != 1).any():
+                at_bob *= bob_rms
+            own_gains, limit = self._own_gains_and_limit(segment, first, at_bob, alice[:, :1])
+            offsets, users = switch_on(own_gains, limit)
+            gains = pick(offsets, users)
         for antenna, rms in enumerate(willie_rms):
             if (rms != 1).any():
                 gains[:, 1 + antenna] *= rms if rms.size == 1 else rms[users]

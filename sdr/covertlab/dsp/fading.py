@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.dsp.gaussian import Purpose, box_muller, fill_gaussian, random_words
+from covertlab.dsp.gaussian import TILE, Purpose, box_muller, fill_gaussian, random_words
 from covertlab.dsp.jit import kernel
 from covertlab.dsp.parallel import in_parallel
+from covertlab.dsp.selection import draw_and_choose
 
 # The receivers' numbers. Willie's further antennas follow his first.
 BOB, WILLIE = 0, 1
@@ -48,17 +49,33 @@ class Fading:
         drawn = self.draw(first, slots, threads, bob_alone=self._law == FadingLaw())
 
         def pick(offsets: Array, chosen: Array) -> Array:
-            gains = np.empty((len(self._streams), chosen.size), np.complex64)
-            for receiver, (purpose, who) in enumerate(self._streams):
-                if receiver < len(drawn):
-                    _gather(drawn[receiver], offsets, chosen, gains[receiver])
-                else:
-                    _draw_chosen(
-                        self._seed, int(purpose), first, who, offsets, chosen, gains[receiver]
-                    )
-            return gains.T.copy()
+            gains = np.empty((chosen.size, len(self._streams)), np.complex64)
+            for receiver, at_receiver in enumerate(drawn):
+                _gather(at_receiver, offsets, chosen, receiver, gains)
+            self._draw_others(first, offsets, chosen, len(drawn), gains)
+            return gains
 
         return drawn[0], pick
+
+    def draw_weakest(
+        self, first: int, slots: int, k: int, rms: float
+    ) -> tuple[Array, Array, Array, Array]:
+        """A short cut for the default law, with one `rms` towards Bob: tau, and the offsets, the
+        numbers and the gains of the K weakest, all as `draw_for_choice` would lead to them.
+        """
+        users, tau = self._transmitters, np.empty(slots)
+        room = slots * (k + 1) + users  # Two float32 gains can tie at tau, and both are then on.
+        chosen, gains = np.empty(room, np.int32), np.empty((room, len(self._streams)), np.complex64)
+        offsets = draw_and_choose(self._seed, first, users, k, rms, tau, chosen, gains)
+        self._draw_others(first, offsets, chosen, WILLIE, gains)
+        return tau, offsets, chosen[: offsets[-1]], gains[: offsets[-1]]
+
+    def _draw_others(
+        self, first: int, offsets: Array, chosen: Array, known: int, gains: Array
+    ) -> None:
+        """The chosen transmitters' gains at the receivers from number `known` on."""
+        for receiver, (purpose, who) in list(enumerate(self._streams))[known:]:
+            _draw_chosen((self._seed, int(purpose), first, who), offsets, chosen, receiver, gains)
 
     def draw(
         self, first: int, slots: int, threads: int | None = 1, bob_alone: bool = False
@@ -106,24 +123,28 @@ def _remember(gains: Array, last: Array, correlation: float, start: int) -> None
 
 
 @kernel
-def _gather(gains: Array, offsets: Array, chosen: Array, out: Array) -> None:
+def _gather(gains: Array, offsets: Array, chosen: Array, receiver: int, out: Array) -> None:
     for row in range(gains.shape[0]):
         for at in range(offsets[row], offsets[row + 1]):
-            out[at] = gains[row, chosen[at]]
+            out[at, receiver] = gains[row, chosen[at]]
 
 
 @kernel
 def _draw_chosen(
-    seed: int, purpose: int, first: int, who: int, offsets: Array, chosen: Array, out: Array
+    stream: tuple[int, int, int, int], offsets: Array, chosen: Array, receiver: int, out: Array
 ) -> None:
     """What `_gather` would take from `fill_gaussian`'s rows, without making the rest of them."""
-    sizes, angles = np.empty(chosen.size, np.uint32), np.empty(chosen.size, np.uint32)
+    seed, purpose, first, who = stream
+    sizes, angles = np.empty(TILE, np.uint32), np.empty(TILE, np.uint32)
+    real, imag = np.empty(TILE, np.float32), np.empty(TILE, np.float32)
     for row in range(offsets.size - 1):
-        for at in range(offsets[row], offsets[row + 1]):
-            size, angle = random_words(seed, purpose, first + row, who, chosen[at] >> 1)
-            half = np.uint64(32 * (chosen[at] & 1))
-            sizes[at], angles[at] = size >> half, angle >> half
-    real, imag = np.empty(chosen.size, np.float32), np.empty(chosen.size, np.float32)
-    box_muller(sizes, angles, real, imag)
-    for at in range(chosen.size):
-        out[at] = complex(real[at], imag[at])
+        for start in range(offsets[row], offsets[row + 1], TILE):
+            users = chosen[start : min(start + TILE, offsets[row + 1])]
+            for at in range(users.size):
+                size, angle = random_words(seed, purpose, first + row, who, users[at] >> 1)
+                half = np.uint64(32 * (users[at] & 1))
+                sizes[at], angles[at] = size >> half, angle >> half
+            box_muller(sizes, angles, real[: users.size], imag)
+            gains = out[start : start + users.size]
+            for at in range(users.size):
+                gains[at, receiver] = complex(real[at], imag[at])

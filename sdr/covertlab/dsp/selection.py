@@ -1,9 +1,22 @@
 """Bob's tau, and the on-off rule by which each user switches itself on."""
 
+from typing import Any
+
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.dsp.jit import kernel
+from covertlab.dsp.gaussian import Purpose, box_muller, fill_words
+from covertlab.dsp.jit import inlined, kernel, lean_kernel
+
+_GAIN_BOB = int(Purpose.GAIN_BOB)
+# An unsigned index spares numba the test for a negative one.
+_at = np.uint64
+
+
+@inlined
+def _power(real: float, imag: float) -> Any:
+    """The squares are exact in float64, so the result is the same however they are added."""
+    return np.float32(np.float64(real) * np.float64(real) + np.float64(imag) * np.float64(imag))
 
 
 @kernel
@@ -12,11 +25,11 @@ def gain_powers(gains: Array) -> Array:
     parts = gains.reshape(-1).view(np.float32)
     out = np.empty(gains.size, np.float32)
     for i in range(out.size):
-        out[i] = parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1]
+        out[i] = _power(parts[2 * i], parts[2 * i + 1])
     return out.reshape(gains.shape)
 
 
-@kernel
+@lean_kernel
 def _select(values: Array, spare: Array, count: int, rank: int) -> float:
     """The value of that rank, from 0, among the first `count`. It partitions without branches."""
     while True:
@@ -24,7 +37,7 @@ def _select(values: Array, spare: Array, count: int, rank: int) -> float:
         below = above = 0
         for i in range(count):
             value = values[i]
-            values[below], spare[above] = value, value
+            values[_at(below)], spare[_at(above)] = value, value
             below += value < pivot
             above += value > pivot
         if rank < below:
@@ -47,7 +60,7 @@ def kth_smallest(powers: Array, k: int) -> Array:
         while count < k:
             count = 0
             for user in range(powers.shape[1]):
-                values[count] = powers[row, user]
+                values[_at(count)] = powers[row, user]
                 count += not powers[row, user] > guess
             guess = np.inf
         out[row] = _select(values, spare, count, k - 1)
@@ -67,7 +80,50 @@ def switch_on(own_powers: Array, tau: Array) -> tuple[Array, Array]:
     for row in range(tau.size):
         limit = tau[row]
         for user in range(own_powers.shape[1]):
-            users[count] = user
+            users[_at(count)] = user
             count += own_powers[row, user] <= limit
         offsets[row + 1] = count
     return offsets, users[:count].copy()
+
+
+@kernel
+def draw_and_choose(
+    seed: int, first: int, users: int, k: int, rms: float, tau: Array, chosen: Array, gains: Array
+) -> Array:
+    """What `kth_smallest` and `switch_on` make of Rayleigh gains at Bob, to the bit.
+
+    It fills `tau`, and the start of `chosen` and of `gains[:, 0]`, and returns the offsets. All M
+    gains' bits are drawn, but they show a gain's size, so only the weakest are turned into numbers.
+    """
+    sizes, angles = np.empty((users + 1) // 2, np.uint64), np.empty((users + 1) // 2, np.uint64)
+    size_words, angle_words = sizes.view(np.int32), angles.view(np.int32)
+    near, near_sizes, near_angles = np.empty((3, users), np.int32)
+    real, imag, powers, values, spare = np.empty((5, users), np.float32)
+    offsets = np.zeros(tau.size + 1, np.int64)
+    scale = np.float32(rms)
+    for row in range(tau.size):
+        fill_words(seed, _GAIN_BOB, first + row, 0, 0, sizes, angles)
+        for share in (min(1.0, (k + 3 * np.sqrt(k) + 3) / users), 1.0):
+            least, count = np.int32((1 - share) * 2.0**31), 0
+            for user in range(users):
+                near[_at(count)] = user
+                count += (size_words[user] & 0x7FFFFFFF) >= least
+            if count < k:
+                continue
+            for at in range(count):
+                who = _at(near[at])
+                near_sizes[at], near_angles[at] = size_words[who], angle_words[who]
+            box_muller(near_sizes, near_angles, real[:count], imag)
+            for at in range(count):
+                real[at], imag[at] = real[at] * scale, imag[at] * scale
+                values[at] = powers[at] = _power(real[at], imag[at])
+            tau[row] = _select(values, spare, count, k - 1)
+            # Near the cut, rounding could hide a weaker user beyond it.
+            if share == 1 or tau[row] < -0.999 * rms * rms * np.log1p(-share):
+                break
+        on, limit = offsets[row], np.float32(tau[row])
+        for at in range(count):
+            chosen[_at(on)], gains[_at(on), 0] = near[at], complex(real[at], imag[at])
+            on = min(on + (powers[at] <= limit), chosen.size - 1)
+        offsets[row + 1] = on
+    return offsets
