@@ -8,7 +8,7 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.detection.flowgraph import Windows
 from covertlab.detection.truth import MIXED
-from covertlab.records.tables import write_rows
+from covertlab.records.tables import write_numbers, write_table
 
 Row = Sequence[Any]
 
@@ -70,13 +70,16 @@ class Listing:
 
     def __init__(self, kind: str, stream: TextIO, as_csv: bool = True) -> None:
         self.kind, self._stream, self._as_csv = kind, stream, as_csv
-        self._waiting: list[Row] = [HEADERS[kind]]
+        self._heading: list[Row] = [HEADERS[kind]]
 
     def write(self, rows: list[Row]) -> None:
-        rows, self._waiting = self._waiting + rows, []
+        heading, self._heading = self._heading, []
         if self._as_csv:
-            write_rows(self._stream, rows)
+            if heading:
+                write_table(self._stream, heading[0], [])
+            write_numbers(self._stream, rows)
         else:
-            lines = (" ".join(cell.rjust(_COLUMN_WIDTH) for cell in as_text(row)) for row in rows)
+            cells = map(as_text, heading + rows)
+            lines = (" ".join(cell.rjust(_COLUMN_WIDTH) for cell in row) for row in cells)
             self._stream.writelines(f"{line.rstrip()}\n" for line in lines)
         self._stream.flush()

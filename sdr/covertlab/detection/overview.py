@@ -47,8 +47,13 @@ class Overview:
         self.spectra.reach(max(0, (samples or 0) - BINS))
         # The highest energy, the lowest (negated), and the threshold.
         self.energies = Timeline(window, 3, np.fmax, np.nan)
-        self.sample = np.empty((0, 2))  # Every few windows' energy and truth.
+        self._kept = [np.empty((0, 2))]
         self._stride, self._seen = 1, 0
+
+    @property
+    def sample(self) -> Array:
+        """Every few windows' energy and truth."""
+        return np.concatenate(self._kept)
 
     def hear(self, chunk: Chunk) -> None:
         frames = chunk.samples[: chunk.samples.size // BINS * BINS].reshape(-1, BINS)
@@ -70,6 +75,6 @@ class Overview:
         self.energies.add(windows.start[valid], rows)
         fresh = np.column_stack([energy, truth[valid]])[-self._seen % self._stride :: self._stride]
         self._seen += energy.size
-        self.sample = np.concatenate([self.sample, fresh])
-        if len(self.sample) > _MAX_KEPT_WINDOWS:
-            self.sample, self._stride = self.sample[::2], 2 * self._stride
+        self._kept.append(fresh.copy())
+        if self._seen > self._stride * _MAX_KEPT_WINDOWS:
+            self._kept, self._stride = [self.sample[::2]], 2 * self._stride

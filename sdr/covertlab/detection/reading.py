@@ -6,10 +6,11 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from covertlab.arrays import Array
+from covertlab.dsp.energy import total_energy
 from covertlab.errors import InputError
 from covertlab.records.iq.capture import Capture, Span
 
-CHUNK_SAMPLES = 1 << 18
+CHUNK_SAMPLES = 1 << 19
 MAX_LOOK_AHEAD = 1 << 23
 # A live stream's results lag by one chunk.
 _STREAM_CHUNK_SAMPLES = 1 << 16
@@ -82,11 +83,12 @@ class Reader:
 
     def _checked(self, start: int, samples: Array) -> Array:
         parts = samples.view(np.float32)
-        if self.capture.sample_type.kind != "f" or (
-            parts.min() > -_LARGEST_SAMPLE and parts.max() < _LARGEST_SAMPLE
-        ):
+        # One quick pass clears nearly every chunk: NaN and infinity carry through to the power.
+        if self.capture.sample_type.kind != "f" or total_energy(samples) < _LARGEST_SAMPLE**2:
             return samples
-        at = int(np.argmin(np.abs(parts) < _LARGEST_SAMPLE))
+        if (ordinary := np.abs(parts) < _LARGEST_SAMPLE).all():
+            return samples
+        at = int(np.argmin(ordinary))
         problem = "NaN" if np.isnan(parts[at]) else f"infinite or absurdly large ({parts[at]:.3g})"
         raise InputError(
             f"sample {start + at // 2:,} of {self.capture.name} is {problem}: the data is damaged, "

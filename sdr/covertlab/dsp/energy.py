@@ -17,6 +17,13 @@ def mean_energy(samples: Array, out: Array) -> None:
         out[row] = total / samples.shape[1]
 
 
+def total_energy(samples: Array) -> float:
+    """Σ|z|² of contiguous complex64 samples."""
+    mean = np.empty(1)
+    mean_energy(samples[np.newaxis], mean)
+    return float(mean[0]) * samples.size
+
+
 @summing_kernel
 def measure_sinr(received: Array, reference: Array, out: Array) -> None:
     """The energy of Alice's signal over the energy of all else that Bob received."""

@@ -1,6 +1,7 @@
 """Power spectra for displays."""
 
 import numpy as np
+from scipy import fft
 
 from covertlab.arrays import Array
 
@@ -11,8 +12,9 @@ def power_spectrum(frames: Array) -> Array:
     White samples of power P give P in every bin.
     """
     window = np.hanning(frames.shape[1] + 1)[:-1]
-    power = np.abs(np.fft.fft(frames * window)) ** 2
-    return np.asarray(np.fft.fftshift(power.mean(0)) / (window @ window))
+    spectra = fft.fft(frames * window.astype(np.float32), overwrite_x=True)
+    power = np.square(np.abs(spectra), dtype=float).mean(0)
+    return np.asarray(np.fft.fftshift(power) / (window @ window))
 
 
 def decibels(power: Array) -> list[float]:

@@ -8,16 +8,16 @@ import numpy as np
 
 from covertlab.errors import InputError
 from covertlab.records.slots import SlotFile
+from covertlab.records.tables import write_numbers, write_table
 
 # A .mat file is built in memory, and its format ends at 2 GB.
 MAX_MAT_SLOTS = 20_000_000
 
 
 def write_csv(slots: SlotFile, stream: TextIO) -> None:
-    stream.write(",".join(slots.dtype.names) + "\n")
+    write_table(stream, slots.dtype.names, [])
     for rows in slots.chunks():
-        lines = "".join(",".join(map(repr, row)) + "\n" for row in rows.tolist())
-        stream.write(lines.replace("nan", ""))
+        write_numbers(stream, rows.tolist())
 
 
 def export_slots(slots: SlotFile, out: Path) -> None:

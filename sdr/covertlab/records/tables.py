@@ -1,6 +1,7 @@
 """CSV tables that a spreadsheet can open safely."""
 
 import csv
+import itertools
 import math
 import numbers
 import re
@@ -8,6 +9,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any, TextIO
 
 import numpy as np
+
+from covertlab.records.files import to_json
 
 # Where semicolons or tabs part the cells, a spreadsheet starts a new one after each.
 _FORMULA = re.compile(r'(^|[;\t\n])(?=[^\S\t\n]*+"*+[=+\-@＝＋－＠])')
@@ -19,19 +22,19 @@ def write_table(stream: TextIO, header: Sequence[str], rows: Iterable[Sequence[A
     Flags become 0 or 1, None and NaN become empty cells, and numbers keep every digit. Text that
     a spreadsheet would take for a formula gets an apostrophe in front.
     """
-    write_rows(stream, [header])
-    write_rows(stream, rows)
+    lines = itertools.chain([header], rows)
+    csv.writer(stream, lineterminator="\n").writerows(map(_cell, line) for line in lines)
 
 
-def write_rows(stream: TextIO, rows: Iterable[Sequence[Any]]) -> None:
-    """More rows of a table that `write_table` began."""
-    csv.writer(stream, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+def write_numbers(stream: TextIO, rows: Sequence[Sequence[float | None]]) -> None:
+    """More rows of a table, of finite numbers, None and NaN alone. It is ten times as fast."""
+    if rows:
+        stream.write(
+            to_json(rows)[2:-2].replace(b"],[", b"\n").replace(b"null", b"").decode() + "\n"
+        )
 
 
 def _cell(value: Any) -> int | float | str:
-    # Plain numbers come first: a table may have millions.
-    if type(value) is int or (type(value) is float and value == value):
-        return value
     if value is None:
         return ""
     if isinstance(value, int | np.integer | np.bool_):
