@@ -68,6 +68,10 @@ def test_four_nodes_with_unequal_radios_measure_what_the_simulation_does(launch)
     assert 70 < summary["invalid_slots"] < 200
     assert len(list(Path("out").glob("calibration-*.json"))) == 4
     assert "users to willie" in Path("out/report.html").read_text()
+    # White at the mean energy of 17.2. A look is of 8 slots, whose powers spread by a quarter.
+    spectrum = summary["extras"]["spectrum"]
+    level = np.mean(10 ** (np.array(spectrum["mean_db"]) / 10))
+    assert level == pytest.approx(17.2, rel=5 * 0.25 / math.sqrt(spectrum["looks"]))
     replay = ReplayFeed(Path("out"), 0)
     health = {each.label: each.value for each in read(replay.watch.view, replay.reception()).health}
     assert f"{roles['bob']['faults']['overflows']} overflows at bob" in health["Radio faults"]

@@ -5,13 +5,13 @@ import os
 import shutil
 import signal
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import zmq
 
+from covertlab.blocks import descriptions
 from helpers import ROOT, wait_until
 
 RADIO = ["--device", f"virtual,clock=elastic,medium=test{os.getpid()}"]
@@ -21,17 +21,19 @@ RADIO = ["--device", f"virtual,clock=elastic,medium=test{os.getpid()}"]
 def scripts(tmp_path_factory):
     folder = tmp_path_factory.mktemp("usrp")
     paths = sorted(ROOT.glob("flowgraphs/usrp_*.grc"))
-    blocks = {"GRC_BLOCKS_PATH": str(ROOT / "sdr/covertlab/blocks/grc")}
-    command = [sys.executable, shutil.which("grcc"), "-o", folder, *paths]
+    descriptions.install(folder / "blocks")
+    # On the system's Python, as Companion is, an Import block can't find covertlab.
+    command = [shutil.which("grcc"), "-o", folder, *paths]
+    blocks = {"GRC_BLOCKS_PATH": str(folder / "blocks")}
     subprocess.run(command, env=os.environ | blocks, check=True, capture_output=True)
-    return {path.stem: [sys.executable, folder / f"{path.stem}.py", *RADIO] for path in paths}
+    return {path.stem: [folder / f"{path.stem}.py", *RADIO] for path in paths}
 
 
 def test_nothing_is_sent_without_a_frequency_and_a_gain(scripts):
     done = subprocess.run(
         [*scripts["usrp_transmit"], "--gain", "56"], capture_output=True, text=True
     )
-    assert done.returncode == 1
+    assert done.returncode == 2
     assert "give --frequency and --gain" in done.stderr
 
 

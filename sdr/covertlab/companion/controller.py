@@ -1,10 +1,8 @@
 """The controller as a block."""
 
 import shlex
-import sys
 from collections.abc import Mapping
 from pathlib import Path
-from types import TracebackType
 from typing import Any
 
 from gnuradio import gr
@@ -14,10 +12,11 @@ from covertlab.blocks.users import MAX_SLOT_VALUES
 from covertlab.cli.options import parse_settings
 from covertlab.cli.output import complain
 from covertlab.companion.conductor import Conductor
+from covertlab.companion.refusals import print_refusals_plainly
 from covertlab.control.controller import Controller
 from covertlab.control.session import Session
 from covertlab.control.uplink import shorten_batches
-from covertlab.errors import CovertlabError, InputError
+from covertlab.errors import InputError
 from covertlab.scenario.loading import load_scenario
 
 
@@ -42,7 +41,7 @@ class ControllerBlock(Scorer):
         score: bool = False,
         patience: float = 60,
     ) -> None:
-        _print_refusals_plainly()
+        print_refusals_plainly()
         if not isinstance(top, gr.top_block):
             raise InputError("the Controller belongs in the top flowgraph, not in a hier block")
         given = {key: value for key, value in (keys or {}).items() if value not in (None, "")}
@@ -96,17 +95,3 @@ def _parse(settings: str) -> dict[str, str]:
     except ValueError:
         raise InputError(f"Other Keys has an unclosed quote: {settings}") from None
     return parse_settings(words, "Other Keys")
-
-
-def _print_refusals_plainly() -> None:
-    """A generated script catches nothing, and a user's mistake deserves no traceback."""
-    previous = sys.excepthook
-
-    def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
-        if not isinstance(error, CovertlabError):
-            previous(kind, error, trace)
-            return
-        complain(str(error))
-        raise SystemExit(2 if isinstance(error, InputError) else 1)
-
-    sys.excepthook = hook

@@ -12,7 +12,7 @@ from covertlab.control.session import Session, describe_error
 from covertlab.engines.node_crew import Crew
 from covertlab.errors import InputError
 from covertlab.radio.calibration import Calibration
-from covertlab.radio.framing import ALICE, USERS
+from covertlab.radio.framing import ALICE, USERS, Layout
 from covertlab.radio.levels import back_off, own_noise, spare_range_db
 from covertlab.radio.link import RECEIVERS, ROLES, TRANSMITTERS, ControllerLink, Message
 from covertlab.radio.slot_order import mark_runs, planned
@@ -52,6 +52,7 @@ class NodeEngine:
         self._paths: dict[tuple[str, str], Calibration] = {}
         self._received: dict[str, dict[str, Array]] = {role: {} for role in RECEIVERS}
         self._scored = 0
+        self._spectrum: dict[str, Any] | None = None
         self._crew.on_report = self._take_report
         session.controller.paced = False
         session.on_close.callback(self._dismiss)
@@ -67,6 +68,7 @@ class NodeEngine:
             session.fail(error)  # So that the nodes are told why.
             raise
         session.contribute("nodes", self._describe)
+        session.contribute("spectrum", lambda: self._spectrum)
         session.on_open.append(self._store_paths)
 
     def start(self) -> None:
@@ -167,6 +169,8 @@ class NodeEngine:
     def _take_report(self, message: Message) -> None:
         if message["kind"] == "touched":
             self._session.mark_invalid(message["first"], message["count"])
+        elif message["kind"] == "spectrum":
+            self._spectrum = message["spectrum"]
         elif message["kind"] == "slots":
             columns = self._received[message["role"]]
             for name, values in message["columns"].items():
@@ -181,7 +185,9 @@ class NodeEngine:
 
     def _describe(self) -> dict[str, Any]:
         faults = self._crew.link.faults
+        share = Layout(self._session.controller.samples).share
         return {
+            "receiver_rate": self._settings["willie"]["sample_rate"] * share,
             "roles": {
                 role: {"settings": self._settings[role], "faults": faults[role]} for role in ROLES
             },

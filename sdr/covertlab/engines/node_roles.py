@@ -11,6 +11,7 @@ from covertlab.blocks.covered_channel import CoveredChannel
 from covertlab.control.controller import Controller
 from covertlab.dsp.energy import mean_energy, measure_sinr
 from covertlab.dsp.fading import BOB, WILLIE
+from covertlab.dsp.spectrum import SpectrumWatch
 from covertlab.engines.radio_paths import EMPTY_BURSTS, Air
 from covertlab.engines.warm_up import warm_up
 from covertlab.radio.calibration import Calibration
@@ -29,7 +30,7 @@ Measure = Callable[[Slots], dict[str, Array]]
 def prepare(role: str, radio: Radio, link: NodeLink, order: Message) -> Air:
     """The role's flowgraph, built and compiled but not started."""
     if role == "willie":
-        return _receiver(Air(radio), link, order, _willie(order["threshold"]))
+        return _receiver(Air(radio), link, order, _willie(order["threshold"], link))
     controller = _controller(order["scenario"])
     air = Air(radio, finished=controller.finished)
     if role == "bob":
@@ -69,10 +70,14 @@ def _users(air: Air, controller: Controller, order: Message) -> tuple[Any, Any]:
     return (channel, 0), (channel, 2)
 
 
-def _willie(threshold: float) -> Measure:
+def _willie(threshold: float, link: NodeLink) -> Measure:
+    watch = SpectrumWatch()
+
     def measure(slots: Slots) -> dict[str, Array]:
         energy = np.empty(slots.valid.size, np.float32)
         mean_energy(np.ascontiguousarray(slots.samples[:, WILLIE]), energy)
+        if watch.look(slots.samples[slots.valid, WILLIE]):
+            link.send("spectrum", spectrum=watch.spectrum())
         energy = energy.astype(float)
         return {"energy": energy, "decision": energy > threshold}
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.blocks.spectrum_probe import SpectrumProbe
 from covertlab.dsp.energy import mean_energy
 from covertlab.dsp.false_alarm import MIN_WINDOWS, NoiseThreshold, threshold_from_noise
+from covertlab.dsp.spectrum import SpectrumWatch
 from covertlab.engines.radio_paths import POLL_SECONDS, Air
 from covertlab.radio.calibration import decibels
 from covertlab.radio.device import Radio
@@ -41,8 +41,7 @@ class LoneWillie:
         mean_energy(np.zeros((1, 2), np.complex64), np.zeros(1, np.float32))  # Compiles the kernel.
         self._air = Air(radio)
         self._air.listen(self._take)
-        probe = self._air.graph.add(SpectrumProbe())
-        self._air.graph.connect(radio.source, probe)
+        self._watch = SpectrumWatch()
         self.telemetry = WillieTelemetry(
             publish,
             samples=run.samples,
@@ -51,7 +50,7 @@ class LoneWillie:
             name=run.name,
             note=run.note,
         )
-        self.telemetry.contribute("spectrum", probe.spectrum)
+        self.telemetry.contribute("spectrum", self._watch.spectrum)
         self.telemetry.contribute("radio", self._describe)
 
     def watch(self, say: Callable[[str], None]) -> dict[str, Any]:
@@ -100,7 +99,9 @@ class LoneWillie:
         count = self._pending.size // size
         windows, self._pending = np.split(self._pending, [count * size])
         energy = np.empty(count, np.float32)
-        mean_energy(windows.reshape(count, size) - self._dc, energy)
+        centred = windows.reshape(count, size) - self._dc
+        mean_energy(centred, energy)
+        self._watch.look(centred)
         self._decide(energy.astype(float), valid=True)
 
     def _decide(self, energy: Array, valid: bool) -> None:

@@ -163,7 +163,8 @@ def _roc(segment: Segment) -> Plot:
 
 
 def _spectra(view: View, run: Run, mean: Array) -> dict[str, Plot]:
-    rate = (run.extras.radio and run.extras.radio.receiver_rate) or run.sample_rate or 0
+    radio = run.extras.radio or run.extras.nodes
+    rate = (radio and radio.receiver_rate) or run.sample_rate or 0
     scale, unit = (1e6, "MHz") if rate >= 2e6 else (1e3, "kHz")
     width = rate / scale or 1.0
     label = f"Offset ({unit})" if rate else "Frequency / sample rate"

@@ -110,7 +110,7 @@ class Radio(BaseModel):
     receiver_rate: Annotated[Number, Field(gt=0)] | None = None
 
 
-class Nodes(BaseModel):
+class Nodes(Radio):
     roles: dict[Text, Radio]
 
 
