@@ -39,8 +39,8 @@ def edited(stored, **changes):
 def test_it_measures_what_the_driver_was_told(stored):
     _, usual = stored
     other = calibrated("loss=36,noise=-45,offset=-2500").figures()
-    # The converter adds -68 dBFS of noise, and -74 of rounding.
-    assert usual["noise_floor_dbfs"] == pytest.approx(-51.865, abs=0.04)
+    # The ADC adds -68 dBFS of noise and -74 of rounding, and the DAC's rounding crosses the path.
+    assert usual["noise_floor_dbfs"] == pytest.approx(-51.852, abs=0.04)
     assert other["noise_floor_dbfs"] == pytest.approx(-44.973, abs=0.04)
     assert usual["loop_gain_db"] - other["loop_gain_db"] == pytest.approx(6, abs=0.02)
     assert other["carrier_offset_hz"] == pytest.approx(-2500, abs=0.5)

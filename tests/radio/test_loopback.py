@@ -14,9 +14,9 @@ from gnuradio import uhd
 
 from covertlab.control.session import Session
 from covertlab.engines.runner import conduct
-from covertlab.radio.framing import LEVEL, Layout
 from covertlab.scenario.loading import load_scenario
 from helpers import cli, wait_until
+from radios import gain_error
 
 
 def session_for(options=None, out=None, **keys):
@@ -37,15 +37,9 @@ def assert_like_the_simulation(rows, radio):
     """Slot for slot, but for the share of the noise that is the radio's, which no seed repeats."""
     _, simulated = run(slots=rows.size)
     valid, on = rows["valid"] != 0, (rows["valid"] & rows["alice_on"]) != 0
-    share = radio["own_noise"]
-    # A marker has 512 values, and an overflow can leave a burst with one marker of its two.
-    marker_snr = LEVEL**2 / 10 ** (radio["back_off_db"] / 10) / share
-    gain_error = math.sqrt(2 / marker_snr / 512 / (rows.size / Layout(1024).slots))
-    # The gain cancels in the SINR, whose errors go by the power of Bob's interference and noise.
-    for column, kept, power, common_error in (
-        ("energy", valid, simulated["energy"][valid], gain_error),
-        ("sinr", on, 1.3, 0),
-    ):
+    share, common_error = radio["own_noise"], gain_error(radio["calibration"], rows.size)
+    # The SINR's errors go by the power of Bob's interference and noise.
+    for column, kept, power in (("energy", valid, simulated["energy"][valid]), ("sinr", on, 1.3)):
         errors = rows[column][kept] / simulated[column][kept] - 1
         spread = np.sqrt(2 * share / power / 1024) * 1.2
         assert abs(errors / spread).max() < 7

@@ -20,6 +20,7 @@ from covertlab.radio.link import ROLES, ControllerLink, NodeLink
 from covertlab.scenario.loading import load_scenario
 from covertlab.telemetry.security import make_keys
 from helpers import cli_json, refusal, wait_until
+from radios import gain_error
 
 VIRTUAL = "virtual,clock=elastic"
 
@@ -80,10 +81,15 @@ def test_four_nodes_with_unequal_radios_measure_what_the_simulation_does(launch)
     simulated = np.load("simulated/slots.npy")
     valid, on = rows["valid"] != 0, (rows["valid"] & rows["alice_on"]) != 0
     # Alice and the users arrive in a phase of their own, which redraws their cross term.
-    for column, kept, worst in (("energy", valid, 0.15), ("sinr", on, 0.08)):
+    paths = {(path["from"], path["to"]): path for path in summary["extras"]["nodes"]["paths"]}
+    for column, kept, worst, path in (
+        ("energy", valid, 0.15, paths["users", "willie"]),
+        ("sinr", on, 0.08, paths["alice", "bob"]),
+    ):
         ratios = rows[column][kept] / simulated[column][kept]
         assert abs(ratios - 1).max() < worst
-        assert abs(ratios.mean() - 1) < 5 * ratios.std() / math.sqrt(ratios.size)
+        error = math.hypot(ratios.std() / math.sqrt(ratios.size), gain_error(path, rows.size))
+        assert abs(ratios.mean() - 1) < 5 * error
 
 
 def test_willie_wins_on_nodes_and_a_lost_node_ends_the_run_with_its_name(launch):
