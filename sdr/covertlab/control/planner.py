@@ -43,7 +43,7 @@ class Planner:
             scenario.run.threads,
         )
         # The separate users block needs every gain, and not only the cooperators'.
-        self.keeps_own_gains = False
+        self.keeps_own_gains = not scenario.run.fused
         channel, antennas, law = scenario.channel, scenario.willie.antennas, fading_law(scenario)
         users = 1 if scenario.cover.scheme == "jammer" else scenario.link.users
         self._users = Fading(self._seed, users, antennas, law)
