@@ -17,7 +17,6 @@ from covertlab.detection.reading import Chunk
 from covertlab.detection.request import Request
 from covertlab.detection.results_folder import ResultsFolder
 from covertlab.detection.truth import MIXED, Truth, estimate
-from covertlab.dsp.energy import total_energy
 from covertlab.formats import DETECTION
 from covertlab.records.iq.capture import Capture
 from covertlab.text import encodable
@@ -46,7 +45,7 @@ class Findings:
         self._listed: list[Row] = []
 
     def hear(self, chunk: Chunk) -> None:
-        self._input_energy += total_energy(chunk.samples)
+        self._input_energy += chunk.energy
         self.samples += chunk.samples.size
         if self._folder:
             self.overview.hear(chunk)

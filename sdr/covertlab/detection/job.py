@@ -16,6 +16,7 @@ from covertlab.detection.front_end import FrontEnd
 from covertlab.detection.reading import Chunk, Reader
 from covertlab.detection.request import Request
 from covertlab.detection.results_folder import ResultsFolder
+from covertlab.dsp.energy import total_energy
 from covertlab.errors import InputError
 from covertlab.records.iq.capture import Capture
 from covertlab.telemetry.standalone import WillieTelemetry
@@ -105,9 +106,9 @@ def _verifying(*captures: Capture | None) -> Iterator[Future[None]]:
 def _paced(chunks: Iterator[Chunk], setting: Setting, rate: float) -> Iterator[Chunk]:
     step = max(1, int(rate * _PACE_SECONDS) // setting.window) * setting.window
     due = time.monotonic()
-    for start, samples, opens in chunks:
+    for start, samples, opens, _ in chunks:
         for at in range(0, samples.size, step):
             part = samples[at : at + step]
             due += part.size / rate
             time.sleep(max(0.0, due - time.monotonic()))
-            yield Chunk(start + at, part, opens and at == 0)
+            yield Chunk(start + at, part, opens and at == 0, total_energy(part))

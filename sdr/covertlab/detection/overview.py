@@ -75,6 +75,7 @@ class Overview:
         self.energies.add(windows.start[valid], rows)
         fresh = np.column_stack([energy, truth[valid]])[-self._seen % self._stride :: self._stride]
         self._seen += energy.size
-        self._kept.append(fresh.copy())
+        if len(fresh):
+            self._kept.append(fresh.copy())
         if self._seen > self._stride * _MAX_KEPT_WINDOWS:
             self._kept, self._stride = [self.sample[::2]], 2 * self._stride

@@ -21,11 +21,12 @@ _LARGEST_SAMPLE = 1e18
 
 
 class Chunk(NamedTuple):
-    """`opens` says that a gap, or nothing, comes before it."""
+    """`opens` says that a gap, or nothing, comes before it. `energy` is its Σ|z|²."""
 
     start: int
     samples: Array
     opens: bool
+    energy: float
 
 
 class Reader:
@@ -41,7 +42,9 @@ class Reader:
             start = span.start
             while (wanted := size if span.stop is None else min(size, span.stop - start)) > 0:
                 if (samples := self._read(start, wanted)).size:
-                    yield Chunk(start, self._checked(start, samples), start == span.start)
+                    yield self._checked(
+                        Chunk(start, samples, start == span.start, total_energy(samples))
+                    )
                 if samples.size < wanted:
                     break
                 start += wanted
@@ -81,13 +84,13 @@ class Reader:
         fresh = self.capture.read(self._file, start + held.size, count - held.size)
         return np.concatenate([held, fresh]) if held.size else fresh
 
-    def _checked(self, start: int, samples: Array) -> Array:
-        parts = samples.view(np.float32)
-        # One quick pass clears nearly every chunk: NaN and infinity carry through to the power.
-        if self.capture.sample_type.kind != "f" or total_energy(samples) < _LARGEST_SAMPLE**2:
-            return samples
+    def _checked(self, chunk: Chunk) -> Chunk:
+        # The energy clears nearly every chunk, since NaN and infinity carry through to it.
+        if chunk.energy < _LARGEST_SAMPLE**2:
+            return chunk
+        start, parts = chunk.start, chunk.samples.view(np.float32)
         if (ordinary := np.abs(parts) < _LARGEST_SAMPLE).all():
-            return samples
+            return chunk
         at = int(np.argmin(ordinary))
         problem = "NaN" if np.isnan(parts[at]) else f"infinite or absurdly large ({parts[at]:.3g})"
         raise InputError(

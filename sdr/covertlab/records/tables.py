@@ -27,7 +27,7 @@ def write_table(stream: TextIO, header: Sequence[str], rows: Iterable[Sequence[A
 
 
 def write_numbers(stream: TextIO, rows: Sequence[Sequence[float | None]]) -> None:
-    """More rows of a table, of finite numbers, None and NaN alone. It is ten times as fast."""
+    """More rows of a table, of finite numbers, None and NaN alone."""
     if rows:
         stream.write(
             to_json(rows)[2:-2].replace(b"],[", b"\n").replace(b"null", b"").decode() + "\n"
