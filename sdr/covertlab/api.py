@@ -54,11 +54,8 @@ def run(
     from covertlab.engines.runner import measure
 
     folder = None if out is None else Path(out)
-    return open_run(
-        measure(
-            load_scenario(scenario, scenario_keys(keys)), store=True, out=folder, publish=publish
-        )["folder"]
-    )
+    loaded = load_scenario(scenario, scenario_keys(keys))
+    return open_run(measure(loaded, store=True, out=folder, publish=publish)["folder"])
 
 
 def open_run(folder: str | Path) -> Run:

@@ -49,6 +49,10 @@ class Controller:
         self._state = threading.Lock()
         self._released = threading.Event()
 
+    @property
+    def keeps_own_gains(self) -> bool:
+        return self._planner.keeps_own_gains
+
     def keep_own_gains(self) -> None:
         """Put every user's gain in the plans. It must come before the first slot."""
         self._planner.keeps_own_gains = True

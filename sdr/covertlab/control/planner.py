@@ -43,7 +43,7 @@ class Planner:
             scenario.run.threads,
         )
         # The separate users block needs every gain, and not only the cooperators'.
-        self.keeps_own_gains = not scenario.run.fused
+        self.keeps_own_gains = False
         channel, antennas, law = scenario.channel, scenario.willie.antennas, fading_law(scenario)
         users = 1 if scenario.cover.scheme == "jammer" else scenario.link.users
         self._users = Fading(self._seed, users, antennas, law)
@@ -103,7 +103,7 @@ class Planner:
         bob_rms, *willie_rms = self._user_rms
         k, own_gains = segment.design.cooperators, None
         if k and self.screens_gains:
-            limit, offsets, users, gains = self._users.draw_weakest(
+            limit, offsets, users, gains = self._users.choose_weakest(
                 first, count, k, float(bob_rms[0])
             )
         else:

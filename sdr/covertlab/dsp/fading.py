@@ -57,7 +57,7 @@ class Fading:
 
         return drawn[0], pick
 
-    def draw_weakest(
+    def choose_weakest(
         self, first: int, slots: int, k: int, rms: float
     ) -> tuple[Array, Array, Array, Array]:
         """A short cut for the default law, with one `rms` towards Bob: tau, and the offsets, the

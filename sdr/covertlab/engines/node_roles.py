@@ -52,7 +52,7 @@ def _controller(keys: dict[str, Any]) -> Controller:
     controller = Controller(Scenario().changed(keys))
     controller.paced = False
     controller.batch_slots = min(controller.batch_slots, 4 * Layout(controller.samples).slots)
-    warm_up(controller.segments[0])
+    warm_up(controller)
     return controller
 
 

@@ -58,7 +58,7 @@ def conduct(
         if session.scenario.willie.detector != "energy" and not training:
             session.use_threshold(_train(session.scenario))
         engine = build(session)
-        warm_up(session.controller.segments[0])
+        warm_up(session.controller)
     except BaseException:
         session.close()
         raise
