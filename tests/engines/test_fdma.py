@@ -124,13 +124,13 @@ def test_the_ready_made_scenario_with_all_64_bands():
     "keys",
     [
         # With the noise this strong, correlated or miscounted samples would move the DEP.
-        {"cooperators": 1, "alice_power": 1, "noise_willie": 4, "samples": 16, "slots": 20_000},
+        {"cooperators": 1, "alice_power": 1, "noise_willie": 4, "samples": 16},
         {"users": 5000, "fdma__user_power": "50dB", "engine": "equivalent"},
         {"users": 20, "fused": False, "fdma__neighbours": 3},
     ],
 )
 def test_the_dep_agrees_with_exact_theory(keys):
-    summary = measured(**FEW | {"slots": 4000} | keys)
+    summary = measured(**FEW | {"slots": 20_000} | keys)
     assert summary["agrees"]
     assert summary["extras"]["fdma"]["rates"]["idle"]["agrees"]
 

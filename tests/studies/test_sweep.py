@@ -62,7 +62,7 @@ def test_a_grid_has_its_own_runs_in_order_and_infeasible_rows(no_plots):
     alone = measured(users=100, cooperators=50, seed=int(point["seed"]), **keys)
     for name, estimate in alone["measured"].items():
         swept = [point[name], point[f"{name}_low"], point[f"{name}_high"]]
-        assert swept == pytest.approx([*estimate.values()], rel=1e-12)
+        assert swept == [*estimate.values()]
         assert point[f"{name}_theory"] == alone["theory"][name]
     with (result.folder / "table.csv").open() as file:
         assert float(list(csv.DictReader(file))[5]["dep"]) == point["dep"]
