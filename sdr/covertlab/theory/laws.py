@@ -8,10 +8,15 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from covertlab.arrays import Array
+from covertlab.errors import CovertlabError
 
 # Probabilities one standard normal deviate apart: a CDF is smooth between their quantiles.
 LEVELS = special.ndtr(np.arange(-7.0, 7.5))
 _TABLE_POINTS = 1 << 15
+
+
+class NotConverged(CovertlabError):
+    """A numerical result failed its own check. The message gives the reason in a few words."""
 
 
 def gauss_legendre(points: int) -> tuple[Array, Array]:

@@ -116,6 +116,10 @@ class ExactModel:
         level, advantage = willie.best_advantage(cooperators, ratio)
         return level * cover + link.noise_willie, 1 - advantage
 
+    def dep_error(self, cooperators: int, alice_power: float) -> float:
+        """A bound on the numerical error of `best_detection`'s ζ; 0 for a closed form."""
+        return 0.0
+
     def at_bob(self, cooperators: int, alice_power: float) -> bob.Reception:
         link = self.link
         if (disturbance := self._disturbances.get(cooperators)) is None:

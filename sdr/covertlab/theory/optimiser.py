@@ -46,3 +46,18 @@ def best_cooperators(model: Model, objective: Objective) -> int:
     if value(best) == 0 and refusals:
         raise refusals[0]
     return best
+
+
+def best_design(
+    model: Model,
+    objective: Objective,
+    *,
+    rate: float | None,
+    cooperators: int | None,
+    alice_power: float | None,
+) -> tuple[int, float]:
+    """K and P_a, keeping what is fixed. K is above M where all the users can't hide that P_a."""
+    if alice_power is not None:
+        return model.k_min(alice_power) if cooperators is None else cooperators, alice_power
+    k = cooperators or best_cooperators(model, objective)
+    return k if cooperators is None else cooperators, model.largest_power(k)
