@@ -2,7 +2,7 @@
 
 import math
 
-from covertlab.radio.framing import LEVEL, Layout
+from covertlab.radio.burst_format import LEVEL, Layout
 
 
 def gain_error(path, slots):

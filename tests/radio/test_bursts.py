@@ -5,9 +5,9 @@ import pytest
 from scipy import signal
 
 from covertlab.dsp.gaussian import Purpose, gaussian
+from covertlab.radio.burst_format import ALICE, DATA, FFT, GUARD, LEVEL, SYMBOL, Layout, Modulator
+from covertlab.radio.burst_sync import BurstSync
 from covertlab.radio.device import from_ticks, to_ticks
-from covertlab.radio.finder import Finder
-from covertlab.radio.framing import ALICE, DATA, FFT, GUARD, LEVEL, SYMBOL, Layout, Modulator
 
 TOKEN, SCALE, LEAD = 7, 0.1, 5432
 
@@ -34,10 +34,10 @@ def through_path(stream):
 
 def received(layout, pieces, token=TOKEN):
     """{slot: its samples}, for the slots that arrived intact from these (tick, samples)."""
-    finder, found = Finder(layout, [ALICE], token), {}
+    sync, found = BurstSync(layout, [ALICE], token), {}
     for tick, samples in pieces:
         for start in range(0, samples.size, 30_000):
-            for burst in finder.push(tick + start, samples[start : start + 30_000]):
+            for burst in sync.push(tick + start, samples[start : start + 30_000]):
                 (arrival,) = burst.arrivals
                 values = burst.values[layout.payload] / arrival.response / SCALE
                 first, count = arrival.marker.first, arrival.marker.count

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from covertlab.engines.radio_paths import calibrate_loopback
+from covertlab.engines.radio_flowgraph import calibrate_loopback
 from covertlab.errors import CovertlabError, InputError
-from covertlab.radio.calibration import read_calibration
 from covertlab.radio.device import Radio
+from covertlab.radio.path_calibration import read_calibration
 from covertlab.scenario.radio_table import RadioTable
 from helpers import cli_json, measured, refusal
 

@@ -5,9 +5,9 @@ from gnuradio import uhd
 
 from covertlab.errors import CovertlabError, InputError
 from covertlab.radio import device
+from covertlab.radio.burst_format import Layout
 from covertlab.radio.device import Radio, explain_failure
-from covertlab.radio.framing import Layout
-from covertlab.radio.sender import check_rate
+from covertlab.radio.transmitter import check_rate
 from covertlab.radio.virtual import build, uhd_arguments
 from covertlab.scenario.loading import load_scenario
 from covertlab.scenario.radio_table import RadioTable

@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 import zmq
 
-from covertlab.engines.node_controller import check_fits_nodes
 from covertlab.engines.runner import measure
 from covertlab.errors import InputError
 from covertlab.monitor.reading import read
 from covertlab.monitor.replay import ReplayFeed
-from covertlab.radio import link
-from covertlab.radio.link import ROLES, ControllerLink, NodeLink
+from covertlab.nodes import node_link as link
+from covertlab.nodes.node_engine import check_fits_nodes
+from covertlab.nodes.node_link import ROLES, ControllerLink, NodeLink
 from covertlab.scenario.loading import load_scenario
 from covertlab.telemetry.security import make_keys
 from helpers import cli_json, refusal, wait_until

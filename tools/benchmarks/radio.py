@@ -16,10 +16,10 @@ import numpy as np
 
 from benchmarks.timing import COVERTLAB
 from covertlab.arrays import Array
-from covertlab.engines.radio_paths import Air
+from covertlab.engines.radio_flowgraph import RadioFlowgraph
+from covertlab.nodes.node_link import ROLES
+from covertlab.radio.burst_format import Layout
 from covertlab.radio.device import Radio
-from covertlab.radio.framing import Layout
-from covertlab.radio.link import ROLES
 from covertlab.scenario.radio_table import RadioTable
 
 # The virtual radio's 40 MHz clock over whole numbers.
@@ -73,7 +73,7 @@ def _time_to_silence(rate: float = 5e5) -> float:
         if np.var(samples) > 1e-4:
             loud_until[0] = tick + samples.size
 
-    air = Air(Radio(RadioTable(args=args), rate, transmit=False, receive=True))
+    air = RadioFlowgraph(Radio(RadioTable(args=args), rate, transmit=False, receive=True))
     air.listen(hear)
     with tempfile.TemporaryDirectory() as scratch:
         roles = [f"controller --slots 0 --out out --publish none --sample-rate {rate}"]

@@ -35,7 +35,7 @@ def command(
     segment, link = Segment.of(scenario), scenario.link
     with stdout_to_stderr():
         choose_engine(scenario)  # Without GNU Radio, this refuses a radio and gives the cure.
-        from covertlab.engines.radio_paths import calibrate_loopback
+        from covertlab.engines.radio_flowgraph import calibrate_loopback
         from covertlab.radio.device import Radio
         from covertlab.radio.levels import back_off, spare_range_db
 

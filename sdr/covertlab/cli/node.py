@@ -79,7 +79,7 @@ def command(
     if shared := [key for key in map(full_key, overrides) if not key.startswith("radio.")]:
         raise InputError(f"{shared[0]} is the controller's to set; a node takes radio keys alone")
     with stdout_to_stderr():
-        from covertlab.engines.node import Node
+        from covertlab.nodes.node import Node
 
         outcome = Node(role.value, scenario.radio, endpoint, keys).serve(wait, note)
     if as_json:
@@ -102,8 +102,8 @@ def _control(
     as_json: bool,
 ) -> int:
     from covertlab.control.session import Session
-    from covertlab.engines.node_controller import NodeEngine, check_fits_nodes
     from covertlab.engines.runner import conduct
+    from covertlab.nodes.node_engine import NodeEngine, check_fits_nodes
 
     check_fits_nodes(scenario)
     with stdout_to_stderr():
@@ -128,7 +128,7 @@ def _watch_alone(
     except ValueError as error:
         raise InputError(f"--false-alarm {false_alarm} {error}") from None
     with stdout_to_stderr():
-        from covertlab.engines.node_willie import LoneWillie
+        from covertlab.nodes.lone_willie import LoneWillie
 
         willie = LoneWillie(scenario, rate, noise_seconds, publish)
         if willie.telemetry.endpoint:

@@ -9,16 +9,21 @@ from covertlab.control.session import Session
 from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.engines.flowgraph import add_channel
 from covertlab.engines.graph import Graph, Signals
-from covertlab.engines.radio_paths import EMPTY_BURSTS, Air, calibrate_loopback, first_tick
-from covertlab.radio.calibration import Calibration, decibels, read_calibration
+from covertlab.engines.radio_flowgraph import (
+    EMPTY_BURSTS,
+    RadioFlowgraph,
+    calibrate_loopback,
+    first_tick,
+)
+from covertlab.radio.burst_format import ALICE, Layout, Modulator
+from covertlab.radio.burst_sync import Burst, BurstSync
 from covertlab.radio.device import Radio
 from covertlab.radio.equaliser import Equaliser
-from covertlab.radio.feed import SlotFeed
-from covertlab.radio.finder import Burst, Finder
-from covertlab.radio.framing import ALICE, Layout, Modulator
 from covertlab.radio.levels import back_off, own_noise, spare_range_db
-from covertlab.radio.sender import check_rate, lead
+from covertlab.radio.path_calibration import Calibration, decibels, read_calibration
 from covertlab.radio.slot_order import SlotOrder, mark_runs
+from covertlab.radio.slot_source import SlotSource
+from covertlab.radio.transmitter import check_rate, lead
 
 _WATCH_SECONDS = 0.25
 
@@ -49,7 +54,7 @@ class _Loopback:
 
         self._receiver_rate = radio.rate * layout.share
         self._session, self._path, self._scale = session, path, scale
-        self._air, token = Air(radio, graph, session.finished), secrets.randbits(32)
+        self._air, token = RadioFlowgraph(radio, graph, session.finished), secrets.randbits(32)
         session.on_close.callback(self._air.stop)
         sender = self._air.send(
             emulated.bob,
@@ -63,19 +68,19 @@ class _Loopback:
             Equaliser(layout, [path], scale, min(noises)),
             SlotOrder(layout),
         )
-        self._feed = graph.add(SlotFeed(layout, session.finished))
-        self._air.find(Finder(layout, [ALICE], token, complex(*path.dc)), self._receive)
+        self._source = graph.add(SlotSource(layout, session.finished))
+        self._air.find(BurstSync(layout, [ALICE], token, complex(*path.dc)), self._receive)
         # Bob's copy of Alice's signal waits here while the rest is on its way through the radio.
         in_flight = 3 * lead(layout, radio.rate) + 16 * layout.slots * layout.samples
         channel.set_min_output_buffer(emulated.reference[1], in_flight)
-        self.signals = Signals((self._feed, BOB), emulated.reference, ((self._feed, WILLIE),))
+        self.signals = Signals((self._source, BOB), emulated.reference, ((self._source, WILLIE),))
         session.contribute("radio", self._describe)
         session.on_open.append(self._open)
 
     def _receive(self, burst: Burst) -> bool:
         for slots in self._order.complete(self._equaliser.slots(burst)):
             mark_runs(slots.first, slots.valid, self._session.mark_invalid)
-            self._feed.put(slots.samples)
+            self._source.put(slots.samples)
         return True
 
     def _open(self) -> None:

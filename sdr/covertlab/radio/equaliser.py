@@ -8,10 +8,10 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.errors import CovertlabError
-from covertlab.radio.calibration import Calibration, decibels
-from covertlab.radio.finder import Burst, align, delayed
-from covertlab.radio.framing import CARRIERS, QUIET, Layout
+from covertlab.radio.burst_format import CARRIERS, QUIET, Layout
+from covertlab.radio.burst_sync import Burst, align, delayed
 from covertlab.radio.levels import own_noise
+from covertlab.radio.path_calibration import Calibration, decibels
 
 # Bursts in the running means of the gain and of the noise.
 _MEMORY = 32

@@ -8,8 +8,8 @@ from scipy import special
 from covertlab.arrays import Array
 from covertlab.control.plan import Segment
 from covertlab.errors import InputError
-from covertlab.radio.calibration import Calibration, decibels
-from covertlab.radio.framing import LEVEL
+from covertlab.radio.burst_format import LEVEL
+from covertlab.radio.path_calibration import Calibration, decibels
 
 # The share of slots whose power may pass the peak. Clipping starts some 9 dB above that.
 _ABOVE_PEAK = 1e-4

@@ -7,8 +7,8 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.control.controller import Controller
 from covertlab.control.plan import Plan
+from covertlab.radio.burst_format import Layout
 from covertlab.radio.equaliser import Slots
-from covertlab.radio.framing import Layout
 
 
 class SlotOrder:

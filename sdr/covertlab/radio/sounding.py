@@ -10,9 +10,9 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.dsp.gaussian import Purpose, gaussian
-from covertlab.radio.calibration import Calibration
-from covertlab.radio.finder import Burst, align, delayed
-from covertlab.radio.framing import CARRIERS, FRAME_SAMPLES, LEVEL, Layout
+from covertlab.radio.burst_format import CARRIERS, FRAME_SAMPLES, LEVEL, Layout
+from covertlab.radio.burst_sync import Burst, align, delayed
+from covertlab.radio.path_calibration import Calibration
 
 LAYOUT = Layout(FRAME_SAMPLES)
 _BURSTS = 32

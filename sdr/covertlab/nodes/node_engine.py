@@ -9,12 +9,12 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.control.session import Session, describe_error
-from covertlab.engines.node_crew import Crew
 from covertlab.errors import InputError
-from covertlab.radio.calibration import Calibration
-from covertlab.radio.framing import ALICE, USERS, Layout
+from covertlab.nodes.node_group import NodeGroup
+from covertlab.nodes.node_link import RECEIVERS, ROLES, TRANSMITTERS, ControllerLink, Message
+from covertlab.radio.burst_format import ALICE, USERS, Layout
 from covertlab.radio.levels import back_off, own_noise, spare_range_db
-from covertlab.radio.link import RECEIVERS, ROLES, TRANSMITTERS, ControllerLink, Message
+from covertlab.radio.path_calibration import Calibration
 from covertlab.radio.slot_order import mark_runs, planned
 from covertlab.scenario.model import Scenario
 from covertlab.scenario.radio_table import check_fits_radios
@@ -48,17 +48,17 @@ class NodeEngine:
         wait_seconds: float,
         say: Callable[[str], None],
     ) -> None:
-        self._session, self._crew = session, Crew(ControllerLink(listen, keys))
+        self._session, self._nodes = session, NodeGroup(ControllerLink(listen, keys))
         self._paths: dict[tuple[str, str], Calibration] = {}
         self._received: dict[str, dict[str, Array]] = {role: {} for role in RECEIVERS}
         self._scored = 0
         self._spectrum: dict[str, Any] | None = None
-        self._crew.on_report = self._take_report
+        self._nodes.on_report = self._take_report
         session.controller.paced = False
         session.on_close.callback(self._dismiss)
         try:
-            say(f"Waiting for alice, users, bob and willie on {self._crew.link.endpoint}")
-            self._crew.gather(wait_seconds)
+            say(f"Waiting for alice, users, bob and willie on {self._nodes.link.endpoint}")
+            self._nodes.gather(wait_seconds)
             self._settings = self._open_radios()
             say("Calibrating")
             for sender in TRANSMITTERS:
@@ -74,11 +74,11 @@ class NodeEngine:
     def start(self) -> None:
         delays = {path: found.delay_samples for path, found in self._paths.items()}
         slower = np.mean([delays["alice", role] - delays["users", role] for role in RECEIVERS])
-        self._crew.start_together(ROLES, {"alice": round(slower)})
-        self._crew.running = True
+        self._nodes.start_together(ROLES, {"alice": round(slower)})
+        self._nodes.running = True
 
     def poll(self) -> None:
-        self._crew.attend()
+        self._nodes.attend()
         count = min(len(columns.get("valid", ())) for columns in self._received.values())
         if count == 0:
             return
@@ -99,7 +99,7 @@ class NodeEngine:
 
     def _open_radios(self) -> dict[str, dict[str, Any]]:
         scenario = self._session.scenario
-        replies = self._crew.ask_all(
+        replies = self._nodes.ask_all(
             "open",
             ROLES,
             run_id=self._session.run_id,
@@ -121,16 +121,16 @@ class NodeEngine:
                 raise InputError(
                     f"the radios differ in {key} ({listed}); give one that all can take"
                 )
-        self._crew.share_time(rates["bob"])
+        self._nodes.share_time(rates["bob"])
         return settings
 
     def _sound(self, sender: str) -> None:
         roles = (sender, *RECEIVERS)
-        self._crew.ask_all("sound", roles, sender=sender, token=secrets.randbits(32))
-        self._crew.start_together(roles, {})
-        for receiver, reply in self._crew.collect("path", RECEIVERS).items():
+        self._nodes.ask_all("sound", roles, sender=sender, token=secrets.randbits(32))
+        self._nodes.start_together(roles, {})
+        for receiver, reply in self._nodes.collect("path", RECEIVERS).items():
             self._paths[sender, receiver] = Calibration(**reply["path"])
-        self._crew.ask_all("rest", [sender])
+        self._nodes.ask_all("rest", [sender])
 
     def _prepare(self) -> None:
         segment, token = self._session.controller.segments[0], secrets.randbits(32)
@@ -162,7 +162,7 @@ class NodeEngine:
         orders["alice"] = {"scenario": keys, "scale": scales["alice"]}
         orders["users"] = {"scenario": keys, "scale": scales["users"], "added_noise": added}
         orders["bob"]["scenario"], orders["willie"]["threshold"] = keys, segment.threshold
-        self._crew.ask(
+        self._nodes.ask(
             "prepare", {role: order | {"token": token} for role, order in orders.items()}
         )
 
@@ -184,7 +184,7 @@ class NodeEngine:
                 path.write(folder / f"calibration-{sender}-{receiver}.json")
 
     def _describe(self) -> dict[str, Any]:
-        faults = self._crew.link.faults
+        faults = self._nodes.link.faults
         share = Layout(self._session.controller.samples).share
         return {
             "receiver_rate": self._settings["willie"]["sample_rate"] * share,
@@ -198,7 +198,7 @@ class NodeEngine:
         }
 
     def _dismiss(self) -> None:
-        link, error = self._crew.link, self._session.error
+        link, error = self._nodes.link, self._session.error
         for role in link.joined:
             link.send(
                 role, "end", status=self._session.status, error=error and describe_error(error)

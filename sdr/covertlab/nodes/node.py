@@ -6,20 +6,20 @@ from pathlib import Path
 from typing import Any
 
 from covertlab.control.session import describe_error
-from covertlab.engines.node_roles import prepare
-from covertlab.engines.radio_paths import (
+from covertlab.engines.radio_flowgraph import (
     POLL_SECONDS,
-    Air,
+    RadioFlowgraph,
     first_tick,
     hear_sounding,
     measured_path,
 )
 from covertlab.errors import CovertlabError, InputError
+from covertlab.nodes.node_link import TRANSMITTERS, Message, NodeLink
+from covertlab.nodes.roles import prepare
+from covertlab.radio.burst_format import Layout
 from covertlab.radio.device import Radio
-from covertlab.radio.framing import Layout
-from covertlab.radio.link import TRANSMITTERS, Message, NodeLink
-from covertlab.radio.sender import check_rate
 from covertlab.radio.sounding import Sounding
+from covertlab.radio.transmitter import check_rate
 from covertlab.scenario.radio_table import RadioTable
 
 # With the burst in hand and the device's buffer, this keeps a transmitter's last word within 2 s.
@@ -31,7 +31,7 @@ class Node:
     def __init__(self, role: str, table: RadioTable, endpoint: str, keys: Path | None) -> None:
         self._role, self._table, self._transmits = role, table, role in TRANSMITTERS
         self._radio: Radio
-        self._air: Air | None = None
+        self._air: RadioFlowgraph | None = None
         self._sounding: tuple[str, Sounding] | None = None
         self._start: int | None = None
         self._lost = False
@@ -113,7 +113,7 @@ class Node:
             case "clock":
                 return {"pps": self._radio.last_pps(), "now": self._radio.now()}
             case "sound":
-                self._air, sender = Air(self._radio), TRANSMITTERS.index(order["sender"])
+                self._air, sender = RadioFlowgraph(self._radio), TRANSMITTERS.index(order["sender"])
                 if self._transmits:
                     self._air.send_sounding(sender, order["token"])
                 else:

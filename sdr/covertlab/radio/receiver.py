@@ -21,7 +21,7 @@ _DEAF_SECONDS = 20.0
 _TIME = pmt.intern("rx_time")
 
 
-class Listener(Block):
+class Receiver(Block):
     """Input: the radio's samples. It calls `take(tick, samples)` for each unbroken stretch.
 
     After an overflow UHD splices the stream, and only an `rx_time` tag shows the gap.
@@ -31,7 +31,7 @@ class Listener(Block):
         self, radio: Radio, take: Callable[[int, Array], None], finished: threading.Event
     ) -> None:
         super().__init__(
-            "radio listener", [np.complex64], [], in_items=_CHUNK, out_items=1, batch_slots=1
+            "radio receiver", [np.complex64], [], in_items=_CHUNK, out_items=1, batch_slots=1
         )
         # An earlier flowgraph leaves a maximum behind, which would override the minimum.
         radio.source.set_max_output_buffer(0, -1)

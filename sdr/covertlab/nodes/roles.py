@@ -12,27 +12,27 @@ from covertlab.control.controller import Controller
 from covertlab.dsp.energy import mean_energy, measure_sinr
 from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.dsp.spectrum import SpectrumWatch
-from covertlab.engines.radio_paths import EMPTY_BURSTS, Air
+from covertlab.engines.radio_flowgraph import EMPTY_BURSTS, RadioFlowgraph
 from covertlab.engines.warm_up import warm_up
-from covertlab.radio.calibration import Calibration
+from covertlab.nodes.faded_alice import FadedAlice, fade_alice
+from covertlab.nodes.node_link import TRANSMITTERS, Message, NodeLink
+from covertlab.radio.burst_format import Layout, Modulator
+from covertlab.radio.burst_sync import Burst, BurstSync
 from covertlab.radio.device import Radio
 from covertlab.radio.equaliser import Equaliser, Slots
-from covertlab.radio.faded_alice import FadedAlice, fade_alice
-from covertlab.radio.finder import Burst, Finder
-from covertlab.radio.framing import Layout, Modulator
-from covertlab.radio.link import TRANSMITTERS, Message, NodeLink
+from covertlab.radio.path_calibration import Calibration
 from covertlab.radio.slot_order import SlotOrder, planned
 from covertlab.scenario.model import Scenario
 
 Measure = Callable[[Slots], dict[str, Array]]
 
 
-def prepare(role: str, radio: Radio, link: NodeLink, order: Message) -> Air:
+def prepare(role: str, radio: Radio, link: NodeLink, order: Message) -> RadioFlowgraph:
     """The role's flowgraph, built and compiled but not started."""
     if role == "willie":
-        return _receiver(Air(radio), link, order, _willie(order["threshold"], link))
+        return _receiver(RadioFlowgraph(radio), link, order, _willie(order["threshold"], link))
     controller = _controller(order["scenario"])
-    air = Air(radio, finished=controller.finished)
+    air = RadioFlowgraph(radio, finished=controller.finished)
     if role == "bob":
         return _receiver(air, link, order, _bob(controller))
     bob, willie = _alice(air, controller) if role == "alice" else _users(air, controller, order)
@@ -56,12 +56,12 @@ def _controller(keys: dict[str, Any]) -> Controller:
     return controller
 
 
-def _alice(air: Air, controller: Controller) -> tuple[Any, Any]:
+def _alice(air: RadioFlowgraph, controller: Controller) -> tuple[Any, Any]:
     alice = air.graph.add(FadedAlice(controller))
     return (alice, BOB), (alice, WILLIE)
 
 
-def _users(air: Air, controller: Controller, order: Message) -> tuple[Any, Any]:
+def _users(air: RadioFlowgraph, controller: Controller, order: Message) -> tuple[Any, Any]:
     graph, size = air.graph, gr.sizeof_gr_complex
     channel = graph.add(CoveredChannel(controller))
     channel.set_noise(*order["added_noise"])
@@ -98,7 +98,9 @@ def _bob(controller: Controller) -> Measure:
     return measure
 
 
-def _receiver(air: Air, link: NodeLink, order: Message, measure: Measure) -> Air:
+def _receiver(
+    air: RadioFlowgraph, link: NodeLink, order: Message, measure: Measure
+) -> RadioFlowgraph:
     layout, paths = Layout(order["samples"]), [Calibration(**path) for path in order["paths"]]
     equaliser = Equaliser(layout, paths, order["scale"], order["noise"])
     in_order = SlotOrder(layout)
@@ -108,5 +110,5 @@ def _receiver(air: Air, link: NodeLink, order: Message, measure: Measure) -> Air
             link.send("slots", columns={"valid": slots.valid, **measure(slots)})
         return True
 
-    air.find(Finder(layout, order["senders"], order["token"], complex(*paths[0].dc)), take)
+    air.find(BurstSync(layout, order["senders"], order["token"], complex(*paths[0].dc)), take)
     return air

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from covertlab.arrays import Array
-from covertlab.radio.framing import (
+from covertlab.radio.burst_format import (
     DATA,
     FFT,
     GUARD,
@@ -32,7 +32,7 @@ class Arrival:
     marker: Marker
     response: Array  # [CARRIERS]: the path, from the markers
     rotation: Array  # [symbols, 1 or CARRIERS]: what gives each symbol the phase of `response`
-    drift: float  # cycles a symbol that the finder's offset left over
+    drift: float  # cycles a symbol that the known offset left over
     intact: Array  # [symbols]
 
 
@@ -48,7 +48,7 @@ class Burst:
     dc: complex
 
 
-class Finder:
+class BurstSync:
     """Is told nothing of when bursts are sent: it looks where the last one says that the next
     will be, and searches when it is not there.
     """

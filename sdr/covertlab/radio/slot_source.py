@@ -8,13 +8,13 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.blocks.base import DONE, Block
 from covertlab.dsp.fading import BOB, WILLIE
-from covertlab.radio.framing import Layout
+from covertlab.radio.burst_format import Layout
 
 _QUEUED_BURSTS = 64
 _PATIENCE = 0.05
 
 
-class SlotFeed(Block):
+class SlotSource(Block):
     """Outputs: Bob's and Willie's samples of the slots that another thread `put`s."""
 
     def __init__(self, layout: Layout, finished: threading.Event) -> None:

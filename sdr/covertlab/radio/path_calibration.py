@@ -13,7 +13,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationErro
 from covertlab.arrays import Array
 from covertlab.errors import InputError
 from covertlab.formats import CALIBRATION
-from covertlab.radio.framing import CARRIERS
+from covertlab.radio.burst_format import CARRIERS
 from covertlab.records.files import to_json
 
 _PER_CARRIER = Field(min_length=CARRIERS, max_length=CARRIERS)

@@ -12,13 +12,13 @@ from covertlab.arrays import Array
 from covertlab.engines.graph import Graph, Stream
 from covertlab.errors import CovertlabError, InputError
 from covertlab.radio import sounding
-from covertlab.radio.calibration import Calibration
+from covertlab.radio.burst_format import ALICE, Modulator
+from covertlab.radio.burst_sync import Burst, BurstSync
 from covertlab.radio.device import Radio
-from covertlab.radio.finder import Burst, Finder
-from covertlab.radio.framing import ALICE, Modulator
 from covertlab.radio.levels import check_path
-from covertlab.radio.listener import SETTLING_SAMPLES, Listener
-from covertlab.radio.sender import FAULT_PORT, Sender, lead
+from covertlab.radio.path_calibration import Calibration
+from covertlab.radio.receiver import SETTLING_SAMPLES, Receiver
+from covertlab.radio.transmitter import FAULT_PORT, Transmitter, lead
 
 # Bursts that carry no slots, from which a receiver learns the timing, the gain and the noise.
 EMPTY_BURSTS = 8
@@ -27,7 +27,7 @@ _UNHEARD_SECONDS = 3.0
 _REPORTS = "async_msgs"
 
 
-class Air:
+class RadioFlowgraph:
     """A flowgraph on one radio that runs until `finished`. `check` raises what has gone wrong."""
 
     def __init__(
@@ -35,14 +35,16 @@ class Air:
     ) -> None:
         self.radio, self.finished = radio, finished or threading.Event()
         self.graph = graph or Graph(self._fail)
-        self.sender: Sender | None = None
-        self._listener: Listener | None = None
+        self.sender: Transmitter | None = None
+        self._receiver: Receiver | None = None
         self._error: BaseException | None = None
         self._burst_due: int | None = None
         self._started = self._stopped = False
 
-    def send(self, bob: Stream, willie: Stream, modulator: Modulator, **options: Any) -> Sender:
-        self.sender = self.graph.add(Sender(self.radio, modulator, self.finished, **options))
+    def send(
+        self, bob: Stream, willie: Stream, modulator: Modulator, **options: Any
+    ) -> Transmitter:
+        self.sender = self.graph.add(Transmitter(self.radio, modulator, self.finished, **options))
         self.graph.connect(bob, (self.sender, 0))
         self.graph.connect(willie, (self.sender, 1))
         self.graph.connect(self.sender, self.radio.sink)
@@ -55,14 +57,14 @@ class Air:
         self.send(known, silence, Modulator(sounding.LAYOUT, sender, token, 1.0))
 
     def listen(self, take: Callable[[int, Array], None]) -> None:
-        self._listener = self.graph.add(Listener(self.radio, take, self.finished))
-        self.graph.connect(self.radio.source, self._listener)
+        self._receiver = self.graph.add(Receiver(self.radio, take, self.finished))
+        self.graph.connect(self.radio.source, self._receiver)
 
-    def find(self, finder: Finder, take: Callable[[Burst], bool]) -> None:
+    def find(self, sync: BurstSync, take: Callable[[Burst], bool]) -> None:
         """Pass each burst to `take`, which says whether it was of any use."""
 
         def search(tick: int, samples: Array) -> None:
-            for burst in finder.push(tick, samples):
+            for burst in sync.push(tick, samples):
                 if take(burst):
                     self._expect_bursts(burst.tick)
 
@@ -78,16 +80,16 @@ class Air:
         self._burst_due = tick + int(_UNHEARD_SECONDS * self.radio.rate)
 
     def counts(self) -> dict[str, int]:
-        sides = [side.counts for side in (self.sender, self._listener) if side is not None]
+        sides = [side.counts for side in (self.sender, self._receiver) if side is not None]
         return {kind: count for counts in sides for kind, count in counts.items()}
 
     def check(self) -> None:
         if self._error is not None:
             raise self._error
         self.radio.check()
-        if self._listener is not None:
-            self._listener.check()
-            if self._burst_due is not None and (self._listener.tick or 0) > self._burst_due:
+        if self._receiver is not None:
+            self._receiver.check()
+            if self._burst_due is not None and (self._receiver.tick or 0) > self._burst_due:
                 raise CovertlabError(self._why_unheard())
 
     def start(self) -> None:
@@ -123,13 +125,13 @@ class Air:
         return f"the receiver found no whole burst in {_UNHEARD_SECONDS:g} s; {cure}"
 
 
-def hear_sounding(air: Air, sender: int, token: int) -> sounding.Sounding:
+def hear_sounding(air: RadioFlowgraph, sender: int, token: int) -> sounding.Sounding:
     heard = sounding.Sounding()
-    air.find(Finder(sounding.LAYOUT, [sender], token), heard.add)
+    air.find(BurstSync(sounding.LAYOUT, [sender], token), heard.add)
     return heard
 
 
-def measured_path(air: Air, heard: sounding.Sounding, start: int) -> Calibration | None:
+def measured_path(air: RadioFlowgraph, heard: sounding.Sounding, start: int) -> Calibration | None:
     """None while the sounding goes on. A path that can't serve is refused."""
     done = heard.done.is_set()
     if air.counts()["adc_clips"]:
@@ -150,7 +152,7 @@ def first_tick(radio: Radio) -> int:
 
 
 def calibrate_loopback(radio: Radio) -> Calibration:
-    air, token = Air(radio), secrets.randbits(32)
+    air, token = RadioFlowgraph(radio), secrets.randbits(32)
     air.send_sounding(ALICE, token)
     heard = hear_sounding(air, ALICE, token)
     try:

@@ -11,9 +11,9 @@ from covertlab.arrays import Array
 from covertlab.dsp.energy import mean_energy
 from covertlab.dsp.false_alarm import MIN_WINDOWS, NoiseThreshold, threshold_from_noise
 from covertlab.dsp.spectrum import SpectrumWatch
-from covertlab.engines.radio_paths import POLL_SECONDS, Air
-from covertlab.radio.calibration import decibels
+from covertlab.engines.radio_flowgraph import POLL_SECONDS, RadioFlowgraph
 from covertlab.radio.device import Radio
+from covertlab.radio.path_calibration import decibels
 from covertlab.scenario.model import Scenario
 from covertlab.telemetry.standalone import WillieTelemetry
 
@@ -39,7 +39,7 @@ class LoneWillie:
         self._pending, self._end = np.zeros(0, np.complex64), 0
         self._skip = 0
         mean_energy(np.zeros((1, 2), np.complex64), np.zeros(1, np.float32))  # Compiles the kernel.
-        self._air = Air(radio)
+        self._air = RadioFlowgraph(radio)
         self._air.listen(self._take)
         self._watch = SpectrumWatch()
         self.telemetry = WillieTelemetry(

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from covertlab.errors import CovertlabError, InputError
-from covertlab.radio.link import ROLES, ControllerLink, Message
+from covertlab.nodes.node_link import ROLES, ControllerLink, Message
 
 # Opening a radio may load its FPGA, and UHD lets no other thread run meanwhile.
 _SETUP_PATIENCE, _RUN_PATIENCE, _SUSPECT_SECONDS = 90.0, 5.0, 1.5
@@ -15,7 +15,7 @@ _SAME_PULSE_SECONDS = 0.4
 _CLOCK_ATTEMPTS = 100
 
 
-class Crew:
+class NodeGroup:
     def __init__(self, link: ControllerLink) -> None:
         self.link = link
         self.running = False

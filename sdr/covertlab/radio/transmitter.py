@@ -13,8 +13,8 @@ from gnuradio import gr
 from covertlab.arrays import Array
 from covertlab.blocks.base import DONE, Block
 from covertlab.errors import InputError
+from covertlab.radio.burst_format import Layout, Modulator
 from covertlab.radio.device import LENGTH_TAG, Radio, from_ticks, to_ticks
-from covertlab.radio.framing import Layout, Modulator
 from covertlab.radio.levels import count_clipped
 
 FAULT_PORT = "faults"
@@ -46,7 +46,7 @@ def check_rate(layout: Layout, rate: float) -> None:
         )
 
 
-class Sender(Block):
+class Transmitter(Block):
     """Inputs: Bob's and Willie's samples. Output: bursts, tagged with their times.
 
     Bursts keep to a grid that begins at `start_tick`, which may be set while the flowgraph runs;
