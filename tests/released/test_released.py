@@ -19,7 +19,7 @@ from covertlab.dsp.framing import Reassembly, unseal
 from covertlab.formats import DETECTION, REPRODUCTION
 from covertlab.monitor.curves import plots_of
 from covertlab.monitor.watch import Watch
-from covertlab.radio.calibration import read_calibration
+from covertlab.radio.path_calibration import read_calibration
 from covertlab.scenario.loading import load_scenario
 from covertlab.scenario.model import full_key
 from helpers import cli_json
