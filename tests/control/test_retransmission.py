@@ -11,7 +11,7 @@ def exchange(lost, slots, delay=4):
         frames = [unseal(frame) for frame in outbox.frames_for(slot, 1)]
         sent += [number for number, _ in frames]
         if not inbox.closed:
-            inbox.take_slot([] if slot in lost else frames)
+            inbox.take_slots(1, [] if slot in lost else frames)
     return sent, inbox
 
 
@@ -32,7 +32,7 @@ def test_she_runs_ahead_of_bob_by_the_delay_and_no_further():
     inbox = Inbox(patience=2)
     outbox = Outbox(FRAMES, inbox, 4)
     assert (outbox.ready(0, 99, 0), outbox.ready(4, 99, 0)) == (4, 0)
-    inbox.take_slot([])
+    inbox.take_slots(1, [])
     assert outbox.ready(4, 99, 0) == 1
-    inbox.take_slot([])
+    inbox.take_slots(1, [])
     assert outbox.ready(5, 99, 0) == 99

@@ -46,7 +46,7 @@ class MessageReceiver(Block):
         received = inputs[0][: max(1, _BATCH_FRAMES // self._code.frames_per_slot)]
         for frames in self._decode(received):
             if not self._inbox.closed:
-                self._inbox.take_slot(frames)
+                self._inbox.take_slots(1, frames)
         self._on_progress()
         return len(received)
 

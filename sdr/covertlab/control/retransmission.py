@@ -7,28 +7,36 @@ from covertlab.dsp.framing import Reassembly
 
 
 class Inbox:
-    """Bob's side. Its `arrivals` are also his acknowledgements."""
+    """Bob's side. Its `arrivals` are also his acknowledgements.
 
-    def __init__(self, patience: int) -> None:
+    He listens for `window` slots at most, if that is given.
+    """
+
+    def __init__(self, patience: int, window: int | None = None) -> None:
         self.reassembly = Reassembly()
         # (slot, sequence number) of each new frame. It only grows, so any thread may read it.
         self.arrivals: list[tuple[int, int]] = []
         self.slots = 0  # How many Bob has listened to.
-        # Set, for good, once he has it all or has heard nothing for `patience` slots.
+        # Set, for good, once he has it all, the window ends, or `patience` slots bring nothing.
         self.closed = False
-        self.patience = patience
+        self.patience, self.window = patience, window
         self._heard_until = 0
         self._advanced = threading.Condition()
 
-    def take_slot(self, frames: list[tuple[int, bytes]]) -> None:
-        """The sequence numbers and payloads, if any, that the next slot held."""
+    def take_slots(self, count: int, frames: list[tuple[int, bytes]]) -> None:
+        """The next slots, and the sequence numbers and payloads that the last of them brought."""
+        slots = self.slots + count
         for number, payload in frames:
-            self._heard_until = self.slots + 1
+            self._heard_until = slots
             if not self.reassembly.whole and self.reassembly.add(number, payload):
-                self.arrivals.append((self.slots, number))
+                self.arrivals.append((slots - 1, number))
         with self._advanced:
-            self.slots += 1
-            self.closed = self.reassembly.whole or self.slots - self._heard_until >= self.patience
+            self.slots = slots
+            self.closed = (
+                self.reassembly.whole
+                or slots == self.window
+                or slots - self._heard_until >= self.patience
+            )
             self._advanced.notify_all()
 
     def wait_for(self, slots: int, seconds: float) -> None:

@@ -37,6 +37,13 @@ def keyed_sequence(key: bytes, seed: int, slots: Iterable[int], samples: int) ->
     return sequence.reshape(-1, 2 * pairs)[:, :samples]
 
 
+def keyed_schedule(key: bytes, seed: int, window: int, activity: float) -> Array:
+    """Whether Alice sends in each slot of a window: one lot a slot, from the key and the seed."""
+    prefix = b"covertlab schedule 1" + hashlib.sha256(key).digest() + seed.to_bytes(8, "big")
+    lots = np.frombuffer(hashlib.shake_128(prefix).digest(4 * window), "<u4")
+    return np.asarray(lots <= np.uint32(int(activity * 2**32) - 1))
+
+
 def modulate(bits: Array, sequence: Array) -> Array:
     """Samples [slots, N] that carry `bits`, [slots, bits_in_slot(N)] of 0 and 1."""
     signs = (2 * bits.astype(np.float32) - 1) / np.float32(np.sqrt(2 * GROUP))

@@ -1,0 +1,144 @@
+"""Sizing a link so that it stays covert over a window of many slots."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+from scipy import optimize
+
+from covertlab.arrays import Array
+from covertlab.errors import InfeasibleError
+from covertlab.theory.bob import Reception
+from covertlab.theory.laws import Law, NotConverged
+from covertlab.theory.models import ExactModel, least_integer
+from covertlab.theory.willie import Hypotheses
+from covertlab.theory.window import Evidence
+
+LEAST_POWER = 1e-10
+_MAX_ERROR = 1e-3
+# What the cells and the integral may leave, as a share of Willie's advantage.
+_OWN_ERROR = 1e-4
+
+
+class WindowModel(ExactModel):
+    """The theory of `slot`, with the DEP of a whole window in place of one slot's.
+
+    `samples` is the N that the design is made for; None is the endless slot.
+    """
+
+    def __init__(
+        self, slot: ExactModel, window: int, activity: float, samples: int | None = None
+    ) -> None:
+        super().__init__(slot.link)
+        self.slot, self.window, self.activity, self.samples = slot, window, activity, samples
+        self._deps: dict[tuple[int, float], tuple[float, float]] = {}
+        self._powers: dict[int, float] = {}
+
+    def evidence(self, cooperators: int, alice_power: float) -> Evidence:
+        laws = self.slot.at_willie(cooperators, alice_power).averaged(self.samples)
+        return Evidence.of(laws, self.activity)
+
+    def best_detection(self, cooperators: int, alice_power: float) -> tuple[float, float]:
+        """His threshold on the sum of log likelihood ratios, which is 0, and ζ there."""
+        return 0.0, self._dep_and_error(cooperators, alice_power)[0]
+
+    def dep_error(self, cooperators: int, alice_power: float) -> float:
+        return self._dep_and_error(cooperators, alice_power)[1]
+
+    def hides(self, cooperators: int, alice_power: float) -> bool:
+        return self.advantage(cooperators, alice_power) <= self.link.epsilon
+
+    def advantage(self, cooperators: int, alice_power: float) -> float:
+        """The most that 1 − ζ can be, with the numerical error."""
+        dep, error = self._dep_and_error(cooperators, alice_power)
+        return 1 - dep + error
+
+    def k_min(self, alice_power: float) -> int:
+        users = self.link.users
+        enough = [k for k, power in self._powers.items() if k and power >= alice_power]
+        if not enough and not self.hides(users, alice_power):
+            return users + 1
+        return least_integer(
+            lambda k: k >= users or self.hides(k, alice_power), min(enough, default=1)
+        )
+
+    def largest_power(self, cooperators: int) -> float:
+        if cooperators not in self._powers:
+            k, limits = cooperators, (LEAST_POWER, self.link.max_power, self.link.epsilon)
+            start = largest_within(
+                lambda p: 1 - self.evidence(k, p).rough_dep(self.window), *limits, 0.02
+            )
+            power = largest_within(lambda p: self.advantage(k, p), *limits, 1e-5, start)
+            if power is None:
+                raise InfeasibleError(
+                    f"no power of Alice's is covert at epsilon = {self.link.epsilon:g} over "
+                    f"link.window = {self.window:,} slots with {k} cooperators; raise their number "
+                    "or --epsilon, or lower link.window or link.activity"
+                )
+            self._powers[k] = power
+        return self._powers[cooperators]
+
+    def _dep_and_error(self, k: int, power: float) -> tuple[float, float]:
+        if (k, power) not in self._deps:
+            evidence = self.evidence(k, power)
+            dep = evidence.least_dep(self.window)
+            # An error in one slot's advantage keeps its share as the slots add up.
+            one_slot = abs(evidence.active - evidence.silent).sum() / 2 / self.activity
+            share = _OWN_ERROR + self.slot.dep_error(k, power) / max(one_slot, 1e-300)
+            if (error := share * min(1 - dep, 10 * dep)) > _MAX_ERROR:
+                raise NotConverged("one slot's DEP is not known well enough for a window this long")
+            self._deps[k, power] = dep, float(error)
+        return self._deps[k, power]
+
+    def at_willie(self, cooperators: int, alice_power: float) -> Hypotheses:
+        return self.slot.at_willie(cooperators, alice_power)
+
+    def at_bob(self, cooperators: int, alice_power: float) -> Reception:
+        return self.slot.at_bob(cooperators, alice_power)
+
+    def interference(self, cooperators: int) -> Law:
+        return self.slot.interference(cooperators)
+
+    def tau(self, cooperators: int) -> Law | None:
+        return self.slot.tau(cooperators)
+
+    def count_probabilities(self, cooperators: int) -> Array | None:
+        return self.slot.count_probabilities(cooperators)
+
+    def mean_cooperators(self, cooperators: int) -> float:
+        return self.slot.mean_cooperators(cooperators)
+
+
+def largest_within(
+    rising: Callable[[float], float],
+    low: float,
+    high: float,
+    limit: float,
+    tolerance: float,
+    start: float | None = None,
+) -> float | None:
+    """The largest x from `low` to `high` with rising(x) ≤ limit, or None if there is none.
+
+    The search steps out from `start`, or down from `high`, and `tolerance` is relative.
+    """
+
+    @cache
+    def excess(log_x: float) -> float:
+        value = rising(min(max(math.exp(log_x), low), high))
+        return math.log(min(max(value, 1e-300), 1e300) / limit)
+
+    bottom, top = math.log(low), math.log(high)
+    below = above = top if start is None else math.log(start)
+    step = 2.0 if start is None else 0.05
+    while excess(above) <= 0:
+        if above == top:
+            return high
+        below, above, step = above, min(above + step, top), 3 * step
+    while excess(below) > 0:
+        if below == bottom:
+            return None
+        below, above, step = max(below - step, bottom), below, min(3 * step, 2.0)
+    root = optimize.brentq(excess, below, above, xtol=tolerance)
+    while excess(root) > 0:
+        root, tolerance = max(root - tolerance, below), 2 * tolerance
+    return min(max(math.exp(root), low), high)
