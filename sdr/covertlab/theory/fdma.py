@@ -3,6 +3,7 @@
 import numpy as np
 
 from covertlab.arrays import Array
+from covertlab.theory import laws
 
 
 def ergodic_rate(snr: Array, samples: int) -> Array:
@@ -18,8 +19,13 @@ def ergodic_rate(snr: Array, samples: int) -> Array:
     ratio_weights = np.exp(-2 * samples * np.log(np.cosh(log_ratio / 2)))
     weights = np.outer(gain_weights, ratio_weights)
     fades = np.exp(np.add.outer(log_gain, log_ratio))
-    nats = [np.average(np.log1p(mean * fades), weights=weights) for mean in snr]
-    return np.asarray(np.array(nats) / np.log(2))
+    bits = np.empty((2, len(snr)))
+    for index, mean in enumerate(snr):
+        rates = np.log1p(mean * fades)
+        for row, n in enumerate((1, 2)):
+            bits[row, index] = np.average(rates[::n, ::n], weights=weights[::n, ::n]) / np.log(2)
+    laws.checked(np.abs(bits[0] - bits[1]).max(initial=0), "the users' mean rate")
+    return np.asarray(bits[0])
 
 
 def crosstalk(pulse: Array, interpolation: int, offset: float) -> float:

@@ -15,6 +15,7 @@ from covertlab.theory.laws import Law
 from covertlab.theory.link import Link
 
 REPLICAS = 16
+_LOG_LEAST_POWER = math.log(1e-10)
 
 
 class Model(Protocol):
@@ -34,6 +35,12 @@ class Model(Protocol):
     def rate_and_throughput(self, cooperators: int, alice_power: float) -> tuple[float, float]:
         """The best R, and R·P_c there."""
 
+    def throughput(self, cooperators: int, alice_power: float, rate: float | None) -> float:
+        """R·P_c at this rate, or at the best one. It grows with P_a and falls with K."""
+
+    def mean_cooperators(self, cooperators: int) -> float:
+        """How many users are on, in the mean."""
+
 
 class PaperModel:
     def __init__(self, link: Link) -> None:
@@ -52,13 +59,24 @@ class PaperModel:
         arguments = cooperators, alice_power, self.link
         return paper.best_rate(*arguments), paper.max_throughput(*arguments)
 
+    def throughput(self, cooperators: int, alice_power: float, rate: float | None) -> float:
+        if rate is None:
+            return paper.max_throughput(cooperators, alice_power, self.link)
+        return rate * float(paper.connection(rate, cooperators, alice_power, self.link))
+
+    def mean_cooperators(self, cooperators: int) -> float:
+        return cooperators
+
 
 class ExactModel:
     """The paper's scheme with no approximation. Subclasses change the laws and keep the rest."""
 
+    _power_tolerance = 1e-12  # Relative, in the search for the largest hidden power.
+
     def __init__(self, link: Link) -> None:
         self.link = link
         self._disturbances: dict[int, Law] = {}
+        self._largest_powers: dict[int, float] = {}
 
     def at_willie(self, cooperators: int, alice_power: float) -> willie.Hypotheses:
         """The laws of the power at Willie."""
@@ -91,10 +109,14 @@ class ExactModel:
             self.link.users + 1,
             int(mean + 40 * np.sqrt(mean) + 30 * mean / max(cooperators, 1)) + 40,
         )
-        circle = np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
-        values = self.count_generating(cooperators, circle)
-        assert values is not None
-        return np.asarray(np.maximum(np.fft.irfft(values, size), 0))
+        while True:
+            circle = np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
+            values = self.count_generating(cooperators, circle)
+            assert values is not None
+            counts = np.fft.irfft(values, size)
+            if size > self.link.users or counts[-size // 8 :].sum() < 1e-9:
+                return np.asarray(np.maximum(counts, 0))
+            size = min(self.link.users + 1, 2 * size)
 
     def mean_cooperators(self, cooperators: int) -> float:
         counts = self.count_probabilities(cooperators)
@@ -118,7 +140,10 @@ class ExactModel:
 
     def dep_error(self, cooperators: int, alice_power: float) -> float:
         """A bound on the numerical error of `best_detection`'s ζ; 0 for a closed form."""
-        return 0.0
+        if not self.replicas:
+            return 0.0
+        deps = [replica.best_detection(cooperators, alice_power)[1] for replica in self.replicas]
+        return 3 * float(np.std(deps, ddof=1)) / math.sqrt(len(deps))
 
     def at_bob(self, cooperators: int, alice_power: float) -> bob.Reception:
         link = self.link
@@ -128,32 +153,48 @@ class ExactModel:
         return bob.Reception(alice_power * link.alice_gain_bob, disturbance, link.alice_fading)
 
     def hides(self, cooperators: int, alice_power: float) -> bool:
-        return self.best_detection(cooperators, alice_power)[1] >= 1 - self.link.epsilon
+        return self._sure_dep(cooperators, alice_power) >= 1 - self.link.epsilon
+
+    def _sure_dep(self, cooperators: int, alice_power: float) -> float:
+        dep = self.best_detection(cooperators, alice_power)[1]
+        return dep - self.dep_error(cooperators, alice_power)
 
     def k_min(self, alice_power: float) -> int:
-        guess = max(1, paper.k_min(alice_power, self.link))
+        guess = self._guess_k_min(alice_power)
         if guess > 10**8:  # Far past any M, where Theorem 4 is as good as float64 allows.
             return guess
         return least_integer(lambda k: self.hides(k, alice_power), guess)
 
+    def _guess_k_min(self, alice_power: float) -> int:
+        enough = [k for k, power in self._largest_powers.items() if k and power >= alice_power]
+        return min(enough) if enough else max(1, paper.k_min(alice_power, self.link))
+
     def largest_power(self, cooperators: int) -> float:
+        if cooperators not in self._largest_powers:
+            self._largest_powers[cooperators] = self._search_power(cooperators)
+        return self._largest_powers[cooperators]
+
+    def _no_power(self, cooperators: int) -> InfeasibleError:
+        return InfeasibleError(
+            f"no power of Alice's is covert at epsilon = {self.link.epsilon:g} with "
+            f"{cooperators} cooperators; raise their number or --epsilon"
+        )
+
+    def _search_power(self, cooperators: int) -> float:
         cap = self.link.max_power
         if self.hides(cooperators, cap):
             return cap
 
         def slack(log_power: float) -> float:
-            dep = self.best_detection(cooperators, math.exp(log_power))[1]
-            return dep - (1 - self.link.epsilon)
+            return self._sure_dep(cooperators, math.exp(log_power)) - (1 - self.link.epsilon)
 
         low = math.log(min(cap, paper.largest_power(cooperators, self.link))) - 0.7
         while slack(low) < 0:
-            if (low := low - 2) < math.log(1e-10):
-                raise InfeasibleError(
-                    f"no power of Alice's is covert at epsilon = {self.link.epsilon:g} with "
-                    f"{cooperators} cooperators; raise their number or --epsilon"
-                )
-        power = math.exp(optimize.brentq(slack, low, math.log(cap), xtol=1e-12))
-        shave = 1e-10
+            if low <= _LOG_LEAST_POWER:
+                raise self._no_power(cooperators)
+            low = max(low - 2, _LOG_LEAST_POWER)
+        power = math.exp(optimize.brentq(slack, low, math.log(cap), xtol=self._power_tolerance))
+        shave = max(1e-10, self._power_tolerance)
         while not self.hides(cooperators, power := power * (1 - shave)):
             shave *= 10
         return power
@@ -168,6 +209,11 @@ class ExactModel:
             return rule.mean_rate(), reception.achieved(rule)[1]
         rate = reception.best_rate()
         return rate, reception.achieved(rate)[1]
+
+    def throughput(self, cooperators: int, alice_power: float, rate: float | None) -> float:
+        if rate is None:
+            return self.rate_and_throughput(cooperators, alice_power)[1]
+        return self.at_bob(cooperators, alice_power).achieved(rate)[1]
 
 
 def least_integer(holds: Callable[[int], bool], guess: int) -> int:

@@ -15,6 +15,9 @@ from covertlab.theory import laws
 from covertlab.theory.laws import Law
 
 _NODES, _WEIGHTS = laws.gauss_legendre(48)
+_VALLEYS = 4
+# Below this ratio, rounding hides where the two densities cross.
+_FAINT = 1e-7
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,15 @@ class Hypotheses:
         if samples is None:
             return self
         return Hypotheses(laws.averaged(self.silent, samples), laws.averaged(self.active, samples))
+
+    def with_noise(self, noise: float) -> "Hypotheses":
+        """The same with the power of Willie's noise added."""
+        return _Noisy(self.silent.affine(1.0, noise), self.active.affine(1.0, noise), self, noise)
+
+    @property
+    def error(self) -> float:
+        """The estimated largest numerical error of ζ."""
+        return self.silent.error + self.active.error
 
     def false_alarm(self, threshold: float | Array) -> Array:
         return 1 - self.silent.cdf(threshold)
@@ -45,7 +57,17 @@ class Hypotheses:
         grid = np.union1d(self.silent.landmarks, self.active.landmarks)
         grid = grid[np.append(True, np.diff(grid) > 1e-9 * grid[1:])]
         errors = self.dep(grid)
-        at = int(errors.argmin())
+        best = self._least_near(grid, errors, int(errors.argmin()))
+        # With several humps, the lowest valley on the grid need not be the lowest between.
+        beside = np.concatenate([[np.inf], errors, [np.inf]])
+        valleys = np.flatnonzero((errors < beside[:-2]) & (errors <= beside[2:]))
+        for at in valleys[errors[valleys].argsort(kind="stable")][1:_VALLEYS]:
+            if 1 - errors[at] > 0.6 * (1 - best[1]):
+                other = self._least_near(grid, errors, at)
+                best = other if other[1] < best[1] - 1e-12 else best
+        return best
+
+    def _least_near(self, grid: Array, errors: Array, at: int) -> tuple[float, float]:
         low, high = grid[max(at - 1, 0)], grid[min(at + 1, grid.size - 1)]
         # The search's tolerance is relative to its argument, so it runs on (0, 1).
         found = optimize.minimize_scalar(
@@ -57,6 +79,18 @@ class Hypotheses:
         if errors[at] < found.fun:
             return float(grid[at]), float(errors[at])
         return float(low + found.x * (high - low)), float(found.fun)
+
+
+@dataclass(frozen=True)
+class _Noisy(Hypotheses):
+    """Searches without the noise, beside which a faint cover would be lost in rounding."""
+
+    signals: Hypotheses
+    noise: float
+
+    def best(self) -> tuple[float, float]:
+        level, dep = self.signals.best()
+        return level + self.noise, dep
 
 
 def received_power(cooperators: int, cover: float, alice: float, noise: float) -> Hypotheses:
@@ -71,7 +105,8 @@ def received_power(cooperators: int, cover: float, alice: float, noise: float) -
             lambda x: silent.function(x) - advantage(x, cooperators, ratio),
             np.union1d(silent.landmarks, silent.landmarks + tail),
         )
-    return Hypotheses(silent.affine(cover, noise), active.affine(cover, noise))
+    signals = Hypotheses(silent.affine(cover), active.affine(cover))
+    return _Noisy(silent.affine(cover, noise), active.affine(cover, noise), signals, noise)
 
 
 def advantage(level: Array, cooperators: int, ratio: float) -> Array:
@@ -96,6 +131,9 @@ def best_advantage(cooperators: int, ratio: float) -> tuple[float, float]:
     k = cooperators
     if k == 0:
         return 0.0, 1.0
+    if ratio < _FAINT:
+        level = k - 1 + ratio if k > 1 else -ratio * math.log(ratio)
+        return level, float(advantage(np.array(level), k, ratio))
 
     def excess(x: float) -> float:
         log_f0 = (k - 1) * math.log(x) - x - math.lgamma(k)
