@@ -12,7 +12,7 @@ from covertlab.theory.laws import Law
 
 # |h_ab|² over its mean, log-spaced, where the trapezoid rule converges geometrically.
 _FADES = np.exp(np.arange(-16.0, 3.6, 0.25))
-_FADE_WEIGHTS = _FADES * np.exp(-_FADES) / (_FADES @ np.exp(-_FADES))
+_FINE_FADES = np.exp(np.arange(-12.0, 3.0, 1 / 512))
 
 
 def weakest_sum(cooperators: int, users: int) -> Law:
@@ -29,10 +29,12 @@ def weakest_tau(cooperators: int, users: int) -> Law:
     )
 
 
-def draw_weakest(count: int, users: int, values: int, seed: int) -> Array:
-    """[draws, count]: the weakest of M exponential gains in order, about `values` in all."""
-    gaps = np.random.default_rng(seed).standard_exponential((max(64, values // count), count))
-    return np.asarray((gaps / (users - np.arange(count))).cumsum(1))
+def tau_at(scores: Array, cooperators: int, users: int) -> Array:
+    """The quantiles of that law at these normal scores, each taken from its nearer tail."""
+    shapes = cooperators, users - cooperators + 1
+    tails = special.ndtr(-np.abs(scores))
+    lower = -np.log1p(-special.betaincinv(*shapes, tails))
+    return np.where(scores < 0, lower, -np.log(special.betaincinv(*shapes[::-1], tails)))
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,16 @@ class RateRule:
         return np.asarray(np.log1p(slope * fades) / np.log(2))
 
     def mean_rate(self) -> float:
-        return float(_FADE_WEIGHTS @ self.rates(_FADES))
+        fades, weights, _ = self.quadrature()
+        return float(weights @ self.rates(fades))
+
+    def quadrature(self) -> tuple[Array, Array, Array]:
+        """Fades, their probabilities, and `sinr_per_fade` there, for a mean over the slots."""
+        fades, slopes = _FADES, self.sinr_per_fade
+        # Against a law with several humps the best rule jumps, and a coarse sum would miss where.
+        if np.abs(np.diff(np.log(slopes), 2)).max() > 0.01:
+            fades, slopes = _FINE_FADES, np.interp(np.log(_FINE_FADES), np.log(_FADES), slopes)
+        return fades, fades * np.exp(-fades) / (fades @ np.exp(-fades)), slopes
 
 
 @dataclass(frozen=True)
@@ -73,18 +84,24 @@ class Reception:
         if not self.fading:
             return law.cdf(bearable)
         # E[exp(−D / bearable)] over the disturbance D, which is the narrower of the two.
-        edges = law.grid(16)
-        mass = np.diff(law.cdf(edges), prepend=0.0)
-        middles = np.append(edges[0], (edges[1:] + edges[:-1]) / 2)
-        return np.asarray(np.exp(-middles / bearable[..., None]) @ mass)
+        for steps in (16, 64, 256):
+            edges = law.grid(steps)
+            cdf = law.cdf(edges)
+            fine, rough = (_mean_survival(edges[::n], cdf[::n], bearable) for n in (1, 2))
+            if (error := float(np.abs(fine - rough).max(initial=0)) / 3) < 1e-4:
+                break
+        laws.checked(error, "the mean over Alice's fading")
+        return fine
 
     def achieved(self, rate: RateRule | float, samples: int | None = None) -> tuple[float, float]:
         """The connection probability and the throughput, at a fixed rate or under a rule."""
         if not isinstance(rate, RateRule):
             connection = float(self.connection(rate, samples))
             return connection, rate * connection
-        weighted = _FADE_WEIGHTS * self._measured(samples).cdf(self.signal / rate.sinr_per_fade)
-        return float(weighted.sum()), float(weighted @ rate.rates(_FADES))
+        fades, weights, slopes = rate.quadrature()
+        bearable, inverse = np.unique(self.signal / slopes, return_inverse=True)
+        weighted = weights * self._measured(samples).cdf(bearable)[inverse]
+        return float(weighted.sum()), float(weighted @ rate.rates(fades))
 
     def best_rate(self) -> float:
         """The R that maximises R·P_c when Alice's gain is its mean."""
@@ -110,3 +127,9 @@ class Reception:
             grid = np.linspace(low, high, 33, axis=1)
         # With no cover the law is a step, and rounding must not land before it.
         return np.asarray(best * (1 + 1e-12))
+
+
+def _mean_survival(edges: Array, cdf: Array, bearable: Array) -> Array:
+    """E[exp(−D / bearable)] by the midpoint rule, from the CDF of D at `edges`."""
+    middles = np.append(edges[0], (edges[1:] + edges[:-1]) / 2)
+    return np.asarray(np.exp(-middles / bearable[..., None]) @ np.diff(cdf, prepend=0.0))

@@ -1,18 +1,21 @@
 """Channels outside the paper's assumptions: a line of sight, and a Willie close to Bob."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 from scipy import special
 
 from covertlab.arrays import Array
-from covertlab.theory import bob, laws, paper
+from covertlab.theory import bob, laws, paper, ranked
 from covertlab.theory.laws import Law
 from covertlab.theory.link import Link
-from covertlab.theory.models import REPLICAS, ExactModel
-from covertlab.theory.transforms import Transform, TransformModel, exponentials
+from covertlab.theory.transforms import Transform, TransformModel, exponentials, log1p
 
-_DRAWN_GAINS = 4_000_000
+# Panels of log(gain / the K-th gain), for a Rayleigh gain below the K-th.
+_DEPTHS = -np.append(0, np.geomspace(0.02, 25, 40))
+_RANKS = -32.0, 3.2  # The logarithms of the least and the largest Rayleigh gain that count.
+_NODES, _WEIGHTS = laws.gauss_legendre(8)
 
 
 class NearWillieModel(TransformModel):
@@ -33,14 +36,11 @@ class NearWillieModel(TransformModel):
 
 
 class RicianModel(TransformModel):
-    """Every link has a line of sight. Willie's side is exact; Bob's is drawn, with a fixed seed."""
+    """Every link has a line of sight."""
 
-    def __init__(self, link: Link, k_factor: float, replica: int = 0) -> None:
+    def __init__(self, link: Link, k_factor: float) -> None:
         super().__init__(link)
-        self._k_factor, self._replica = k_factor, replica
-
-    def _replicate(self, replica: int) -> ExactModel:
-        return RicianModel(self.link, self._k_factor, replica)
+        self._k_factor = k_factor
 
     def cover(self, cooperators: int) -> Transform:
         return self._sum(cooperators, self.link.max_power * self.link.gain_willie)
@@ -51,20 +51,47 @@ class RicianModel(TransformModel):
     def interference(self, cooperators: int) -> Law:
         if cooperators == 0:
             return laws.constant(0.0)
-        link, values = self.link, _DRAWN_GAINS // (REPLICAS if self._replica else 1)
-        ordered = bob.draw_weakest(cooperators, link.users, values, self._replica)
-        return laws.empirical(self._gains(ordered).sum(1)).affine(link.max_power * link.gain_bob)
+        if cooperators == 1:
+            return self._kth(1).affine(self.link.max_power * self.link.gain_bob)
+        law = ranked.over_scores(lambda scores, fine: self._given(cooperators, scores, fine))
+        return law.affine(self.link.max_power * self.link.gain_bob)
 
     def tau(self, cooperators: int) -> Law | None:
-        if cooperators == 0:
-            return None
+        return self._kth(cooperators).affine(self.link.gain_bob) if cooperators else None
+
+    def _kth(self, cooperators: int) -> Law:
         rayleigh = bob.weakest_tau(cooperators, self.link.users)
-        points = rayleigh.grid(40)
-        return laws.tabulated(self._gains(points), rayleigh.cdf(points)).affine(self.link.gain_bob)
+        points = rayleigh.grid(100)
+        return laws.tabulated(self._gains(points), rayleigh.cdf(points))
+
+    def _given(self, cooperators: int, scores: Array, fineness: int) -> list[ranked.Given]:
+        """The sum of the K weakest gains, given the K-th: the others are independent below it."""
+        others, users = cooperators - 1, self.link.users
+        kth = bob.tau_at(scores, cooperators, users)[:, None]
+        widths = np.diff(_DEPTHS)[:, None]
+        rayleigh = kth * np.exp(_DEPTHS[:-1, None] + widths * _NODES).ravel()
+        weights = rayleigh * np.exp(-rayleigh) * (widths * _WEIGHTS).ravel()
+        weights /= weights.sum(1, keepdims=True)
+        gains, top = self._gains(rayleigh), self._gains(kth[:, 0])
+        mean = (weights * gains).sum(1)
+        centred = gains - mean[:, None]
+        means, deviation = others * mean + top, np.sqrt((weights * centred**2).sum(1))
+
+        def transform(omega: Array) -> Array:
+            one = np.einsum(
+                "sg,stg->st", weights, np.exp(-1j * omega[..., None] * centred[:, None])
+            )
+            return np.asarray(one**others * np.exp(-1j * omega * means[:, None]))
+
+        spread = deviation * np.sqrt(others)
+        low = np.maximum(top, means - 6 * spread - 6 * deviation)
+        high = np.minimum(cooperators * top, means + 6 * spread + 6 * deviation)
+        return ranked.by_series(transform, means, low, high, fineness)
 
     def _gains(self, exponential: Array) -> Array:
         """The Rician gains of the same rank as these Rayleigh ones."""
-        return np.asarray(np.interp(np.log(exponential), *_rank_table(self._k_factor)))
+        logs = np.log(exponential.clip(*np.exp(_RANKS)))
+        return np.asarray(np.exp(_log_gain_by_rank(self._k_factor)(logs)))
 
     def _sum(self, count: int, mean: float) -> Transform:
         scattered = mean / (1 + self._k_factor)
@@ -72,14 +99,17 @@ class RicianModel(TransformModel):
 
         def at(omega: Array) -> Array:
             spread = 1 + 1j * omega * scattered
-            return np.asarray(np.exp(-count * (1j * omega * direct / spread + np.log(spread))))
+            return np.asarray(np.exp(-count * (1j * omega * direct / spread + log1p(spread - 1))))
 
         deviation = np.sqrt(count * scattered * (scattered + 2 * direct))
         return Transform.around(at, count * mean, deviation, 1.5 * scattered)
 
 
 @cache
-def _rank_table(k_factor: float) -> tuple[Array, Array]:
-    logs = np.linspace(-26, 3.2, 6000)
+def _log_gain_by_rank(k_factor: float) -> Callable[[Array], Array]:
+    from scipy.interpolate import CubicSpline  # Slow to import, and the paper's case needs none.
+
+    logs = np.linspace(*_RANKS, 1200)
     gains = special.chndtrix(-np.expm1(-np.exp(logs)), 2, 2 * k_factor) / (2 * (1 + k_factor))
-    return logs, gains
+    spline: Callable[[Array], Array] = CubicSpline(logs, np.log(gains))
+    return spline

@@ -210,10 +210,3 @@ def _around_spikes(law: Law, cuts: Array, known: Array) -> Array:
     wanted = np.unique(np.round(spikes[:, None] + cuts[2:-2] / width)) * width
     distances = np.abs(wanted[:, None] - np.log(known[known > 0])).min(1)
     return np.asarray(np.exp(wanted[distances > 3 * width]))
-
-
-def empirical(draws: Array) -> Law:
-    """The law of these draws, linear between 2000 of their quantiles."""
-    levels = np.linspace(0, 1, 2001)
-    points, last = np.unique(np.quantile(draws, levels)[::-1], return_index=True)
-    return tabulated(points, levels[::-1][last])

@@ -2,26 +2,26 @@
 
 Bob's tau is a margin times the K-th smallest of his estimates. Given that estimate, the K − 1 users
 below it, the one at it and the M − K above it each switch on independently, by their own estimates.
-That gives the law of their number, and so Willie's side, by quadrature. Bob's side is drawn, with a
-fixed seed.
+That gives the law of their number, and so Willie's side, and the law of their gains at Bob.
 """
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import optimize, special
 
 from covertlab.arrays import Array
 from covertlab.errors import InfeasibleError
-from covertlab.theory import bob, laws
+from covertlab.theory import bob, laws, ranked
 from covertlab.theory.laws import Law
 from covertlab.theory.link import Link
-from covertlab.theory.models import REPLICAS, ExactModel
-from covertlab.theory.transforms import Transform, TransformModel
+from covertlab.theory.transforms import Transform, TransformModel, in_pieces
 
 MAX_MARGIN = 100.0
-_DRAWN_GAINS = 3_000_000
+_BLURS = np.linspace(-5, 5, 21)
 _NODES, _WEIGHTS = laws.gauss_legendre(8)
+_PAIR = laws.gauss_legendre(2)
 
 
 @dataclass(frozen=True)
@@ -33,13 +33,33 @@ class Estimation:
     margin: float = 1.0
 
 
-class PilotModel(TransformModel):
-    def __init__(self, link: Link, estimation: Estimation, replica: int = 0) -> None:
-        super().__init__(link)
-        self.estimation, self._replica = estimation, replica
+@dataclass(frozen=True)
+class _Switching:
+    """Quadrature weights over Bob's K-th estimate; the sizes of the groups below, at and above it;
+    and [nodes, 3], the probability that a user of each group switches on.
+    """
 
-    def _replicate(self, replica: int) -> ExactModel:
-        return PilotModel(self.link, self.estimation, replica)
+    weights: Array
+    sizes: Array
+    on: Array
+    error: float = 0.0
+
+    def generating(self, z: Array) -> Array:
+        """E[z^count]."""
+
+        def at(z: Array) -> Array:
+            each = 1 - self.on + self.on * z[:, None, None]
+            return np.asarray((each**self.sizes).prod(2) @ self.weights)
+
+        return in_pieces(at)(z)
+
+
+class PilotModel(TransformModel):
+    def __init__(self, link: Link, estimation: Estimation) -> None:
+        super().__init__(link)
+        self.estimation = estimation
+        self._switching = lru_cache(maxsize=16)(self._converged_switching)
+        self._counts = lru_cache(maxsize=16)(super().count_probabilities)
 
     def guard_margin(self, cooperators: int) -> float:
         """The margin that keeps the K-th user on, whom any error would switch off half of the time.
@@ -55,8 +75,11 @@ class PilotModel(TransformModel):
 
         def slack(log_margin: float) -> float:
             model = PilotModel(self.link, replace(self.estimation, margin=np.exp(log_margin)))
+            dep = model.best_detection(cooperators, alice_power)[1]
             return (
-                model.best_detection(cooperators, alice_power)[1] - (1 - self.link.epsilon) - 1e-7
+                dep
+                - (1 - self.link.epsilon)
+                - max(1e-7, 2 * model.dep_error(cooperators, alice_power))
             )
 
         guard = self.guard_margin(cooperators)
@@ -78,8 +101,10 @@ class PilotModel(TransformModel):
     def count_generating(self, cooperators: int, z: Array) -> Array | None:
         if cooperators == 0:
             return None
-        weights, sizes, on = self._switching(cooperators)
-        return np.asarray(((1 - on + on * z[:, None, None]) ** sizes).prod(2) @ weights)
+        return self._switching(cooperators).generating(z)
+
+    def count_probabilities(self, cooperators: int) -> Array | None:
+        return self._counts(cooperators)
 
     def cover(self, cooperators: int) -> Transform:
         probabilities = self.count_probabilities(cooperators)
@@ -95,37 +120,79 @@ class PilotModel(TransformModel):
             return np.asarray(z**first * np.polyval(weights[::-1], z))
 
         spread, scale = np.sqrt(mean + variance) * power, (1.5 + variance / mean) * power
-        return Transform.around(at, mean * power, spread, scale, weights[0] if first == 0 else 0)
+        cover = Transform.around(at, mean * power, spread, scale, weights[0] if first == 0 else 0)
+        return replace(cover, error=self._switching(cooperators).error)
 
     def interference(self, cooperators: int) -> Law:
         if cooperators == 0:
             return laws.constant(0.0)
-        link, estimation = self.link, self.estimation
-        # Users whose gains are further up than any error reaches play no part.
-        limit = bob.weakest_tau(cooperators, link.users).landmarks[-3] * (1 + estimation.bob_error)
-        error = max(estimation.user_error, estimation.bob_error)
-        reach = (np.sqrt(limit * max(1, estimation.margin)) + 3.5 * np.sqrt(error)) ** 2
-        near = -link.users * np.expm1(-reach)
-        near = min(link.users, int(near + 3 * np.sqrt(near)) + 1)
-        values = _DRAWN_GAINS // (REPLICAS if self._replica else 1)
-        gains = bob.draw_weakest(near, link.users, values, self._replica)
-        draws = np.random.default_rng([1, self._replica])
 
-        def estimates(variance: float) -> Array:
-            along, across = draws.standard_normal((2, *gains.shape), np.float32) * np.sqrt(
-                variance / 2
+        def given(scores: Array, fineness: int) -> list[ranked.Given]:
+            estimates = bob.tau_at(scores, cooperators, self.link.users)
+            return [
+                ranked.by_lattice(self._groups(cooperators, kth, fineness), fineness)
+                for kth in estimates
+            ]
+
+        return ranked.over_scores(given).affine(self.link.max_power * self.link.gain_bob)
+
+    def _groups(self, cooperators: int, kth: float, fineness: int) -> list[ranked.Group]:
+        """The true gains of the users who switch on, given Bob's K-th estimate over its mean.
+
+        Given a user's true amplitude, its own estimate and Bob's are independent and Rician.
+        """
+        estimation, spread = self.estimation, 1 + self.estimation.bob_error
+        level = np.sqrt(kth * spread)
+        limit = np.sqrt(estimation.margin) * level
+        own, bobs = np.sqrt([estimation.user_error, estimation.bob_error])
+        centre, blur = level / spread, bobs / np.sqrt(spread)  # Of the K-th user's amplitude.
+        top = min(limit + 5 * own, 6.0)
+        cuts = [top * np.linspace(0, 1, 25), centre + blur * _BLURS]
+        cuts += [
+            limit + own * _BLURS,
+            level + bobs * _BLURS,
+            min(level, top) * np.linspace(0, 1, 9),
+        ]
+        panels = np.unique(np.concatenate(cuts).clip(0, top))
+        steps = 3 * fineness
+        edges = np.interp(
+            np.arange((panels.size - 1) * steps + 1) / steps, np.arange(panels.size), panels
+        )
+        widths = np.diff(edges)[:, None]
+        h = edges[:-1, None] + widths * _PAIR[0]
+        on = 2 * h * widths * _PAIR[1] * _rice_cdf(limit, h, own)
+        under = _rice_cdf(level, h, bobs)
+        near = np.exp(-(((h - centre) / blur) ** 2)) * special.i0e(2 * h * centre / blur**2)
+        masses = [
+            on * np.exp(-h * h) * under / -np.expm1(-kth),
+            on * near / blur**2,
+            on * np.exp(kth - h * h) * (1 - under),
+        ]
+        sizes = cooperators - 1, 1, self.link.users - cooperators
+        return [
+            ranked.Group(
+                size, edges**2, m.sum(1), (m * h * h).sum(1) / np.maximum(m.sum(1), 1e-300)
             )
-            return np.asarray((np.sqrt(gains) + along) ** 2 + across**2)
+            for size, m in zip(sizes, masses, strict=True)
+        ]
 
-        ranked = np.partition(estimates(estimation.bob_error), cooperators - 1, axis=1)
-        on = estimates(estimation.user_error) <= estimation.margin * ranked[:, [cooperators - 1]]
-        return laws.empirical((gains * on).sum(1)).affine(link.max_power * link.gain_bob)
+    def _converged_switching(self, cooperators: int) -> "_Switching":
+        """With a wide margin the count follows Bob's estimate closely, and needs more nodes."""
+        rough = self._switching_at(cooperators, 49)
+        mean = float(rough.weights @ rough.on @ rough.sizes)
+        # A coarse rule leaves ripples in the count's law, as wide as its nodes are apart.
+        circle = np.exp(1j * np.geomspace(min(0.1 / mean, 0.1), np.pi, 100))
+        for nodes in (97, 193, 385, 769, 1537):
+            fine = self._switching_at(cooperators, nodes)
+            error = float(np.abs(fine.generating(circle) - rough.generating(circle)).max())
+            if error < max(self._tolerance / 10, 2e-9):
+                return replace(rough, error=error)
+            rough = fine
+        return replace(rough, error=laws.checked(error, "the law of the number of cooperators"))
 
-    def _switching(self, cooperators: int) -> tuple[Array, Array, Array]:
-        """Quadrature weights over Bob's K-th estimate; the sizes of the groups below, at and above
-        it; and [nodes, 3], the probability that a user of each group switches on."""
+    def _switching_at(self, cooperators: int, nodes: int) -> "_Switching":
         users, estimation = self.link.users, self.estimation
-        scores = np.linspace(-6, 6, 49)
+        scores = np.linspace(-6, 6, nodes)
         weights = np.exp(-(scores**2) / 2)
         beneath = special.betaincinv(cooperators, users - cooperators + 1, special.ndtr(scores))
         beneath = np.minimum(beneath, 1 - 1e-15)
@@ -148,10 +215,10 @@ class PilotModel(TransformModel):
             (on_at_all - on_below) / (1 - beneath),
         ]
         sizes = np.array([cooperators - 1, 1, users - cooperators])
-        return weights / weights.sum(), sizes, np.clip(np.stack(on, 1), 0, 1)
+        return _Switching(weights / weights.sum(), sizes, np.clip(np.stack(on, 1), 0, 1))
 
 
-def _rice_cdf(limit: Array, centre: Array, blur: float) -> Array:
+def _rice_cdf(limit: Array | float, centre: Array, blur: float) -> Array:
     """P(|centre + CN(0, blur²)| ≤ limit). Far from the origin the amplitude is normal."""
     x, c = np.broadcast_arrays(limit / blur, centre / blur)
     result = special.ndtr(np.sqrt(2) * (x - np.sqrt(c * c + 0.5)))

@@ -1,89 +1,127 @@
-"""Users at unequal distances.
+"""Users at unequal distances. The laws are means over who is chosen, which `selection` takes."""
 
-Given the order in which the users rank at Bob, both the cover and the interference are sums of
-independent exponentials. Their transforms are averaged over orders drawn with a fixed seed, so the
-result is numerical, and `replicas` gives its error.
-"""
-
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import fft
 
 from covertlab.arrays import Array
-from covertlab.theory import laws
+from covertlab.theory import laws, ranked
 from covertlab.theory.laws import Law
 from covertlab.theory.link import Link
-from covertlab.theory.models import REPLICAS, ExactModel
-from covertlab.theory.transforms import Transform, TransformModel
-
-_ORDERS = 8192
-# The most factors in one average. Long sums and high frequencies make do with fewer orders.
-_FACTORS = 1 << 23
+from covertlab.theory.selection import Selection
+from covertlab.theory.transforms import BOB_TOLERANCE, Transform, TransformModel
 
 
 class UnequalModel(TransformModel):
     """Mean gains for each user. With `by_lot`, the cooperators are chosen at random."""
 
-    def __init__(
-        self, link: Link, at_bob: Array, at_willie: Array, by_lot: bool = False, replica: int = 0
-    ) -> None:
+    def __init__(self, link: Link, at_bob: Array, at_willie: Array, by_lot: bool = False) -> None:
         super().__init__(link)
         self._at_bob, self._at_willie = np.broadcast_arrays(at_bob, at_willie)
-        self._by_lot, self._replica = by_lot, replica
-        self._share = REPLICAS if replica else 1
-
-    def _replicate(self, replica: int) -> ExactModel:
-        return UnequalModel(self.link, self._at_bob, self._at_willie, self._by_lot, replica)
+        self._by_lot = by_lot
+        ranking = np.ones(self._at_bob.size) if by_lot else self._at_bob
+        self._selection = lru_cache(maxsize=64)(lambda count: Selection(ranking, count))
 
     def cover(self, cooperators: int) -> Transform:
-        return self._averaged(self._at_willie[self._orders[:, :cooperators]] * self.link.max_power)
+        means = self._at_willie * self.link.max_power
+        return _chosen_sum(self._selection(cooperators), means, self._tolerance)
 
     def interference(self, cooperators: int) -> Law:
         if cooperators == 0:
             return laws.constant(0.0)
+        selection = self._selection(cooperators)
         if self._by_lot:
-            means = self._at_bob[self._orders[:, :cooperators]]
+            law = _chosen_sum(selection, self._at_bob, BOB_TOLERANCE).law(BOB_TOLERANCE / 10)
+        elif cooperators == 1:
+            law = laws.gamma(1).affine(1 / (1 / self._at_bob).sum())
         else:
-            means = self._gaps(cooperators) * np.arange(cooperators, 0, -1)
-        return self._averaged(means * self.link.max_power).law()
+            law = ranked.over_scores(lambda scores, fine: _weakest_sums(selection, scores, fine))
+        return law.affine(self.link.max_power)
 
     def tau(self, cooperators: int) -> Law | None:
-        if self._by_lot or cooperators == 0:
-            return None
-        return self._averaged(self._gaps(cooperators)).law()
+        return None if self._by_lot or cooperators == 0 else self._selection(cooperators).kth
 
-    @cached_property
-    def _orders(self) -> Array:
-        """[orders, users]: the users from the weakest at Bob up."""
-        shape = _ORDERS // self._share, self._at_bob.size
-        gains = np.random.default_rng(self._replica).standard_exponential(shape, np.float32)
-        if not self._by_lot:
-            gains *= self._at_bob.astype(np.float32)
-        return np.concatenate([part.argsort(1).astype(np.int16) for part in np.split(gains, 16)])
 
-    def _gaps(self, cooperators: int) -> Array:
-        """The mean gap up to each next gain: one over the summed rates of the users still left."""
-        rates = 1 / self._at_bob
-        taken = rates[self._orders[:, :cooperators]]
-        left = rates.sum() - (taken.cumsum(1) - taken)
-        return np.asarray(1 / np.maximum(left, taken))
+def _chosen_sum(selection: Selection, means: Array, tolerance: float) -> Transform:
+    """The sum over the chosen users of further exponentials, with these means."""
 
-    def _averaged(self, means: Array) -> Transform:
-        """The mixture, over the rows of `means`, of the sum of exponentials with those means."""
+    def mean_over(rule: Array, omega: Array) -> Array:
+        each = 1 / (1 + 1j * np.outer(means, np.append(0, omega)))
 
-        def at(omega: Array) -> Array:
-            rows = means[: max(4, _FACTORS // (self._share * omega.size * means.shape[1]))]
-            product, factor = np.ones((2, len(rows), omega.size), complex)
-            result = np.ones_like(product)
-            for index, column in enumerate(rows.T, 1):
-                np.multiply(column[:, None], omega, out=factor.imag)
-                product *= factor
-                # Division is slow, and a longer product could overflow.
-                if index % 16 == 0 or index == rows.shape[1]:
-                    result /= product
-                    product[:] = 1
-            return np.asarray(result.mean(0))
+        def factors(users: Array, _: int) -> tuple[Array, Array]:
+            return (chosen := each[users[..., 0]]), chosen
 
-        sums, spreads = means.sum(1), np.sqrt((means**2).sum(1))
-        low, high = (sums - 7 * spreads).min(), (sums + 6 * spreads + 14 * means.max(1)).max()
-        return Transform(at, max(0.0, low), high)
+        sums = selection.weighted(rule[0], factors, omega.size + 1)
+        return np.asarray(rule[1] @ (sums[:, 1:] / sums[:, :1]) / rule[1].sum())
+
+    # The fewest values of the K-th gain that give what the whole grid does, at every scale.
+    count, grid = selection.count, np.stack(selection.grid)
+    ordered = np.sort(means)
+    slowest, fastest = 1 / ordered[-count:].sum(), 2 / np.sqrt((ordered[:count] ** 2).sum())
+    probes = np.geomspace(slowest, fastest, 3 + int(np.log(fastest / slowest))) * (1 - 0.1j)
+    if np.ptp(selection.gains) == 0:  # Then who is chosen does not depend on that gain.
+        rule, error = selection.rule(1), 0.0
+    else:
+        whole = mean_over(grid, probes)
+        for size in (2, 3, 4, 6, 9, 13, 20):
+            rule = selection.rule(size)
+            if (error := 2 * np.abs(mean_over(rule, probes) - whole).max()) < tolerance:
+                break
+        else:
+            rule, error = grid, 2 * np.abs(mean_over(grid[:, ::2], probes) - whole).max() ** 2
+
+    slow = np.array([1e-3 * slowest])
+    mean = float(-np.angle(mean_over(rule, slow)[0]) / slow[0])
+    summed = Transform(
+        _sparing(lambda omega: mean_over(rule, omega), tolerance / 4000), 0.0, 2 * mean
+    )
+    return replace(summed, costly=True, error=float(error))
+
+
+def _sparing(at: Callable[[Array], Array], tolerance: float) -> Callable[[Array], Array]:
+    """`at` for many ω with one imaginary part, through Chebyshev's series where that converges."""
+
+    def interpolated(omega: Array) -> Array:
+        damping = -omega[0].imag
+        places = np.arcsinh(omega.real / damping)
+        middle, reach = (places[-1] + places[0]) / 2, (places[-1] - places[0]) / 2
+        count = 12 + int(12 * reach)
+        while 3 * count < 2 * omega.size:
+            nodes = middle + reach * np.cos(np.pi * (np.arange(count) + 0.5) / count)
+            terms = fft.dct(at(damping * (np.sinh(nodes) - 1j))) / count
+            if np.abs(terms[-2:]).max() < tolerance:
+                series = chebyshev.chebval((places - middle) / reach, terms)  # type: ignore[no-untyped-call]
+                return np.asarray(series - terms[0] / 2)
+            count *= 2
+        return at(omega)
+
+    return interpolated
+
+
+def _weakest_sums(selection: Selection, scores: Array, fineness: int) -> list[ranked.Given]:
+    """The sum of the K weakest gains themselves, given the K-th."""
+    levels, count = selection.levels_at(scores), selection.count
+
+    def transform(omega: Array) -> Array:
+        turns = 1j * np.pad(omega, ((0, 0), (1, 0))) * levels[:, None]
+        at_level = np.exp(-turns)
+
+        def factors(users: Array, node: int) -> tuple[Array, Array]:
+            ratios = levels[node] / selection.gains[users]
+            on = -np.expm1(-ratios)
+            below = (on * at_level[node] - np.expm1(-turns[node])) * (ratios / on)
+            return below / (ratios + turns[node]), at_level[node]
+
+        sums = selection.weighted(levels, factors, turns.shape[1])
+        return np.asarray(sums[:, 1:] / sums[:, :1])
+
+    slow = 0.03 / (levels * np.sqrt(count))
+    logs = np.log(transform(slow[:, None])[:, 0])
+    means, spreads = -logs.imag / slow, np.sqrt(np.maximum(-2 * logs.real, 0)) / slow
+    low = np.maximum(levels, means - 6 * spreads - levels)
+    high = np.minimum(count * levels, means + 6 * spreads + levels)
+    return ranked.by_series(transform, means, low, high, fineness)
