@@ -277,7 +277,8 @@ def test_one_user_near_willie_hides_nothing_for_the_others(keys, dep):
 @pytest.mark.parametrize("gain", [1e-5, 1e-6])
 def test_a_fixed_tau_design_scales_with_a_faint_cover(gain):
     design = covertlab.design(scheme="fixed_tau", gain_willie=gain, cooperators=16)
-    assert (design.alice_power, design.covert) == (approx(0.692176 * gain, rel=1e-5), True)
+    # The power gives way by the DEP's error over epsilon: up to 2·10⁻⁶ / 0.05.
+    assert (design.alice_power, design.covert) == (approx(0.692176 * gain, rel=4e-5), True)
     rng = np.random.default_rng(3)
     cover = gain * rng.gamma(rng.binomial(500, 16 / 500, 400_000))
     active = cover + rng.exponential(design.alice_power, cover.size)

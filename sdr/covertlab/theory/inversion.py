@@ -57,7 +57,7 @@ def from_laplace(
         parts.append(table[:, each.points > parts[-1][0, -1] * (1 + 1e-12)])
     points, cdf, density = np.hstack(parts)
     cdf += atom
-    roughness = np.hstack([[0.0], *(laws.roughness(part[1]) for part in parts[1:])])
+    roughness = np.hstack([[0.0], *(_roughness(part[1]) for part in parts[1:])])
     quantiles = np.interp(laws.LEVELS[1:-1], np.maximum.accumulate(cdf), points)
     marks = np.concatenate([points[[0, -1]], quantiles, laws.bends(points, roughness)])
     error = max(each.error for each in bands) + abs(above) + abs(below) + math.exp(-_DAMPING)
@@ -89,6 +89,13 @@ def _band(laplace: Callable[[Array], Array], top: float, tolerance: float) -> _B
         error = max(error, float(np.abs(np.diff(cdf[first:], 4)).max()) / 300)
         if error <= tolerance or count >= _MOST_TERMS:
             return _Band(np.linspace(0, top, cdf.size)[first:], cdf[first:], density[first:], error)
+
+
+def _roughness(cdf: Array) -> Array:
+    """Over several strides, because on a fine grid a gentle bend is lost in rounding."""
+    strides = [stride for stride in (1, 16, 256, 4096) if cdf.size > 8 * stride]
+    each = [laws.roughness(cdf[::n]).repeat(n)[: cdf.size] / n for n in strides]
+    return np.asarray(np.max(each, 0))
 
 
 def _taper(count: int, share: float) -> Array:

@@ -147,14 +147,14 @@ class PilotModel(TransformModel):
         own, bobs = np.sqrt([estimation.user_error, estimation.bob_error])
         centre, blur = level / spread, bobs / np.sqrt(spread)  # Of the K-th user's amplitude.
         top = min(limit + 5 * own, 6.0)
-        cuts = [top * np.linspace(0, 1, 25), centre + blur * _BLURS]
+        cuts = [top * np.linspace(0, 1, 97), centre + blur * _BLURS]
         cuts += [
             limit + own * _BLURS,
             level + bobs * _BLURS,
             min(level, top) * np.linspace(0, 1, 9),
         ]
         panels = np.unique(np.concatenate(cuts).clip(0, top))
-        steps = 3 * fineness
+        steps = 2 * fineness
         edges = np.interp(
             np.arange((panels.size - 1) * steps + 1) / steps, np.arange(panels.size), panels
         )

@@ -135,12 +135,14 @@ def by_lattice(groups: list[Group], fineness: int) -> Given:
     typical = np.sqrt(sizes @ second / (sizes @ on))
     size = fineness << int(np.log2(np.clip(32 * (high - low) / typical, 4096, 1 << 16)))
 
-    def table(size: int) -> tuple[Array, Array]:
+    def table(size: int, stride: int) -> tuple[Array, Array]:
         step = (high - low) / size
         cuts = (np.arange(size) + 0.5) * step
         spectrum, rounded = np.ones(size // 2 + 1, complex), 0.0
         for group, chance in zip(groups, on, strict=True):
-            below = np.interp(cuts, group.edges, np.append(0, group.masses.cumsum()))
+            below = np.interp(
+                cuts, group.edges[::stride], np.append(0, group.masses.cumsum())[::stride]
+            )
             masses = np.diff(below + 1 - chance, prepend=0.0)
             spectrum *= np.fft.rfft(masses) ** group.size
             rounded += group.size * step * (masses @ np.arange(size))
@@ -153,5 +155,5 @@ def by_lattice(groups: list[Group], fineness: int) -> Given:
             return points, cdf
         return np.append(points[0] * 1e-4, points), np.append(0, cdf)
 
-    points, cdf = table(size)
-    return Given(mean / some, points, cdf, np.interp(points, *table(size // 2)), 1 - some)
+    points, cdf = table(size, 1)
+    return Given(mean / some, points, cdf, np.interp(points, *table(size // 2, 2)), 1 - some)
