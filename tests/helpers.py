@@ -48,3 +48,24 @@ def wait_until(condition, seconds=90):
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.05)
     return found
+
+
+# Powers and gains that differ from 1 and from each other, so that a dropped factor shows.
+LEVELS = {
+    "max_power": 2.0,
+    "noise_bob": 0.6,
+    "noise_willie": 1.7,
+    "gain_bob": 0.8,
+    "gain_willie": 1.3,
+    "alice_gain_bob": 2.5,
+    "alice_gain_willie": 0.7,
+}
+ENGINES = ("statistic", "equivalent", "waveform")
+
+
+def covers(interval, value, widths=2):
+    """Whether a 95% interval, made `widths` times as wide, holds the value. Twice is 3.9 sigma."""
+    low, high = (
+        interval["value"] + widths * (interval[end] - interval["value"]) for end in ("low", "high")
+    )
+    return low <= value <= high

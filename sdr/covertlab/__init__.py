@@ -10,20 +10,35 @@ from covertlab.errors import CovertlabError, InfeasibleError, InputError
 
 if TYPE_CHECKING:
     from covertlab.analysis.design import Design
-    from covertlab.api import Run, design, open_run, run
+    from covertlab.api import Run, dataset, design, open_run, run
+    from covertlab.models.channels.base import ChannelLaw
+    from covertlab.models.covers.base import Cover
+    from covertlab.models.wardens.base import Detection, Warden
     from covertlab.studies.api import sweep
 
 __all__ = [
+    "ChannelLaw",
+    "Cover",
     "CovertlabError",
     "Design",
+    "Detection",
     "InfeasibleError",
     "InputError",
     "Run",
+    "Warden",
+    "dataset",
     "design",
     "open_run",
     "run",
     "sweep",
 ]
+_HOMES = {
+    "ChannelLaw": "models.channels.base",
+    "Cover": "models.covers.base",
+    "Detection": "models.wardens.base",
+    "Warden": "models.wardens.base",
+    "sweep": "studies.api",
+}
 
 
 def __getattr__(name: str) -> Any:
@@ -32,5 +47,4 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module("covertlab.theory")
     if name not in __all__:
         raise AttributeError(f"module 'covertlab' has no attribute {name!r}")
-    module = "covertlab.studies.api" if name == "sweep" else "covertlab.api"
-    return getattr(importlib.import_module(module), name)
+    return getattr(importlib.import_module(f"covertlab.{_HOMES.get(name, 'api')}"), name)

@@ -1,15 +1,26 @@
-"""The Python interface: one call to design, to run, or to open a run."""
+"""The Python interface: one call to design, to run, to open a run, or to make a data set."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, overload
 
-from covertlab.analysis.design import Design, make_design
+from covertlab.analysis import wording
+from covertlab.analysis.design import Design, make_blueprint
+from covertlab.analysis.results import Summary
 from covertlab.analysis.summary import assess_folder, summarise_folder
 from covertlab.arrays import Array
+from covertlab.errors import InputError
+from covertlab.models.resolve import resolve
+from covertlab.models.user_code import register
+from covertlab.models.wardens.learned import is_classifier
 from covertlab.records.folder import RunFolder
 from covertlab.scenario.loading import ScenarioSource, load_scenario
+from covertlab.scenario.model import full_key
+from covertlab.scenario.model_names import CODE_KEYS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -19,27 +30,55 @@ class Run:
     """
 
     folder: Path
-    summary: dict[str, Any]
+    summary: Summary
     slots: Array
+
+    def plots(self, segment: int = -1) -> "dict[str, Figure]":
+        """The report's figures for one segment, by name: `energy`, `dep`, `roc` and so on."""
+        from covertlab.analysis.report.plots import segment_pictures
+        from covertlab.analysis.report.style import styled
+
+        with styled():
+            pictures = segment_pictures(assess_folder(RunFolder(self.folder))[segment])
+        return {name: picture.figure for name, picture in pictures.items()}
+
+    def plot(self, name: str = "dep", segment: int = -1) -> "Figure":
+        """One of `plots`. A notebook shows it, and its `savefig` writes it."""
+        if name not in (figures := self.plots(segment)):
+            raise InputError(f"this run has the plots {', '.join(figures) or 'none'}, not {name!r}")
+        return figures[name]
+
+    def _repr_html_(self) -> str:
+        summary, last = self.summary, self.summary["segments"][-1]
+        above = [wording.status_line(summary), *summary["differences"], wording.design_line(last)]
+        below = [wording.agreement_line(last), wording.covert_line(last)]
+        below += wording.design_verdict(last["design"])[bool(last["design"]["covert"]) :]
+        return wording.as_html(wording.result_rows(last, summary["samples"]), below, above, True)
+
+
+def as_value(key: str, value: Any) -> Any:
+    """A cover, a law or a warden that is given as an object becomes a reference to it."""
+    is_object = not (value is None or isinstance(value, str | Path | int | float | list))
+    return register(value) if is_object and full_key(key) in CODE_KEYS else value
 
 
 def scenario_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """Keyword arguments name scenario keys; `table__key` stands for `table.key`.
-
-    `detector` may be a Python function over a batch of slots' samples.
-    """
+    """Keyword arguments name scenario keys; `table__key` stands for `table.key`."""
     named = {key.replace("__", "."): value for key, value in keys.items()}
-    if not callable(named.get("detector")):
-        return named
-    from covertlab.control.wardens import register
-
-    function = register(named.pop("detector"))
-    return named | {"detector": "custom", "function": function}
+    detector = named.get("detector")
+    if callable(detector) and not (isinstance(detector, type) or is_classifier(detector)):
+        named |= {"detector": "custom", "function": detector}
+    return {key: as_value(key, value) for key, value in named.items()}
 
 
 def design(scenario: ScenarioSource = None, /, **keys: Any) -> Design:
     """The best design for a scenario file, a ready-made name or the defaults, changed by `keys`."""
-    return make_design(load_scenario(scenario, scenario_keys(keys)))
+    loaded = load_scenario(scenario, scenario_keys(keys))
+    if loaded.link.model != "measured":
+        return make_blueprint(loaded, resolve(loaded)).design
+    from covertlab.control.controller import designed
+
+    return designed(loaded, resolve(loaded)).design
 
 
 def run(
@@ -55,10 +94,32 @@ def run(
 
     folder = None if out is None else Path(out)
     loaded = load_scenario(scenario, scenario_keys(keys))
-    return open_run(measure(loaded, store=True, out=folder, publish=publish)["folder"])
+    return open_run(str(measure(loaded, store=True, out=folder, publish=publish)["folder"]))
 
 
 def open_run(folder: str | Path) -> Run:
     """The results in a run folder, finished or not. The slots are mapped, not read into memory."""
     stored = RunFolder(folder)
     return Run(stored.path, summarise_folder(stored, assess_folder(stored)), stored.slots.mapped())
+
+
+@overload
+def dataset(
+    scenario: ScenarioSource = None, /, *, batch: None = None, **keys: Any
+) -> tuple[Array, Array]: ...
+@overload
+def dataset(
+    scenario: ScenarioSource = None, /, *, batch: int, **keys: Any
+) -> Iterator[tuple[Array, Array]]: ...
+def dataset(
+    scenario: ScenarioSource = None, /, *, batch: int | None = None, **keys: Any
+) -> tuple[Array, Array] | Iterator[tuple[Array, Array]]:
+    """Labelled slots as `X, y`: what Willie sees in each, and 1 where Alice sent.
+
+    `features="samples"` gives his raw samples. With `batch`, the result is an iterator over pieces
+    of that many rows, so that a set larger than memory can be made.
+    """
+    from covertlab.control.dataset import labelled_batches
+
+    pieces = labelled_batches(load_scenario(scenario, scenario_keys(keys)), batch)
+    return next(pieces) if batch is None else pieces

@@ -1,4 +1,4 @@
-"""The JSON formats that covertlab stores. A new version needs a migration in `Format.read`."""
+"""The JSON formats that covertlab stores. Every earlier version of each must keep opening."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,15 +15,17 @@ class Format:
     version: int
     max_bytes: int = 64 << 20
 
-    def stamped(self, content: Mapping[str, Any]) -> dict[str, Any]:
-        return {"format": f"covertlab-{self.kind}", "format_version": self.version, **content}
+    def stamped(self, content: Mapping[str, Any], version: int | None = None) -> dict[str, Any]:
+        """`version` is an earlier one that can hold this content, for the sake of its readers."""
+        stamp = {"format": f"covertlab-{self.kind}", "format_version": version or self.version}
+        return {**stamp, **content}
 
     def read(self, path: Path) -> dict[str, Any]:
         """The file's object, if it is of this format and of a version that can be read."""
         content = parse_json(read_text(path, self.max_bytes), path)
         if not isinstance(content, dict) or content.get("format") != f"covertlab-{self.kind}":
             raise InputError(f"{path} does not describe a covertlab {self.kind}")
-        if (version := content.get("format_version")) != self.version:
+        if (version := content.get("format_version")) not in range(1, self.version + 1):
             raise InputError(
                 f"{path} has format version {version!r:.40}, and this covertlab reads "
                 f"{self.version}; upgrade covertlab"
@@ -31,7 +33,7 @@ class Format:
         return content
 
 
-RUN = Format("run", 1)
+RUN = Format("run", 2)
 SWEEP = Format("sweep", 1)
 CALIBRATION = Format("calibration", 1, max_bytes=1 << 20)
 DETECTION = Format("detection", 1)

@@ -2,15 +2,17 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from covertlab.analysis.estimates import judge, measure
+from covertlab.analysis.estimates import measure
 from covertlab.analysis.intervals import Share
 from covertlab.analysis.summary import new_tally
-from covertlab.control.plan import Segment
+from covertlab.analysis.verdicts import judge
+from covertlab.control.preparation import ready
+from covertlab.control.segment import Segment
 from covertlab.records.slots import SLOT
 from covertlab.scenario.loading import load_scenario
 from helpers import measured
 
-SEGMENT = Segment.of(load_scenario()).describe()
+SEGMENT = ready(Segment.of(load_scenario())).describe()
 THEORY = SEGMENT["theory"]
 
 
@@ -46,13 +48,16 @@ def test_intervals_cover_and_correct_runs_are_rarely_flagged():
             for r in results
         )
         assert stats.binomtest(covered, runs, 0.95).pvalue > 1e-4
-    flagged = sum(not r["agrees"] or r["verdict"] != "consistent" for r in results)
+    flagged = sum(not r["agrees"] or r["verdict"] == "violated" for r in results)
+    # The printed interval misses the constraint in one run of forty, which is then not shown.
+    unsure = sum(r["verdict"] != "consistent" for r in results)
+    assert stats.binomtest(unsure, runs, 0.025).pvalue > 1e-4
     assert stats.binomtest(flagged, runs, 1e-3, alternative="greater").pvalue > 1e-3
 
 
-def test_a_blind_detector_disagrees_although_it_looks_covert():
+def test_a_blind_detector_disagrees_and_is_no_evidence():
     result = judge(SEGMENT, totals_of(np.random.default_rng(1), 50_000, 0.5, 0.5))
-    assert (result["agrees"], result["verdict"]) == (False, "consistent")
+    assert (result["agrees"], result["verdict"]) == (False, "not enough data")
 
 
 @pytest.mark.parametrize("slots", [1, 50, 600])

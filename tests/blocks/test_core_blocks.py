@@ -7,6 +7,8 @@ from covertlab.blocks.detector import EnergyDetector
 from covertlab.blocks.sinr_meter import SinrMeter
 from covertlab.blocks.users import Users
 from covertlab.control.session import Session
+from covertlab.dsp.gaussian import Purpose, gaussian
+from covertlab.dsp.selection import gain_powers
 from covertlab.engines.flowgraph import received_signals
 from covertlab.engines.graph import Graph
 from covertlab.scenario.loading import load_scenario
@@ -55,8 +57,9 @@ def test_each_user_switches_itself_on_and_has_its_own_samples():
     expected = np.diag([3] * 5 + [0] * (lanes - 5))
     assert np.abs(sent.T @ sent.conj() / 4096 - expected).max() < 4 * 3 / 64
     plan = session.controller.plan(0, 1)
-    assert set(plan.links.users) == set(np.argsort(plan.links.own_gains[0])[:5])
-    assert plan.tau[0] == np.sort(plan.links.own_gains[0])[4]
+    own_gains = gain_powers(gaussian(session.controller.seed, Purpose.GAIN_BOB, 0, 1, 20))[0]
+    assert set(plan.links.users) == set(np.argsort(own_gains)[:5])
+    assert plan.tau[0] == np.sort(own_gains)[4]
 
 
 @pytest.mark.parametrize("engine", ["waveform", "equivalent"])

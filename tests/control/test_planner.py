@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from covertlab.control.plan import Segment
 from covertlab.control.planner import Planner
+from covertlab.control.segment import Segment
 from covertlab.scenario.loading import load_scenario
 
 
@@ -10,13 +10,13 @@ def screened_and_plain(first, slots, **keys):
     """One batch's links by the short cut, and from every user's gain."""
     scenario = load_scenario(None, {"seed": 1, "engine": "waveform", "alice_power": 0.8, **keys})
     segment, planner = Segment.of(scenario), Planner(scenario)
-    screened = planner.plan(segment, first, slots).links
-    planner.keeps_own_gains = True
-    plain = planner.plan(segment, first, slots).links
-    assert (screened.own_gains, len(plain.own_gains)) == (None, slots)
-    for name in ("limit", "offsets", "users", "gains"):
-        assert np.array_equal(getattr(screened, name), getattr(plain, name)), name
-    return screened
+    screened = planner.plan(segment, first, slots)
+    planner.screens_gains = False
+    plain = planner.plan(segment, first, slots)
+    assert np.array_equal(screened.tau, plain.tau)
+    for name in ("offsets", "users", "gains"):
+        assert np.array_equal(getattr(screened.links, name), getattr(plain.links, name)), name
+    return screened.links
 
 
 @pytest.mark.parametrize(

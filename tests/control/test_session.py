@@ -25,7 +25,7 @@ def test_the_same_seed_gives_the_same_records_however_the_work_is_cut(keys, monk
     keys = {"slots": 700, "samples": 300, "users": 50, **keys}
     first = covertlab.run(seed=5, threads=1, **keys).slots
     assert covertlab.run(seed=6, **keys).slots.tobytes() != first.tobytes()
-    monkeypatch.setattr(controller, "_batch_slots", lambda *_: 37)
+    monkeypatch.setattr(controller, "batch_slots", lambda *_: 37)
     assert covertlab.run(seed=5, threads=3, **keys).slots.tobytes() == first.tobytes()
 
 
@@ -48,7 +48,7 @@ def test_a_run_stops_as_soon_as_it_is_precise_enough(monkeypatch):
     summary = measured(engine="statistic", precision=0.01)
     dep = summary["measured"]["dep"]
     assert 0.0098 < (dep["high"] - dep["low"]) / 2 <= 0.01
-    monkeypatch.setattr(controller, "_batch_slots", lambda *_: 333)
+    monkeypatch.setattr(controller, "batch_slots", lambda *_: 333)
     assert measured(engine="statistic", precision=0.01)["slots"] == summary["slots"]
 
 

@@ -1,10 +1,12 @@
 """Each engine against exact theory. `agrees` is a test at the level of one in a thousand."""
 
+from dataclasses import replace
+
 import pytest
 from pytest import approx
 
-from covertlab.blocks import covered_channel
-from covertlab.control.planner import Planner
+from covertlab.dsp import mixing
+from covertlab.models.covers.weakest import Weakest
 from helpers import measured
 
 ENGINES = ["waveform", "equivalent", "statistic"]
@@ -50,12 +52,13 @@ def test_the_papers_energy_efficient_design_is_a_violation():
 
 
 def test_choosing_the_strongest_users_is_caught(monkeypatch):
-    weakest = Planner._own_gains_and_limit
+    weakest = Weakest.compare
+    monkeypatch.setattr(Weakest, "is_weakest", False)  # It would be served by a short cut.
     monkeypatch.setattr(
-        Planner,
-        "_own_gains_and_limit",
-        lambda self, segment, first, at_bob, alice: weakest(
-            self, segment, first, 1 / at_bob, alice
+        Weakest,
+        "compare",
+        lambda self, view: weakest(
+            self, replace(view, known_powers=lambda: [1 / p for p in view.known_powers()])
         ),
     )
     summary = measured(slots=2000, fused=False)
@@ -65,9 +68,9 @@ def test_choosing_the_strongest_users_is_caught(monkeypatch):
 def test_a_seed_shared_by_two_transmitters_is_caught(monkeypatch):
     keys = {"cooperators": 2, "samples": 128, "slots": 20_000}
     assert measured(**keys)["agrees"]
-    honest = covered_channel.mix_waveforms
+    honest = mixing.mix_waveforms
     monkeypatch.setattr(
-        covered_channel,
+        mixing,
         "mix_waveforms",
         lambda seed, first, offsets, users, *rest: honest(seed, first, offsets, users * 0, *rest),
     )

@@ -141,7 +141,7 @@ def test_a_trained_threshold_comes_from_other_slots():
     run = covertlab.run(
         detector="trained", training_slots=2000, slots=2000, seed=1, engine="statistic"
     )
-    from covertlab.control.wardens import trained_threshold
+    from covertlab.control.training import trained_threshold
 
     threshold = run.summary["theory"]["threshold"]
     assert threshold != trained_threshold(run.slots["energy"], run.slots["alice_on"])

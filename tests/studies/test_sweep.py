@@ -127,13 +127,14 @@ def test_plots_put_the_numeric_key_along_x_and_sort_it():
 
 
 def test_a_wrong_engine_fails_the_check(no_plots, monkeypatch, capfd):
-    honest = statistic.draw_measurements
+    honest = statistic.by_statistic
 
-    def deaf(plan, seed):
-        drawn = honest(plan, seed)
-        return drawn | {"sinr": 0.9 * drawn["sinr"]}
+    def deaf(*arguments):
+        drawn = honest(*arguments)
+        drawn.sinr[:] *= 0.9
+        return drawn
 
-    monkeypatch.setattr(statistic, "draw_measurements", deaf)
+    monkeypatch.setattr(statistic, "by_statistic", deaf)
     assert main(["sweep", *STORED_FLAGS.split(), "--seed", "1", "--check"]) == 1
     assert "DISAGREES at 1 of 1 points" in capfd.readouterr().out
 
@@ -141,19 +142,19 @@ def test_a_wrong_engine_fails_the_check(no_plots, monkeypatch, capfd):
 def test_the_verdicts_level_is_shared_by_the_whole_table(monkeypatch):
     """An error that flags a lone run, at 4.6 sigma, is to be expected among 10,000 points."""
     keys = {"run.engine": "statistic", "run.seed": 1, "run.slots": 40_000, "link.alice_power": 0.5}
-    honest = statistic.draw_measurements
+    honest = statistic.by_statistic
     fair = json.loads(run_encoded(Job(keys, runs=1).encoded()))
     p, active = fair["theory"]["connection"], fair["counts"]["active"]
     to_lose = fair["counts"]["connected"] - int(stats.binom.ppf(stats.norm.cdf(-4.6), active, p))
 
-    def lossy(plan, seed):
-        drawn = honest(plan, seed)
+    def lossy(plan, *rest):
+        drawn = honest(plan, *rest)
         if plan.first == 0:
-            connected = plan.alice_on & (np.log2(1 + drawn["sinr"]) >= plan.rate)
-            drawn["sinr"][np.flatnonzero(connected)[:to_lose]] = 0
+            connected = plan.alice_on & (np.log2(1 + drawn.sinr) >= plan.rate)
+            drawn.sinr[np.flatnonzero(connected)[:to_lose]] = 0
         return drawn
 
-    monkeypatch.setattr(statistic, "draw_measurements", lossy)
+    monkeypatch.setattr(statistic, "by_statistic", lossy)
     verdicts = [json.loads(run_encoded(Job(keys, n).encoded()))["agrees"] for n in (1, 10_000)]
     assert verdicts == [False, True]
 
@@ -162,7 +163,7 @@ def test_a_result_is_the_same_to_the_last_digit_however_the_batches_fall(monkeyp
     keys = {"run.engine": "statistic", "run.seed": 1, "run.slots": 70_000, "link.alice_power": 0.5}
     results = set()
     for size in (333, 5000, 50_000):
-        monkeypatch.setattr(controller, "_batch_slots", lambda *_, size=size: size)
+        monkeypatch.setattr(controller, "batch_slots", lambda *_, size=size: size)
         results.add(run_encoded(Job(keys, runs=1).encoded()))
     (result,) = results
     assert json.loads(result)["agrees"]

@@ -1,49 +1,71 @@
 """From a scenario to a design: Alice's power, the cooperators, the threshold and the rate."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
+from typing import Any, cast
 
-import numpy as np
-
-from covertlab.analysis.models import assumed_model, pilot_model, true_model
+from covertlab.analysis import wording
+from covertlab.analysis.design_notes import delivery_notes, model_notes, pilot_notes, voiding_notes
+from covertlab.analysis.theories import Theories, pilot_model, theories
 from covertlab.errors import InfeasibleError
+from covertlab.models import user_code
+from covertlab.models.resolve import Models, resolve
+from covertlab.models.setting import Setting
+from covertlab.models.wardens.base import Brief, Detection
+from covertlab.models.wardens.energy import Energy
+from covertlab.records.manifest import DesignRecord, Interval
 from covertlab.scenario.model import Scenario
 from covertlab.theory import paper
-from covertlab.theory.baselines import FixedTauModel
-from covertlab.theory.bob import RateRule, Reception
+from covertlab.theory.bob import RateRule
+from covertlab.theory.finite_code import decoding
+from covertlab.theory.given_laws import LawModel
+from covertlab.theory.laws import NotConverged
 from covertlab.theory.models import ExactModel, Model, PaperModel
-from covertlab.theory.optimiser import best_cooperators
+from covertlab.theory.optimiser import best_design
+from covertlab.theory.steady import SteadyModel
 
 
 @dataclass(frozen=True)
 class Design:
-    """A design, and what it achieves in an endless slot.
+    """A design, and what it achieves in an endless slot, or in a slot of `samples` if that is set.
 
     `k_min` to `rate` come from the chosen model. `dep` to `energy_efficiency` are the exact values
-    of that design, or None where the scenario has no theory. `covert` is None where the scenario
-    voids the guarantee, and `notes` then says why.
+    of that design, or None where the scenario has no theory. `covert` holds against `warden`. It
+    is None where the scenario voids the guarantee, and `notes` then says why.
     """
 
     model: str
     objective: str
     users: int
     epsilon: float
-    k_min: int
+    k_min: int | None
     cooperators: int
     alice_power: float
-    threshold: float
+    threshold: float | None
     rate: float  # Its mean, where Alice's link fades.
     dep: float | None
     covert: bool | None
     connection: float | None
     throughput: float | None
     energy_efficiency: float | None
-    dep_paper: float
+    dep_paper: float | None
     upsilon: float
     cross_point: float
     fixed_tau: float | None
     tau_margin: float
     notes: tuple[str, ...]
+    warden: str = ""
+    dep_error: float = 0.0  # A bound on the numerical error of `dep`
+    samples: int | None = None
+    decoding: float | None = None  # The chance that a code of run.samples samples is decoded
+    confirmed: Interval | None = None  # A measured design's DEP on fresh slots
+
+    def record(self) -> DesignRecord:
+        return cast(DesignRecord, asdict(self) | {"notes": list(self.notes)})
+
+    def _repr_html_(self) -> str:
+        record = self.record()
+        return wording.as_html(wording.design_rows(record), wording.design_verdict(record))
 
 
 @dataclass(frozen=True)
@@ -51,87 +73,159 @@ class Blueprint:
     """A design with what a run needs beside it: the theory that holds, and Alice's rate rule."""
 
     design: Design
-    assumed: ExactModel
     true: ExactModel | None
     rule: RateRule | None  # None for a fixed rate
 
+    def brief(self, setting: Setting, models: Models, samples: int | None) -> Brief:
+        k, power = self.design.cooperators, self.design.alice_power
+        return Brief(setting, models.cover, models.law, k, power, samples, self.true)
 
-def make_design(scenario: Scenario) -> Design:
-    """Keep what the scenario fixes, and optimise the rest."""
-    return make_blueprint(scenario).design
+    def measured_only(self, reason: NotConverged) -> "Blueprint":
+        figures = ("threshold", "dep", "covert", "connection", "throughput", "energy_efficiency")
+        nothing: dict[str, Any] = dict.fromkeys((*figures, "decoding"))
+        note = f"The theory failed its own check ({reason}), so the results are measured only."
+        design = replace(self.design, **nothing, notes=(note,))
+        return Blueprint(design, None, self.rule)
 
 
-def make_blueprint(scenario: Scenario) -> Blueprint:
-    return _blueprint(scenario.link_alone())
+def make_blueprint(scenario: Scenario, models: Models) -> Blueprint:
+    """Keep what the scenario fixes, and optimise the rest by theory."""
+    if models.own or scenario.channel.trace_file:
+        return _blueprint(Setting(scenario.link_alone()), models)
+    return _built_in_blueprint(scenario.link_alone())
 
 
-@lru_cache(maxsize=4)  # A warden's training, and repeated runs, ask for the same one again.
-def _blueprint(scenario: Scenario) -> Blueprint:
-    asked, assumed = scenario.link, assumed_model(scenario)
-    link = assumed.link
-    model: Model = PaperModel(link) if asked.model == "paper" else assumed
-    k_min, k, power = _size(scenario, model, assumed)
-    rate, rule = _rate(scenario, model, assumed.at_bob(k, power), k, power)
-    margin = _margin(scenario, assumed, k, power)
-    true = true_model(scenario, assumed, margin)
+@lru_cache(maxsize=4)  # Repeated runs ask for the same one again.
+def _built_in_blueprint(scenario: Scenario) -> Blueprint:
+    return _blueprint(Setting(scenario), resolve(scenario))
 
-    dep = connection = throughput = efficiency = None
-    if true is not None:
-        dep = true.best_detection(k, power)[1]
-        connection, throughput = true.at_bob(k, power).achieved(rule or rate)
-        spent = true.mean_cooperators(k)
-        efficiency = paper.energy_efficiency(throughput, spent, power, link)
-    voided = _voided(scenario, true)
-    covert = None if dep is None else dep >= 1 - asked.epsilon
+
+def _blueprint(setting: Setting, models: Models) -> Blueprint:
+    found = theories(setting, models)
+    try:
+        sized = _sized(setting, models, found)
+    except NotConverged as reason:
+        stand_in = Theories(ExactModel(setting.link), None, borrowed=True)
+        return _sized(setting, models, stand_in).measured_only(reason)
+    try:
+        return _judged(setting, models, found, sized)
+    except NotConverged as reason:
+        return sized.measured_only(reason)
+
+
+def _sized(setting: Setting, models: Models, found: Theories) -> Blueprint:
+    """K, P_a and R, with no claim about them yet."""
+    scenario, link, cover = setting.scenario, setting.link, models.cover
+    asked, sizing = scenario.link, found.sizing
+    model: Model = PaperModel(link) if asked.model == "paper" else sizing
+    k_min, k, power = _size(setting, models, model, sizing)
+    rate, rule = _rate(scenario, model, sizing, k, power)
+    # The paper's closed forms speak of users who are on or off, under Gaussian fading.
+    papers = cover.on_off and models.law.draws_any_slot and found.true is not None
+    true = found.true
+    margin = 1.0 if found.borrowed else _margin(setting, sizing, k, power)
+    if true is not None and scenario.pilots.enabled:
+        true = pilot_model(setting, margin)
     design = Design(
         model=asked.model,
         objective=asked.objective,
         users=asked.users,
         epsilon=asked.epsilon,
-        k_min=k_min,
+        k_min=None if found.borrowed or (true is None and not models.law.draws_any_slot) else k_min,
         cooperators=k,
         alice_power=power,
-        threshold=model.threshold(k, power),
+        threshold=None if true is None else model.threshold(k, power),
         rate=rate,
-        dep=None if scenario.willie.has_score and covert else dep,
+        dep=None,
+        covert=None,
+        connection=None,
+        throughput=None,
+        energy_efficiency=None,
+        dep_paper=paper.min_dep(k, power, link) if papers else None,
+        upsilon=paper.upsilon(link),
+        cross_point=paper.cross_point(link),
+        fixed_tau=cover.held_tau(setting, k),
+        tau_margin=margin,
+        notes=(),
+        warden=wording.on_slots(models.warden.label, models.warden.memory_slots),
+        samples=true.design_samples if isinstance(true, LawModel) else None,
+    )
+    return Blueprint(design, true, rule)
+
+
+def _judged(setting: Setting, models: Models, found: Theories, sized: Blueprint) -> Blueprint:
+    """The design with what the true theory says of it."""
+    design, true, scenario = sized.design, sized.true, setting.scenario
+    k, power, rate = design.cooperators, design.alice_power, sized.rule or design.rate
+    own = warden_theory(models, sized.brief(setting, models, design.samples))
+    voided = voiding_notes(scenario, models, true is not None, own is not None)
+    if true is None:
+        return replace(sized, design=replace(design, notes=(*voided, *model_notes(models, found))))
+    reception = true.at_bob(k, power)
+    connection, throughput = reception.achieved(rate)
+    dep, error, warden = true.best_detection(k, power)[1], true.dep_error(k, power), design.warden
+    # A warden who does worse than the energy detector shows nothing about a link that leaks.
+    if own is not None and (own.false_alarm + own.miss <= dep or dep - error >= 1 - design.epsilon):
+        dep = own.false_alarm + own.miss
+    elif not models.warden.on_energy and dep - error < 1 - design.epsilon:
+        warden = wording.on_slots(Energy.label, 0)
+    covert = dep - error >= 1 - design.epsilon
+    notes = [*voided, *model_notes(models, found), *delivery_notes(design.rate, connection)]
+    if error >= 1e-5:
+        notes.append(f"The DEP is numerical, and good to {error:.1g}; the verdict allows for that.")
+    if scenario.pilots.enabled:
+        notes += pilot_notes(setting, found.sizing, k, power, rate, design.tau_margin)
+    spent = true.mean_cooperators(k) * models.cover.mean_power
+    judged = replace(
+        design,
+        dep=None if covert and own is None and not models.warden.on_energy else dep,
         covert=None if voided and covert else covert,
         connection=connection,
         throughput=throughput,
-        energy_efficiency=efficiency,
-        dep_paper=paper.min_dep(k, power, link),
-        upsilon=paper.upsilon(link),
-        cross_point=paper.cross_point(link),
-        fixed_tau=assumed.tau_for(k) if isinstance(assumed, FixedTauModel) else None,
-        tau_margin=margin,
-        notes=(*voided, *_remarks(scenario, assumed, true, k, power, rule or rate, margin)),
+        energy_efficiency=paper.energy_efficiency(throughput, spent, power, setting.link),
+        notes=tuple(notes),
+        warden=warden,
+        dep_error=error,
+        decoding=decoding(reception, rate, setting.samples),
     )
-    return Blueprint(design, assumed, true, rule)
+    return replace(sized, design=judged)
 
 
-def _size(scenario: Scenario, model: Model, assumed: ExactModel) -> tuple[int, int, float]:
+def warden_theory(models: Models, brief: Brief) -> Detection | None:
+    """What a warden who decides on a score of his own says of himself."""
+    warden = user_code.fresh(models.warden)
+    if warden.on_energy or not warden.has_theory:
+        return None
+    user_code.call(warden.label, warden.start, brief)
+    return user_code.call(warden.label, warden.theory, brief)
+
+
+def _size(
+    setting: Setting, models: Models, model: Model, sizing: ExactModel
+) -> tuple[int | None, int, float]:
     """K_min, K and P_a."""
-    asked, cover = scenario.link, scenario.cover
-    k = {"none": 0, "jammer": 1}.get(cover.scheme, asked.cooperators)
-    counting = model
-    if isinstance(assumed, FixedTauModel) and cover.tau is not None:
-        k = max(1, round(assumed.mean_on(cover.tau)))
-        counting = assumed_model(scenario, any_tau=True) if model is assumed else model
-    power = asked.alice_power
-    if power is None:
-        # No cover hides nothing, so that control keeps the best design's power.
-        power = model.largest_power(k or best_cooperators(model, asked.objective))
-    k_min = counting.k_min(power)
-    if k is None and k_min > asked.users:
+    asked, cover = setting.scenario.link, models.cover
+    fixed = asked.cooperators if (own := cover.count_for(setting)) is None else own
+    if fixed == 0 and isinstance(model, SteadyModel):  # There, Willie's noise hides her.
+        return None, 0, asked.alice_power or model.largest_power(0)
+    k, power = best_design(
+        model, asked.objective, rate=asked.rate, cooperators=fixed, alice_power=asked.alice_power
+    )
+    if cover.fixed_count is not None and isinstance(model, LawModel):
+        return None, k, power
+    counting = cover.counting_theory(setting) if model is sizing else None
+    k_min = (counting or model).k_min(power)
+    if k > asked.users:
         raise InfeasibleError(
             f"alice_power = {power:g} at epsilon = {asked.epsilon:g} needs K_min = {k_min} "
             f"cooperators or more, but users = {asked.users}; raise --users, lower "
             f"--alice-power to {0.999 * model.largest_power(asked.users):.4g}, or raise --epsilon"
         )
-    return k_min, k_min if k is None else k, power
+    return k_min, k, power
 
 
 def _rate(
-    scenario: Scenario, model: Model, reception: Reception, k: int, power: float
+    scenario: Scenario, model: Model, sizing: ExactModel, k: int, power: float
 ) -> tuple[float, RateRule | None]:
     if scenario.link.rate is not None:
         return scenario.link.rate, None
@@ -140,70 +234,16 @@ def _rate(
     if isinstance(model, PaperModel):
         rule = RateRule.proportional(model.rate_and_throughput(k, power)[0])
     else:
-        rule = reception.best_rule()
+        rule = sizing.at_bob(k, power).best_rule()
     return rule.mean_rate(), rule
 
 
-def _margin(scenario: Scenario, assumed: ExactModel, k: int, power: float) -> float:
-    pilots = scenario.pilots
+def _margin(setting: Setting, sizing: ExactModel, k: int, power: float) -> float:
+    pilots = setting.scenario.pilots
     if not pilots.enabled or pilots.margin is not None:
         return (pilots.margin or 1.0) if pilots.enabled else 1.0
     if k == 0:
         return 1.0
-    model = pilot_model(scenario, 1.0)
+    model = pilot_model(setting, 1.0)
     # The margin makes up for the pilots alone, not for a design that was never covert.
-    return model.least_margin(k, power) if assumed.hides(k, power) else model.guard_margin(k)
-
-
-def _voided(scenario: Scenario, true: ExactModel | None) -> list[str]:
-    """The reasons why a DEP at or above 1 − epsilon would guarantee nothing."""
-    reasons = []
-    if true is None:
-        reasons.append(
-            "This combination of options has no theory, so its results are measured only."
-        )
-    if scenario.willie.has_score:
-        reasons.append(
-            f"The design holds against an energy detector; the {scenario.willie.detector} "
-            "detector's DEP is measured only."
-        )
-    if scenario.channel.slot_correlation:
-        reasons.append(
-            "The gains persist from slot to slot, so a warden who compares slots does better "
-            "than the DEP of one slot says."
-        )
-    return reasons
-
-
-def _remarks(
-    scenario: Scenario,
-    assumed: ExactModel,
-    true: ExactModel | None,
-    k: int,
-    power: float,
-    rate: RateRule | float,
-    margin: float,
-) -> list[str]:
-    channel, remarks = scenario.channel, []
-    if channel.rician_k or channel.willie_correlation:
-        remarks.append("The design assumes independent Rayleigh fading, which this channel is not.")
-    if true is not None and channel.unequal and (replicas := true.replicas):
-        deps = [replica.best_detection(k, power)[1] for replica in replicas]
-        error = np.std(deps, ddof=1) / np.sqrt(len(deps))
-        remarks.append(
-            f"With unequal gains the DEP is numerical, with a standard error of {error:.1g}."
-        )
-    if true is not None and scenario.pilots.enabled:
-        cases = {
-            "ideal channel knowledge": assumed,
-            "pilots and no margin": pilot_model(scenario, 1.0),
-        }
-        if margin != 1:
-            cases[f"pilots and tau × {margin:.4g}"] = true
-        remarks += [
-            f"With {name}: DEP {model.best_detection(k, power)[1]:.5f}, throughput "
-            f"{model.at_bob(k, power).achieved(rate)[1]:.4f}, "
-            f"{model.mean_cooperators(k):.2f} cooperators in the mean."
-            for name, model in cases.items()
-        ]
-    return remarks
+    return model.least_margin(k, power) if sizing.hides(k, power) else model.guard_margin(k)

@@ -1,159 +1,132 @@
-"""From a segment's totals to measured figures with intervals, and to the two verdicts."""
+"""From a segment's totals to measured figures with their intervals."""
 
+import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Literal, cast
 
 import numpy as np
 from scipy import special
 
-from covertlab.analysis.intervals import Z95, Share, critical_z, mean_interval, sum_interval
+from covertlab.analysis.intervals import Z95, Pairs, Share, mean_interval, sum_interval
+from covertlab.analysis.results import Measured, Totals
+from covertlab.arrays import Array
+from covertlab.records.manifest import FIGURES, Figure, Interval
 
-FIGURES = ("dep", "false_alarm", "miss", "connection", "throughput")
-
-# A correct run is flagged at most this often, all its checks and segments together.
-FLAG_LEVEL = 1e-3
-_CHECKS = len(FIGURES) + 1  # The last is of the users' rates, under FDMA.
-# Agreement means little while the DEP is known no better than this.
-_LOOSEST_AGREEMENT = 0.05
-_FEWEST_SLOTS = 100
-_FEWEST_USER_SLOTS = 1000
 # Batches must be long against the channel's memory for their spread to be trusted.
 _BATCH_MEMORIES = 10
 
-CONSISTENT, VIOLATED, NOT_ENOUGH = "consistent", "violated", "not enough data"
+Side = Literal["silent", "active"]
+Event = Literal["false_alarms", "misses", "connected"]
 
-Totals = Mapping[str, Any]
 
-
-class _Shares:
-    """The three proportions of a segment, with correlated slots counted as fewer."""
+class Shares:
+    """The proportions of a segment, with correlated slots counted as fewer."""
 
     def __init__(self, totals: Totals, z: float) -> None:
-        self.batches, self._z = totals["batches"], z
-        self.false_alarm = self._share(totals, "false_alarms", "silent")
-        self.miss = self._share(totals, "misses", "active")
-        self.connection = self._share(totals, "connected", "active")
+        self._totals, self._batches, self._z = totals, totals["batches"], z
+        self.false_alarm = self._share("false_alarms", "silent")
+        self.miss = self._share("misses", "active")
+        self.connection = self._share("connected", "active")
+        self.pairs = self._pairs()
 
-    def inflation(self, events: str, trials: str, variance: float) -> float:
+    def inflation(self, hits: Array, side: Side, variance: float) -> float:
         """The batches' variance over that of independent slots, widened for their small number."""
-        if self.batches is None or len(self.batches[trials]) < 2 or variance <= 0:
+        batches = self._batches
+        if batches is None:
             return 1.0
-        hits, counts = np.array(self.batches[events]), np.array(self.batches[trials])
-        if counts.sum() == 0:
-            return 1.0
+        # Short batches miss the slow part of the variance, so the memory itself is the floor.
+        memory = batches.get("memory_slots", 0)
+        least = 1.0 if batches["size"] >= _BATCH_MEMORIES * memory else max(1.0, 2 * memory)
+        counts = np.array(batches[side])
+        if counts.size < 2 or variance <= 0 or counts.sum() == 0:
+            return least
         spread = np.var(hits - counts * hits.sum() / counts.sum(), ddof=1) / counts.mean()
         student = special.stdtrit(hits.size - 1, special.ndtr(self._z)) / self._z
-        return float(max(1.0, spread / variance * student**2))
+        return float(max(least, spread / variance * student**2))
 
-    def _share(self, totals: Totals, events: str, trials: str) -> Share | None:
-        if totals[trials] == 0:
+    def in_batches(self, event: Event | Literal["delivered"]) -> Array:
+        return np.array(cast(dict[str, list[float]], self._batches or {}).get(event, ()))
+
+    def _share(self, event: Event, side: Side) -> Share | None:
+        if (trials := self._totals[side]) == 0:
             return None
-        p = totals[events] / totals[trials]
-        fewer = self.inflation(events, trials, p * (1 - p))
-        return Share(totals[events] / fewer, totals[trials] / fewer)
+        p = self._totals[event] / trials
+        fewer = self.inflation(self.in_batches(event), side, p * (1 - p))
+        return Share(self._totals[event] / fewer, trials / fewer)
+
+    def _pairs(self) -> Pairs | None:
+        totals = self._totals
+        if "alice_only" not in totals or (count := totals["active"]) == 0:
+            return None
+        pairs = Pairs.of(count, totals["false_alarms"], totals["misses"], totals["alice_only"])
+        errors = self.in_batches("false_alarms") + self.in_batches("misses")
+        fewer = self.inflation(errors, "active", pairs.variance)
+        return Pairs(*(number / fewer for number in pairs))
 
 
-def measure(totals: Totals, z: float = Z95) -> dict[str, dict[str, float | None]]:
+def measure(totals: Totals, z: float = Z95) -> Measured:
     """Each figure as {value, low, high}; all three are None until there is a slot to count."""
-    shares = _Shares(totals, z)
-    found: dict[str, tuple[Any, Any, Any]] = dict.fromkeys(FIGURES, (None, None, None))
+    shares = Shares(totals, z)
+    found: dict[Figure, tuple[float, float, float]] = {}
     for name in ("false_alarm", "miss", "connection"):
         if (share := getattr(shares, name)) is not None:
             found[name] = (share.value, *share.interval(z))
+    if shares.pairs is not None:
+        found["dep"] = (shares.pairs.dep, *shares.pairs.interval(z))
     # With correlated slots the two errors move against each other, so this errs on the wide side.
-    if shares.false_alarm is not None and shares.miss is not None:
+    elif shares.false_alarm is not None and shares.miss is not None:
         dep = shares.false_alarm.value + shares.miss.value
         found["dep"] = (dep, *sum_interval(shares.false_alarm, shares.miss, z))
     if shares.connection is not None:
         found["throughput"] = _throughput(totals, shares, z)
-    return {
-        name: {
-            key: None if number is None else float(number)
-            for key, number in zip(("value", "low", "high"), numbers, strict=True)
-        }
-        for name, numbers in found.items()
-    }
+    return {name: _interval(found.get(name)) for name in FIGURES}
 
 
-def _throughput(totals: Totals, shares: _Shares, z: float) -> tuple[float, float, float]:
+def widened(measured: Measured, spreads: Mapping[str, float]) -> Measured:
+    """With a further standard deviation in some figures, so that they cover another seed's."""
+    wider = dict(measured)
+    for name in FIGURES:
+        value, low, high = ends(measured[name])
+        if (extra := Z95 * spreads.get(name, 0.0)) and math.isfinite(value):
+            low, high = (
+                value - math.hypot(value - low, extra),
+                value + math.hypot(high - value, extra),
+            )
+            wider[name] = _interval((value, max(0.0, low), min(2 if name == "dep" else 1, high)))
+    return wider
+
+
+def ends(interval: Interval) -> tuple[float, float, float]:
+    """The value, the low end and the high end, with NaN for None."""
+    value, low, high = np.array([interval["value"], interval["low"], interval["high"]], float)
+    return float(value), float(low), float(high)
+
+
+def half_width(interval: Interval) -> float:
+    low, high = interval["low"], interval["high"]
+    return math.inf if low is None or high is None else (high - low) / 2
+
+
+def batches_are_long(totals: Totals, memory_slots: float) -> bool:
+    """Whether there are enough correlated slots for an interval to be trusted."""
+    batches = totals["batches"]
+    return batches is None or batches["size"] >= _BATCH_MEMORIES * memory_slots
+
+
+def _interval(numbers: tuple[float, float, float] | None) -> Interval:
+    if numbers is None:
+        return Interval(value=None, low=None, high=None)
+    return Interval(value=float(numbers[0]), low=float(numbers[1]), high=float(numbers[2]))
+
+
+def _throughput(totals: Totals, shares: Shares, z: float) -> tuple[float, float, float]:
     if (rate := totals["fixed_rate"]) is not None and shares.connection is not None:
         low, high = shares.connection.interval(z)
         return rate * shares.connection.value, rate * low, rate * high
     total, squares = totals["sums"]["delivered"], totals["sums"]["delivered_squares"]
     active = totals["active"]
     mean = total / active
-    fewer = shares.inflation("delivered", "active", squares / active - mean * mean)
+    variance = squares / active - mean * mean
+    fewer = shares.inflation(shares.in_batches("delivered"), "active", variance)
     low, high = mean_interval(total / fewer, squares / fewer, active / fewer, z)
     return mean, max(0.0, low), high
-
-
-def batches_are_long(totals: Totals, memory_slots: float) -> bool:
-    """Whether there are enough correlated slots for an interval to be trusted."""
-    return totals["batches"] is None or totals["batches"]["size"] >= _BATCH_MEMORIES * memory_slots
-
-
-def judge(segment: Mapping[str, Any], totals: Totals, segments: int = 1) -> dict[str, Any]:
-    """A segment's `measured` figures, whether they agree with theory, and the covert verdict."""
-    level = FLAG_LEVEL / (_CHECKS * segments)
-    z = critical_z(level)
-    measured, strict, shares = measure(totals), measure(totals, z), _Shares(totals, z)
-    result: dict[str, Any] = {
-        "measured": measured,
-        "agrees": None,
-        "disagreements": [],
-        "verdict": NOT_ENOUGH,
-    }
-    too_few = min(totals["silent"], totals["active"]) < _FEWEST_SLOTS
-    if too_few or not batches_are_long(totals, segment["memory_slots"]):
-        return result
-
-    theory = {name: segment["theory"][name] for name in FIGURES}
-    if totals["fixed_rate"] is not None:
-        theory["throughput"] = None  # It is the connection again, which has an exact test.
-    disagreements = []
-    for name, expected in theory.items():
-        if expected is None:
-            continue
-        # A prediction that was itself drawn at random carries a standard error.
-        slack = z * segment["theory"]["errors"].get(name, 0.0)
-        if (share := getattr(shares, name, None)) is not None:
-            nearest = min(max(share.value, expected - slack), expected + slack)
-            differs = share.p_value(nearest) < level
-        else:
-            differs = not _within(strict[name], expected, slack + 1e-6)
-        if differs:
-            disagreements.append(name)
-    agrees = None
-    if disagreements or (
-        theory["dep"] is not None and _half(measured["dep"]) <= _LOOSEST_AGREEMENT
-    ):
-        agrees = not disagreements
-
-    epsilon = segment["epsilon"]
-    verdict = NOT_ENOUGH
-    if (strict["dep"]["high"] or 0) < 1 - epsilon:
-        verdict = VIOLATED
-    elif _half(strict["dep"]) <= epsilon:  # Narrow enough to show twice the allowed advantage.
-        verdict = CONSISTENT
-    return result | {"agrees": agrees, "disagreements": disagreements, "verdict": verdict}
-
-
-def user_rate_agrees(rate: Mapping[str, Any], runs: int = 1) -> bool | None:
-    """Whether one of FDMA's two groups has its theory's rate. The groups make one check."""
-    if rate["user_slots"] < _FEWEST_USER_SLOTS:
-        return None
-    z = critical_z(FLAG_LEVEL / (_CHECKS * runs) / 2)
-    return bool(abs(rate["value"] - rate["theory"]) <= _half(rate) * z / Z95)
-
-
-def user_rates_disagree(extras: Mapping[str, Any], runs: int = 1) -> bool:
-    rates = (extras.get("fdma") or {}).get("rates", {})
-    return any(rate and user_rate_agrees(rate, runs) is False for rate in rates.values())
-
-
-def _within(interval: Mapping[str, Any], value: float, slack: float) -> bool:
-    return bool(interval["low"] - slack <= value <= interval["high"] + slack)
-
-
-def _half(interval: Mapping[str, Any]) -> float:
-    return float(interval["high"] - interval["low"]) / 2

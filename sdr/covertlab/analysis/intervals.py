@@ -45,6 +45,45 @@ def sum_interval(first: Share, second: Share, z: float = Z95) -> tuple[Any, Any]
     )
 
 
+class Pairs(NamedTuple):
+    """Slots that were scored with Alice and without, as numbers or arrays.
+
+    Only the pairs whose two decisions differ bear on the DEP.
+    """
+
+    pairs: Any
+    alice_only: Any  # An alarm with Alice, and none without
+    silent_only: Any
+
+    @classmethod
+    def of(cls, count: Any, false_alarms: Any, misses: Any, alice_only: Any) -> "Pairs":
+        return cls(count, alice_only, alice_only - (count - misses - false_alarms))
+
+    @property
+    def dep(self) -> Any:
+        return 1 - (self.alice_only - self.silent_only) / self.pairs
+
+    @property
+    def variance(self) -> Any:
+        """That of one pair."""
+        return (self.alice_only + self.silent_only) / self.pairs - (1 - self.dep) ** 2
+
+    def interval(self, z: float = Z95) -> tuple[Any, Any]:
+        """Tango's score interval, which stays right when few pairs differ, or none."""
+        n, gained, lost = self
+        sides = np.array([1.0, -1.0]).reshape(2, *[1] * np.ndim(n))
+        inside, outside = 1 - self.dep + 0 * sides, sides + 0 * n
+        for _ in range(40):
+            advantage = (inside + outside) / 2
+            # The likeliest chance of a `silent_only` pair, given this advantage.
+            b = (2 * n - gained + lost) * advantage - gained - lost
+            root = np.sqrt(np.maximum(b * b + 8 * n * lost * advantage * (1 - advantage), 0))
+            variance = (root - b) / 2 + n * advantage * (1 - advantage)
+            fits = (gained - lost - n * advantage) ** 2 <= z * z * variance
+            inside, outside = np.where(fits, advantage, inside), np.where(fits, outside, advantage)
+        return 1 - inside[0], 1 - inside[1]
+
+
 def mean_interval(
     total: float, squares: float, count: float, z: float = Z95
 ) -> tuple[float, float]:

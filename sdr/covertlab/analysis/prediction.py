@@ -1,77 +1,68 @@
 """What a run of a design should measure with slots of N samples."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from covertlab.analysis.design import Blueprint
-from covertlab.analysis.estimates import FIGURES
 from covertlab.analysis.tally import bin_edges
 from covertlab.arrays import Array
-from covertlab.scenario.model import Scenario
+from covertlab.models.wardens.base import Detection
+from covertlab.records.manifest import Axis, TheoryRecord
 from covertlab.theory import laws
 from covertlab.theory.laws import Law
-from covertlab.theory.models import ExactModel
 
 _BINS = 80
-# Student's t for 16 replicas, over the normal deviate, at the verdicts' level.
-_FEW_REPLICAS = 1.32
-
-
-@dataclass(frozen=True)
-class Theory:
-    """The predicted figures at Willie's threshold. None stands for "measured only".
-
-    `errors` holds the standard errors of those that are numerical.
-    """
-
-    threshold: float
-    dep: float | None
-    false_alarm: float | None
-    miss: float | None
-    connection: float | None
-    throughput: float | None
-    errors: dict[str, float]
+_NEGLIGIBLE = 1e-6
+_CURVES = ("silent", "active", "tau", "capacity", "cooperators")
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """The figures, the histograms' axes, and each histogram's expected CDF at its bin edges."""
+    """The figures, the histograms' axes, and each histogram's expected CDF at its bin edges.
 
-    theory: Theory
-    axes: dict[str, dict[str, Any]]
+    In `theory`, None stands for "measured only", and `errors` holds the standard errors of the
+    figures that are numerical: a third of each one's bound.
+    """
+
+    theory: TheoryRecord
+    axes: dict[str, Axis]
     expected: dict[str, list[float] | None]
 
 
-def predict(scenario: Scenario, blueprint: Blueprint, threshold: float | None = None) -> Prediction:
-    """At `threshold`, or the scenario's, or else Willie's best for this N."""
-    design, samples = blueprint.design, scenario.run.samples
-    k, power = design.cooperators, design.alice_power
-    # With no theory of its own, a scenario takes its axes and its threshold from the assumed one.
-    model = blueprint.true or blueprint.assumed
-    energy = model.at_willie(k, power).averaged(samples)
-    if threshold is None:
-        threshold = scenario.willie.threshold or energy.best()[0]
+def predict(
+    blueprint: Blueprint,
+    samples: int,
+    threshold: float | None,
+    *,
+    on_energy: bool = True,
+    at_willie: float | None = None,
+) -> Prediction:
+    """At `threshold`, or else at Willie's best for this N.
+
+    A warden who is not `on_energy` gets no figures here. `at_willie` is his number of independent
+    samples, where a filter makes that differ from N.
+    """
+    design, model = blueprint.design, blueprint.true
+    assert model is not None
+    k, power, independent = design.cooperators, design.alice_power, at_willie or samples
+    energy = model.at_willie(k, power).averaged(independent)  # type: ignore[arg-type]
+    best, least = energy.best() if on_energy else (np.nan, None)
+    threshold = best if threshold is None else threshold
     reception, tau, counts = model.at_bob(k, power), model.tau(k), model.count_probabilities(k)
 
     disturbance = np.array(_span(laws.averaged_ratio(reception.disturbance, samples)))
-    most, least = np.log2(
+    most, fewest = np.log2(
         1 + reception.signal * np.array([5 if reception.fading else 1, 1]) / disturbance
     )
     axes = {
         "energy": _axis(_span(energy.silent)[0], _span(energy.active)[1]),
         "tau": _axis(*_span(tau)) if tau else _axis(0, 1),
-        "capacity": _axis(0 if reception.fading else min(least, 0.9 * design.rate), most),
-        "cooperators": _count_axis(k, counts),
+        "capacity": _axis(0 if reception.fading else min(fewest, 0.9 * design.rate), most),
+        "cooperators": _count_axis(*_likely_counts(k, counts)),
     }
-    if blueprint.true is None:
-        for name in ("energy", "tau"):
-            axes[name] = _axis(0, 1.5 * axes[name]["high"])
-        nothing = Theory(threshold, None, None, None, None, None, {})
-        return Prediction(nothing, axes, dict.fromkeys(("silent", "active", *list(axes)[1:])))
-
     edges = {name: bin_edges(axis) for name, axis in axes.items()}
     below = np.ceil(edges["cooperators"]).astype(int)
     expected = {
@@ -84,20 +75,59 @@ def predict(scenario: Scenario, blueprint: Blueprint, threshold: float | None = 
         else np.append(0, counts.cumsum()).take(below, mode="clip").tolist(),
     }
 
-    def figures(of: ExactModel) -> list[float]:
-        laws_ = energy if of is model else of.at_willie(k, power).averaged(samples)
-        at_bob = reception if of is model else of.at_bob(k, power)
-        alarm, miss = float(laws_.false_alarm(threshold)), float(laws_.miss(threshold))
-        return [alarm + miss, alarm, miss, *at_bob.achieved(blueprint.rule or design.rate, samples)]
+    theory = _no_theory(threshold)
+    theory["least_dep"], theory["decoding"] = least, design.decoding
+    rate = blueprint.rule or design.rate
+    theory["connection"], theory["throughput"] = reception.achieved(rate, samples)
+    errors = {"connection": reception.disturbance.error}
+    errors["throughput"] = errors["connection"] * design.rate
+    if on_energy:
+        alarm, miss = float(energy.false_alarm(threshold)), float(energy.miss(threshold))
+        theory["false_alarm"], theory["miss"], theory["dep"] = alarm, miss, alarm + miss
+        errors |= {
+            "false_alarm": energy.silent.error,
+            "miss": energy.active.error,
+            "dep": energy.error,
+        }
+    theory["errors"] = {
+        name: float(error) / 3 for name, error in errors.items() if error > _NEGLIGIBLE
+    }
+    return Prediction(theory, axes, expected)
 
-    values: dict[str, float | None] = dict(zip(FIGURES, figures(model), strict=True))
-    if scenario.willie.has_score:
-        values |= dict.fromkeys(("dep", "false_alarm", "miss"))
-    errors = {}
-    if replicas := [figures(replica) for replica in model.replicas]:
-        spreads = _FEW_REPLICAS * np.std(replicas, axis=0, ddof=1) / np.sqrt(len(replicas))
-        errors = dict(zip(FIGURES, spreads.tolist(), strict=True))
-    return Prediction(Theory(threshold, **values, errors=errors), axes, expected)
+
+def with_detection(prediction: Prediction, own: Detection) -> Prediction:
+    """The prediction for a warden who has a theory of his own."""
+    theory = prediction.theory.copy()
+    theory["threshold"], theory["false_alarm"] = float(own.threshold), float(own.false_alarm)
+    theory["miss"], theory["dep"] = float(own.miss), float(own.false_alarm + own.miss)
+    return Prediction(theory, prediction.axes, prediction.expected)
+
+
+def measured_only(threshold: float, trial: Mapping[str, Array] | None = None) -> Prediction:
+    """No figures and no curves. The axes are fitted to the trial slots, once there are some."""
+    axes = {name: _axis(0, 1) for name in ("energy", *_CURVES[2:])}
+    for name, values in (trial or {}).items():
+        if (known := values[np.isfinite(values)]).size:
+            low, high = np.quantile(known, [1e-3, 1 - 1e-3])
+            room = 0.1 * (high - low) or 0.1 * abs(high) or 1.0
+            axes[name] = _axis(max(low - room, min(low, 0)), high + room)
+            if name == "cooperators":
+                axes[name] = _count_axis(int(known.min()), int(known.max()))
+    return Prediction(_no_theory(threshold), axes, dict.fromkeys(_CURVES))
+
+
+def _no_theory(threshold: float) -> TheoryRecord:
+    return TheoryRecord(
+        threshold=threshold,
+        dep=None,
+        false_alarm=None,
+        miss=None,
+        connection=None,
+        throughput=None,
+        errors={},
+        least_dep=None,
+        decoding=None,
+    )
 
 
 def _span(law: Law) -> tuple[float, float]:
@@ -107,15 +137,19 @@ def _span(law: Law) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def _axis(low: float, high: float) -> dict[str, Any]:
-    return {"low": float(low), "high": float(high), "bins": _BINS}
+def _axis(low: float, high: float) -> Axis:
+    return Axis(low=float(low), high=float(high), bins=_BINS)
 
 
-def _count_axis(cooperators: int, probabilities: Array | None) -> dict[str, Any]:
+def _likely_counts(cooperators: int, probabilities: Array | None) -> tuple[int, int]:
+    if probabilities is None:
+        return cooperators, cooperators
+    low, high = np.searchsorted(probabilities.cumsum(), [1e-4, 1 - 1e-4]).tolist()
+    return low, high
+
+
+def _count_axis(low: int, high: int) -> Axis:
     """Bins of a whole number of cooperators each."""
-    low = high = cooperators
-    if probabilities is not None:
-        low, high = np.searchsorted(probabilities.cumsum(), [1e-4, 1 - 1e-4]).tolist()
     width = (high - low) // _BINS + 1
     bins = (high - low) // width + 1
-    return {"low": low - 0.5, "high": low - 0.5 + bins * width, "bins": bins}
+    return Axis(low=low - 0.5, high=low - 0.5 + bins * width, bins=bins)

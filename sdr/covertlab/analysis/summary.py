@@ -1,21 +1,23 @@
 """A run's summary, the same whether it is made live or from the folder."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
-from covertlab.analysis.estimates import NOT_ENOUGH, VIOLATED, judge, user_rates_disagree
+from covertlab.analysis.results import NOT_ENOUGH, VIOLATED, Assessed, SegmentSummary, Summary
 from covertlab.analysis.tally import Tally
+from covertlab.analysis.verdicts import judge, user_rates_disagree
 from covertlab.arrays import Array
 from covertlab.errors import InputError
 from covertlab.records.folder import RunFolder
+from covertlab.records.manifest import Manifest, SegmentRecord
 
-_CURVES = ("axes", "expected")
+_BULKY = ("axes", "expected", "totals")
 
 
-def new_tally(segment: Mapping[str, Any]) -> Tally:
-    return Tally(segment["axes"], correlated=segment["memory_slots"] > 0)
+def new_tally(segment: SegmentRecord) -> Tally:
+    return Tally(segment["axes"], segment["memory_slots"], segment["paired"])
 
 
 def count_rows(tallies: Sequence[Tally], rows: Array) -> None:
@@ -24,16 +26,16 @@ def count_rows(tallies: Sequence[Tally], rows: Array) -> None:
         tallies[part["segment"][0]].add(part)
 
 
-def assess(segments: Sequence[Mapping[str, Any]], tallies: Sequence[Tally]) -> list[dict[str, Any]]:
+def assess(segments: Sequence[SegmentRecord], tallies: Sequence[Tally]) -> list[Assessed]:
     """Each segment with its `totals`, its `measured` figures and its verdicts."""
-    assessed = []
+    assessed: list[Assessed] = []
     for segment, tally in zip(segments, tallies, strict=True):
         totals = tally.totals()
         assessed.append({**segment, "totals": totals, **judge(segment, totals, len(segments))})
     return assessed
 
 
-def assess_folder(run: RunFolder) -> list[dict[str, Any]]:
+def assess_folder(run: RunFolder) -> list[Assessed]:
     """`assess`, counted afresh from the slots on disk."""
     segments = run.manifest["segments"]
     try:
@@ -41,45 +43,55 @@ def assess_folder(run: RunFolder) -> list[dict[str, Any]]:
         for rows in run.slots.chunks():
             count_rows(tallies, rows)
         return assess(segments, tallies)
-    except (KeyError, IndexError, TypeError) as error:
+    except (KeyError, IndexError, TypeError, ValueError) as error:
         raise InputError(f"{run.path} is damaged: its segments don't fit ({error!r})") from None
 
 
-def summarise(manifest: Mapping[str, Any], assessed: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+def summarise(manifest: Manifest, assessed: Sequence[Assessed], folder: str | None) -> Summary:
     """What `run --json` and `report --json` print.
 
     The figures are those of the last segment that has slots. A disagreement or a violation in any
     segment is the whole run's.
     """
     used = [segment for segment in assessed if segment["totals"]["slots"]] or assessed[:1]
-    last = used[-1]
+    last, run = used[-1], manifest["scenario"]["run"]
     verdicts = [segment["verdict"] for segment in used]
     unsure = NOT_ENOUGH if NOT_ENOUGH in verdicts else last["verdict"]
     disagrees = any(segment["agrees"] is False for segment in used)
-    return {
-        **{key: manifest.get(key) for key in ("run_id", "status", "error", "engine", "seed")},
-        "name": manifest["scenario"]["run"]["name"],
-        "samples": manifest["scenario"]["run"]["samples"],
-        "slots": sum(segment["totals"]["slots"] for segment in assessed),
-        "invalid_slots": sum(segment["totals"]["invalid"] for segment in assessed),
-        "samples_per_second": manifest.get("samples_per_second"),
-        **{key: last[key] for key in ("design", "theory", "measured")},
-        "agrees": False if disagrees or user_rates_disagree(manifest["extras"]) else last["agrees"],
-        "verdict": VIOLATED if VIOLATED in verdicts else unsure,
-        "segments": [_brief(segment) for segment in assessed],
-        "extras": manifest["extras"],
-    }
+    return Summary(
+        run_id=manifest.get("run_id", ""),
+        status=manifest["status"],
+        error=manifest.get("error"),
+        engine=manifest["engine"],
+        seed=manifest.get("seed", run.get("seed")),
+        name=run["name"],
+        samples=run["samples"],
+        slots=sum(segment["totals"]["slots"] for segment in assessed),
+        invalid_slots=sum(segment["totals"]["invalid"] for segment in assessed),
+        samples_per_second=manifest.get("samples_per_second"),
+        paired=last["paired"],
+        design=last["design"],
+        theory=last["theory"],
+        measured=last["measured"],
+        agrees=False if disagrees or user_rates_disagree(manifest["extras"]) else last["agrees"],
+        verdict=VIOLATED if VIOLATED in verdicts else unsure,
+        warden=last["warden"],
+        differences=manifest["differences"],
+        segments=[_brief(segment) for segment in assessed],
+        extras=manifest["extras"],
+        folder=folder,
+    )
 
 
-def summarise_folder(run: RunFolder, assessed: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    summary = summarise({**run.manifest, "status": run.status}, assessed)
-    return summary | {"folder": str(run.path.resolve())}
+def summarise_folder(run: RunFolder, assessed: Sequence[Assessed]) -> Summary:
+    return summarise({**run.manifest, "status": run.status}, assessed, str(run.path.resolve()))
 
 
-def _brief(segment: Mapping[str, Any]) -> dict[str, Any]:
+def _brief(segment: Assessed) -> SegmentSummary:
     totals = segment["totals"]
-    kept = {key: value for key, value in segment.items() if key not in (*_CURVES, "totals")}
+    kept = {key: value for key, value in segment.items() if key not in _BULKY}
     counts = {key: value for key, value in totals.items() if isinstance(value, int)}
     valid = totals["slots"] - totals["invalid"]
     mean = totals["sums"]["cooperators"] / valid if valid else None
-    return {**kept, "slots": totals["slots"], "counts": counts, "mean_cooperators": mean}
+    added = {"slots": totals["slots"], "counts": counts, "mean_cooperators": mean}
+    return cast(SegmentSummary, kept | added)

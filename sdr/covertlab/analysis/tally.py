@@ -1,18 +1,20 @@
 """Running totals of one segment's slots. Memory stays the same however many are added."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import cast
 
 import numpy as np
 
+from covertlab.analysis.results import Batches, Totals
 from covertlab.arrays import Array
+from covertlab.records.manifest import Axis
 
 COUNTS = ("slots", "invalid", "silent", "active", "false_alarms", "misses", "connected")
 SUMS = ("delivered", "delivered_squares", "cooperators", "tau", "sinr")
 _BATCHES = 64
 
 
-def bin_counts(values: Array, axis: Mapping[str, Any]) -> Array:
+def bin_counts(values: Array, axis: Axis) -> Array:
     """Counts below the axis, in each of its bins, and above it. NaNs are left out."""
     bins = axis["bins"]
     places = (values - axis["low"]) * (bins / (axis["high"] - axis["low"])) + 1
@@ -20,16 +22,33 @@ def bin_counts(values: Array, axis: Mapping[str, Any]) -> Array:
     return np.bincount(places.astype(np.intp), minlength=bins + 2)
 
 
-def bin_edges(axis: Mapping[str, Any]) -> Array:
+def bin_edges(axis: Axis) -> Array:
     return np.asarray(np.linspace(axis["low"], axis["high"], axis["bins"] + 1))
+
+
+def events_of(rows: Array) -> dict[str, Array]:
+    """Whether each row adds to each count. A paired row is a silent slot and an active one."""
+    on, alarm = rows["alice_on"] != 0, rows["decision"] != 0
+    paired = "decision_silent" in (rows.dtype.names or ())
+    silent, false_alarm = (on, rows["decision_silent"] != 0) if paired else (~on, alarm & ~on)
+    events = {
+        "silent": silent,
+        "active": on,
+        "false_alarms": false_alarm,
+        "misses": on & ~alarm,
+        "connected": on & (rows["connected"] != 0),
+    }
+    return events | {"alice_only": alarm & ~false_alarm} if paired else events
 
 
 class Tally:
     """Counts and histograms on a segment's axes. Slots marked invalid are only counted."""
 
-    def __init__(self, axes: Mapping[str, Any], correlated: bool = False) -> None:
+    def __init__(
+        self, axes: Mapping[str, Axis], memory_slots: float = 0, paired: bool = False
+    ) -> None:
         self._axes = axes
-        self.counts = dict.fromkeys(COUNTS, 0)
+        self.counts = dict.fromkeys((*COUNTS, *["alice_only"] * paired), 0)
         self._sums = dict.fromkeys(SUMS, 0.0)
         on_axis = {"silent": "energy", "active": "energy"} | {
             name: name for name in ("tau", "capacity", "cooperators")
@@ -38,24 +57,17 @@ class Tally:
             name: np.zeros(axes[axis]["bins"] + 2, np.int64) for name, axis in on_axis.items()
         }
         self._rates = np.inf, 0.0
-        self._batches = _Batches() if correlated else None
+        self._batches = _Batches(memory_slots) if memory_slots else None
 
     def add(self, rows: Array) -> None:
         self.counts["slots"] += rows.size
         if not rows["valid"].all():
             self.counts["invalid"] += rows.size - int(np.count_nonzero(rows["valid"]))
             rows = rows[rows["valid"] != 0]
-        on, alarm = rows["alice_on"] != 0, rows["decision"] != 0
-        active, silent = np.flatnonzero(on), np.flatnonzero(~on)
+        events = events_of(rows)
+        active, silent = np.flatnonzero(events["active"]), np.flatnonzero(events["silent"])
         connected, sinr = rows["connected"][active], rows["sinr"][active]
         delivered = rows["rate"][active] * connected
-        events = {
-            "silent": ~on,
-            "active": on,
-            "false_alarms": alarm & ~on,
-            "misses": on & ~alarm,
-            "connected": on & (rows["connected"] != 0),
-        }
         for name, happened in events.items():
             self.counts[name] += int(np.count_nonzero(happened))
         energy, tau, cooperators = (rows[name].copy() for name in ("energy", "tau", "cooperators"))
@@ -65,7 +77,11 @@ class Tally:
             # Strictly in order, so that the last digit does not depend on how batches fall.
             self._sums[name] = float(np.append(self._sums[name], values).cumsum()[-1])
         for name, axis, values in (
-            ("silent", "energy", energy[silent]),
+            (
+                "silent",
+                "energy",
+                rows["energy_silent"] if "alice_only" in events else energy[silent],
+            ),
             ("active", "energy", energy[active]),
             ("tau", "tau", tau),
             ("capacity", "capacity", np.log2(1 + sinr)),
@@ -80,24 +96,27 @@ class Tally:
         if self._batches is not None:
             # On a binary grid these sums are exact, and so the same in any order.
             gridded = np.round(rows["rate"] * 2**20) / 2**20
-            self._batches.add([*events.values(), gridded * events["connected"]])
+            self._batches.add(
+                [*(events[name] for name in COUNTS[2:]), gridded * events["connected"]]
+            )
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Totals:
         """Everything that the estimates and the plots need, as plain numbers."""
-        return {
+        totals = {
             **self.counts,
             "fixed_rate": float(self._rates[0]) if self._rates[0] == self._rates[1] else None,
             "sums": dict(self._sums),
             "histograms": {name: counts.tolist() for name, counts in self._histograms.items()},
             "batches": None if self._batches is None else self._batches.totals(),
         }
+        return cast(Totals, totals)
 
 
 class _Batches:
     """The events again in 32 to 64 equal runs of slots, whose spread shows correlation."""
 
-    def __init__(self) -> None:
-        self._size, self._seen = 1, 0
+    def __init__(self, memory_slots: float) -> None:
+        self._size, self._seen, self._memory = 1, 0, memory_slots
         self._sums = np.zeros((6, _BATCHES))
 
     def add(self, events: list[Array]) -> None:
@@ -109,6 +128,7 @@ class _Batches:
         for sums, values in zip(self._sums, events, strict=True):
             sums += np.bincount(places // self._size, values, _BATCHES)
 
-    def totals(self) -> dict[str, Any]:
+    def totals(self) -> Batches:
         whole = self._sums[:, : self._seen // self._size].tolist()
-        return {"size": self._size, **dict(zip((*COUNTS[2:], "delivered"), whole, strict=True))}
+        counts = dict(zip((*COUNTS[2:], "delivered"), whole, strict=True))
+        return cast(Batches, {"size": self._size, "memory_slots": self._memory, **counts})

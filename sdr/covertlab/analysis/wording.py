@@ -1,11 +1,13 @@
 """A summary in words and table rows, the same in the terminal and in the report."""
 
-from collections.abc import Mapping
-from typing import Any
+import html
+from collections.abc import Mapping, Sequence
 
-from covertlab.analysis.estimates import CONSISTENT, NOT_ENOUGH, VIOLATED
+from covertlab.analysis.results import CONSISTENT, VIOLATED, Assessed, SegmentSummary, Summary
+from covertlab.records.manifest import FIGURES, DesignRecord, SegmentFacts
 
 Rows = list[tuple[str, ...]]
+Judged = Assessed | SegmentSummary
 
 FIGURE_NAMES = {
     "dep": "DEP (false alarm + miss)",
@@ -14,6 +16,7 @@ FIGURE_NAMES = {
     "connection": "Connection probability",
     "throughput": "Throughput (bit/sample)",
 }
+_DECODING = "A code of N samples is decoded"
 
 
 def number(value: float | None, digits: int = 4, absent: str = "no theory") -> str:
@@ -24,89 +27,149 @@ def number(value: float | None, digits: int = 4, absent: str = "no theory") -> s
     )
 
 
-def design_rows(design: Mapping[str, Any]) -> Rows:
-    return [
-        ("Users, M", str(design["users"])),
-        ("Epsilon", f"{design['epsilon']:g}"),
-        ("K_min", str(design["k_min"])),
-        ("Cooperators, K", str(design["cooperators"])),
-        ("Alice's power, P_a", f"{design['alice_power']:.6g}"),
-        ("Willie's best threshold", f"{design['threshold']:.6g}"),
-        ("Rate, R (bit/sample)", f"{design['rate']:.6g}"),
-        ("DEP, exact", number(design["dep"], 6)),
-        ("DEP by the paper's Theorem 3", number(design["dep_paper"], 6)),
-        (FIGURE_NAMES["connection"], number(design["connection"])),
-        (FIGURE_NAMES["throughput"], number(design["throughput"])),
-        ("Energy efficiency", number(design["energy_efficiency"])),
-    ]
+def on_slots(warden: str, memory_slots: float) -> str:
+    """A warden, and the slots that a claim against him covers."""
+    return f"{warden}, on {'successive slots' if memory_slots else 'one slot'}"
 
 
-def design_verdict(design: Mapping[str, Any]) -> list[str]:
+def slot_words(design: DesignRecord) -> str:
+    samples = design["samples"]
+    return "an endless slot" if samples is None else f"a slot of {samples:,} samples"
+
+
+def design_rows(design: DesignRecord) -> Rows:
+    measured = design["confirmed"] is not None
+    rows = {
+        "Users, M": str(design["users"]),
+        "Epsilon": f"{design['epsilon']:g}",
+        "K_min": _optional(design["k_min"], "d"),
+        "Cooperators, K": str(design["cooperators"]),
+        "Alice's power, P_a": f"{design['alice_power']:.6g}",
+        "Willie's best threshold": _optional(design["threshold"], ".6g"),
+        "Rate, R (bit/sample)": f"{design['rate']:.6g}",
+        f"DEP, {'measured' if measured else 'exact'}": number(design["dep"], 6),
+        "DEP by the paper's Theorem 3": _optional(design["dep_paper"], ".6f"),
+        FIGURE_NAMES["connection"]: number(design["connection"]),
+        _DECODING: number(design["decoding"], 3, absent=""),
+        FIGURE_NAMES["throughput"]: number(design["throughput"]),
+        "Energy efficiency": number(design["energy_efficiency"]),
+    }
+    return [(label, value) for label, value in rows.items() if value]
+
+
+def _optional(value: float | None, form: str) -> str:
+    return "" if value is None else format(value, form)
+
+
+def design_verdict(design: DesignRecord) -> list[str]:
     """Whether the design is covert, and then what the scenario does to that claim."""
-    floor = f"{1 - design['epsilon']:g}"
-    if design["covert"] is None:
+    floor, against = f"{1 - design['epsilon']:g}", f"against {design['warden']}"
+    if design["covert"] is None or (dep := design["dep"]) is None:
         verdict = "No guarantee: this scenario leaves the model in which the design is covert."
+    elif (fresh := design["confirmed"]) is not None:
+        verdict = (
+            f"{'Covert' if design['covert'] else 'NOT covert'} {against}: on fresh slots his DEP is {fresh['low']:.5f} to "
+            f"{fresh['high']:.5f} (95%), and must be at least {floor}."
+        )
     elif design["covert"]:
-        verdict = f"Covert: Willie's least DEP is {design['dep']:.6f}, at or above {floor}."
+        verdict = f"Covert {against}: Willie's least DEP is {dep:.6f}, at or above {floor}."
     else:
-        verdict = f"NOT covert: Willie's true least DEP is {design['dep']:.6f}, below {floor}."
-        if design["model"] == "paper" and design["cooperators"] >= design["k_min"]:
+        error = f" ± {design['dep_error']:.1g}" if dep >= 1 - design["epsilon"] else ""
+        short = "not surely above" if error else "below"
+        verdict = (
+            f"NOT covert {against}: Willie's true least DEP is {dep:.6f}{error}, {short} {floor}."
+        )
+        if design["model"] == "paper" and design["cooperators"] >= (design["k_min"] or 0):
             verdict += " The paper's approximation falls short here; --model exact does not."
     return [verdict, *design["notes"]]
 
 
-def design_line(segment: Mapping[str, Any]) -> str:
+def design_line(segment: SegmentFacts) -> str:
     design = segment["design"]
+    trained = " (trained)" * (segment["threshold_from"] == "training")
     return (
         f"M = {design['users']}, epsilon = {design['epsilon']:g}, K = {design['cooperators']}, "
         f"P_a = {design['alice_power']:.4g}, R = {design['rate']:.4g}, "
-        f"threshold = {segment['theory']['threshold']:.6g}"
+        f"threshold = {segment['theory']['threshold']:.6g}{trained}"
     )
 
 
-def result_rows(segment: Mapping[str, Any], samples: int) -> Rows:
+def result_rows(segment: Judged, samples: int) -> Rows:
     """Measured beside predicted, under a heading row."""
-    rows: Rows = [("", "Measured", "95% interval", f"Theory, N = {samples}", "Endless slot")]
-    for name, label in FIGURE_NAMES.items():
+    design, theory = segment["design"], segment["theory"]
+    last = "Endless slot" if design["samples"] is None else "Design"
+    rows: Rows = [("", "Measured", "95% interval", f"Theory, N = {samples}", last)]
+    designed = {name: design[name] for name in ("dep", "connection", "throughput")}
+    for name in FIGURES:
         measured = segment["measured"][name]
-        low, high = (number(measured[end], absent="") for end in ("low", "high"))
+        low, high = measured["low"], measured["high"]
+        # A narrow interval gets a digit more, or its ends could look alike.
+        digits = 5 if name == "dep" and low is not None and (high or 0) - low < 1e-3 else 4
         rows.append(
             (
-                label,
-                number(measured["value"], absent="no slots"),
-                f"{low} to {high}" if low else "",
-                number(segment["theory"][name], absent="measured only"),
-                number(segment["design"].get(name), absent=""),
+                FIGURE_NAMES[name],
+                number(measured["value"], digits, absent="no slots"),
+                "" if low is None else f"{number(low, digits)} to {number(high, digits)}",
+                number(theory[name], digits, absent="measured only"),
+                number(designed.get(name), digits, absent=""),
             )
         )
+        if name == "connection" and theory["decoding"] is not None:
+            rows.append((_DECODING, "not measured", "", number(theory["decoding"], 3), ""))
     return rows
 
 
-def agreement_line(segment: Mapping[str, Any]) -> str:
-    if segment["agrees"]:
+def result_notes(segment: Judged) -> list[str]:
+    """What the table's rows and intervals mean, where that is not plain."""
+    notes = []
+    if segment["theory"]["decoding"] is not None:
+        notes.append(
+            "Connected means that Bob's measured SINR supports the rate. Decoded is the chance "
+            "that the best code of this length gets through, by the normal approximation."
+        )
+    if segment["paired"]:
+        notes.append("Each slot was scored without Alice and with her; the DEP is from the pairs.")
+    if segment["training_spread"]:
+        notes.append(
+            "Willie's intervals allow for his training, which differs with the seed; "
+            "willie.training_seed holds it fixed."
+        )
+    return notes
+
+
+def agreement_words(agrees: bool | None, disagreements: Sequence[str], has_theory: bool) -> str:
+    if agrees:
         return "Theory: the measurement agrees."
-    if segment["agrees"] is False:
-        names = ", ".join(name.replace("_", " ") for name in segment["disagreements"])
+    if agrees is False:
+        names = ", ".join(name.replace("_", " ") for name in disagreements)
         return f"Theory: the measurement DISAGREES in {names}."
-    if segment["theory"]["dep"] is None:
+    if not has_theory:
         return "Theory: there is none for this scenario's DEP, which is measured only."
     return "Theory: not enough data to compare."
 
 
-def covert_line(segment: Mapping[str, Any]) -> str:
-    constraint = f"DEP ≥ {1 - segment['epsilon']:g}"
-    return {
-        CONSISTENT: f"Covertness: consistent with {constraint}.",
-        VIOLATED: f"Covertness: VIOLATED; the constraint is {constraint}.",
-        NOT_ENOUGH: f"Covertness: not enough data to test {constraint}.",
-    }[segment["verdict"]]
+def agreement_line(segment: Judged) -> str:
+    has_theory = segment["theory"]["dep"] is not None
+    return agreement_words(segment["agrees"], segment["disagreements"], has_theory)
 
 
-def status_line(summary: Mapping[str, Any]) -> str:
-    status = summary["status"]
+def covert_line(segment: Judged) -> str:
+    constraint, against = f"DEP ≥ {1 - segment['epsilon']:g}", f"against {segment['warden']}"
+    if segment["verdict"] == CONSISTENT:
+        return f"Covertness: consistent with {constraint} {against}."
+    if segment["verdict"] == VIOLATED:
+        return f"Covertness: VIOLATED {against}; the constraint is {constraint}."
+    if segment["doubt"]:
+        doubt = segment["doubt"]
+        return f"Covertness: NOT SHOWN {against}. The constraint is {constraint}, and {doubt}."
+    return f"Covertness: not enough data to test {constraint} {against}."
+
+
+def status_line(summary: Summary) -> str:
+    status, unit = summary["status"], "paired slots" if summary["paired"] else "slots"
     line = "Complete" if status == "complete" else f"INCOMPLETE ({status})"
     line += (
-        f": {summary['slots']:,} slots on the {summary['engine']} engine, seed {summary['seed']}"
+        f": {summary['slots']:,} {unit} on the {summary['engine']} engine, seed {summary['seed']}"
     )
     if speed := summary["samples_per_second"]:
         slots = f"{speed / summary['samples']:,.0f} slots/s"
@@ -116,10 +179,32 @@ def status_line(summary: Mapping[str, Any]) -> str:
     return f"{line}. {summary['error']}" if summary["error"] else f"{line}."
 
 
-def segment_heading(segment: Mapping[str, Any]) -> str:
-    changes = ", ".join(
+def segment_heading(index: int, first_slot: int, changes: Mapping[str, float | None]) -> str:
+    listed = ", ".join(
         f"{key} = {'auto' if value is None else format(value, 'g')}"
-        for key, value in segment["changes"].items()
+        for key, value in changes.items()
     )
-    heading = f"Segment {segment['index']}, from slot {segment['first_slot']:,}"
-    return f"{heading}: {changes}" if changes else heading
+    heading = f"Segment {index}, from slot {first_slot:,}"
+    return f"{heading}: {listed}" if listed else heading
+
+
+def heading_of(segment: SegmentFacts) -> str:
+    return segment_heading(segment["index"], segment["first_slot"], segment["changes"])
+
+
+def as_html(
+    rows: Rows, below: Sequence[str], above: Sequence[str] = (), headed: bool = False
+) -> str:
+    """A table between lines of text, for a notebook."""
+
+    def row(cells: Sequence[str], tag: str) -> str:
+        opening = f'<{tag} style="text-align: left">'
+        return f"<tr>{''.join(f'{opening}{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+    table = "".join(
+        row(cells, "th" if headed and not at else "td") for at, cells in enumerate(rows)
+    )
+    before, after = (
+        "".join(f"<p>{html.escape(line)}</p>" for line in part) for part in (above, below)
+    )
+    return f"{before}<table>{table}</table>{after}"

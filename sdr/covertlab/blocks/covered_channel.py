@@ -6,8 +6,7 @@ from covertlab.arrays import Array
 from covertlab.blocks.emulator import Channel
 from covertlab.control.controller import Controller
 from covertlab.control.plan import Plan
-from covertlab.dsp.mixing import mix_equivalent, mix_waveforms
-from covertlab.dsp.parallel import in_parallel
+from covertlab.control.reception import fused_mixer, receive
 
 
 class CoveredChannel(Channel):
@@ -19,20 +18,9 @@ class CoveredChannel(Channel):
 
     def __init__(self, controller: Controller) -> None:
         super().__init__("users and fading", controller, [np.complex64])
-        equivalent = controller.scenario.run.engine == "equivalent"
-        self._mix = mix_equivalent if equivalent else mix_waveforms
-        self._shares = 2 if equivalent else 8
+        self._equivalent = controller.scenario.run.engine == "equivalent"
 
     def follow(self, plan: Plan, inputs: list[Array], outputs: list[Array]) -> None:
-        bob, reference, *willie = outputs
-        links, seed = plan.links, self.controller.seed
-        gains = links.gains * np.float32(np.sqrt(plan.segment.scenario.link.max_power))
-
-        def mix(start: int, stop: int) -> None:
-            received = tuple(port[start:stop] for port in (bob, *willie))
-            offsets = links.offsets[start : stop + 1]
-            alice = inputs[0][start:stop], links.alice[start:stop], reference[start:stop]
-            first = plan.first + start
-            self._mix(seed, first, offsets, links.users, gains, self._noise, alice, received)
-
-        in_parallel(mix, plan.count, self.controller.scenario.run.threads, self._shares)
+        seed, shares = self.controller.seed, 2 if self._equivalent else 8
+        mixer = fused_mixer(plan, seed, self._equivalent)
+        receive(plan, seed, mixer, self._noise, inputs[0], outputs, shares)

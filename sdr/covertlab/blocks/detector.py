@@ -6,7 +6,7 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.blocks.base import Block
-from covertlab.dsp.energy import mean_energy
+from covertlab.dsp.energy import decide, mean_energy
 
 Thresholds = Callable[[int, int], Array]
 
@@ -39,8 +39,7 @@ class EnergyDetector(Block):
         energy, decision = outputs[0][:, 0], outputs[1][:, 0]
         mean_energy(inputs[0], energy)
         threshold = self._threshold
-        # In float64, as the record holds both, so that a decision can be checked from it.
-        decision[:] = energy.astype(float) > (
-            threshold(self.slot, slots) if callable(threshold) else threshold
+        decision[:] = decide(
+            energy, threshold(self.slot, slots) if callable(threshold) else threshold
         )
         return slots

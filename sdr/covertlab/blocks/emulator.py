@@ -8,19 +8,21 @@ from covertlab.arrays import Array
 from covertlab.blocks.base import PlannedBlock, Port
 from covertlab.control.controller import Controller
 from covertlab.control.plan import Plan
-from covertlab.dsp.mixing import fade_lanes
+from covertlab.control.reception import receive
+from covertlab.dsp.mixing import Alice, Outputs, fade_lanes
 
 
 class Channel(PlannedBlock):
     """The outputs and the noise that the emulator and the fused block share.
 
     Outputs: what Bob receives; the reference, which is Alice's share of that; what each of
-    Willie's antennas receives.
+    Willie's antennas receives; and in a paired run, what each would receive without Alice.
     """
 
     def __init__(self, name: str, controller: Controller, inputs: Sequence[Port]) -> None:
         link, antennas = controller.scenario.link, controller.scenario.willie.antennas
-        super().__init__(name, controller, inputs, [np.complex64] * (2 + antennas))
+        ports = 2 + antennas * (1 + controller.scenario.run.paired)
+        super().__init__(name, controller, inputs, [np.complex64] * ports)
         self.set_noise(link.noise_bob, link.noise_willie)
 
     def set_noise(self, bob: float, willie: float) -> None:
@@ -37,10 +39,13 @@ class Emulator(Channel):
         )
 
     def follow(self, plan: Plan, inputs: list[Array], outputs: list[Array]) -> None:
-        bob, reference, *willie = outputs
-        links, received = plan.links, (bob, *willie)
-        lanes = inputs[1].reshape(*bob.shape, self.controller.lanes)
-        seed, alice = self.controller.seed, (inputs[0], links.alice, reference)
-        fade_lanes(
-            seed, plan.first, links.offsets, lanes, links.gains, self._noise, alice, received
-        )
+        links, seed = plan.links, self.controller.seed
+        lanes = inputs[1].reshape(*inputs[0].shape, self.controller.lanes)
+        # The lanes carry each user's amplitude already.
+        gains = links.gains if links.amplitudes is None else links.gains / links.amplitudes[:, None]
+
+        def fade(slots: slice, noise: Array, alice: Alice, received: Outputs) -> None:
+            first, offsets = plan.first + slots.start, links.offsets[slots.start : slots.stop + 1]
+            fade_lanes(seed, first, offsets, lanes[slots], gains, noise, alice, received)
+
+        receive(plan, seed, fade, self._noise, inputs[0], outputs)

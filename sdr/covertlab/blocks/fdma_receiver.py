@@ -74,7 +74,7 @@ class _RateMeter(PlannedBlock):
 
     def _cooperating(self, plan: Plan) -> Array:
         flags = np.zeros((plan.count, self._bands.users), bool)
-        if self.controller.scenario.cover.scheme != "jammer":  # A jammer is none of the users.
+        if not self.controller.models.cover.is_lone_jammer:
             links = plan.links
             slots = np.repeat(np.arange(plan.count), np.diff(links.offsets))
             on_air = links.users < self._bands.users

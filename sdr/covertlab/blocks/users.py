@@ -9,14 +9,13 @@ from covertlab.blocks.base import PlannedBlock
 from covertlab.control.controller import Controller
 from covertlab.control.plan import Plan
 from covertlab.dsp.mixing import fill_lanes
-from covertlab.dsp.selection import switch_on
 from covertlab.errors import CovertlabError, InputError
 
 MAX_SLOT_VALUES = 1 << 22
 
 
 class Users(PlannedBlock):
-    """All M users. Each one whose own gain is at most tau sends CN(0, P_max) in Alice's band.
+    """All M users. Each one that the cover switches on sends Gaussian samples in Alice's band.
 
     Output: vectors of `controller.lanes` complex values, with one lane for each user that is on,
     in the order of their numbers. The other lanes carry zeros.
@@ -29,14 +28,15 @@ class Users(PlannedBlock):
                 f"{controller.lanes} lanes × {controller.samples} samples; use run.fused = true"
             )
         super().__init__("cooperative users", controller, [], [(np.complex64, controller.lanes)])
-        controller.keep_own_gains()
+        controller.uses_lanes = True
 
     def follow(self, plan: Plan, inputs: list[Array], outputs: list[Array]) -> None:
-        assert plan.links.own_gains is not None
-        offsets, users = switch_on(plan.links.own_gains, plan.links.limit)
-        lanes = self.controller.lanes
-        if np.diff(offsets).max() > lanes:
+        links, lanes = plan.links, self.controller.lanes
+        if plan.cooperators.max() > lanes:
             raise CovertlabError(f"more users switched on than the block's {lanes} lanes carry")
         out = outputs[0].reshape(plan.count, self.controller.samples, lanes)
-        amplitude = math.sqrt(plan.segment.scenario.link.max_power)
-        fill_lanes(self.controller.seed, plan.first, offsets, users, amplitude, out)
+        full = math.sqrt(plan.segment.scenario.link.max_power)
+        amplitudes = np.full(links.users.size, full, np.float32)
+        if links.amplitudes is not None:
+            amplitudes *= links.amplitudes
+        fill_lanes(self.controller.seed, plan.first, links.offsets, links.users, amplitudes, out)

@@ -5,8 +5,7 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.blocks.base import Block
 from covertlab.control.controller import Controller
-from covertlab.control.wardens import Warden
-from covertlab.dsp.energy import mean_energy
+from covertlab.control.willie import Willie, observe, told
 
 
 class WardenDetector(Block):
@@ -17,19 +16,20 @@ class WardenDetector(Block):
     def __init__(self, controller: Controller) -> None:
         scenario = controller.scenario
         super().__init__(
-            f"{scenario.willie.detector} detector",
+            "warden",
             [np.complex64] * scenario.willie.antennas,
             [np.float32, np.uint8, np.float32],
             in_items=controller.samples,
             out_items=1,
             batch_slots=controller.batch_slots,
         )
-        self._warden = Warden(scenario, controller.segments[0].design.cooperators)
-        self._thresholds = controller.thresholds
+        self._controller, self._willie = controller, Willie(controller.segments[0])
 
     def process(self, inputs: list[Array], outputs: list[Array], slots: int) -> int:
-        energy, decision, score = (port[:, 0] for port in outputs)
-        mean_energy(inputs[0], energy)
-        score[:] = self._warden.score_samples(inputs, energy)
-        decision[:] = score.astype(float) > self._thresholds(self.slot, slots)
+        controller, willie = self._controller, self._willie
+        known = told(controller.plans(self.slot, slots), controller.scenario.willie.knows)
+        seen = observe(inputs, willie.needs, known)
+        measured = willie.measure(seen, controller.thresholds(self.slot, slots))
+        for port, name in zip(outputs, ("energy", "decision", "score"), strict=True):
+            port[:, 0] = measured.get(name, measured["energy"])
         return slots

@@ -1,23 +1,34 @@
 """`covertlab design`."""
 
-from dataclasses import asdict
 from typing import Any
 
 from covertlab.cli.options import Json, takes_scenario
-from covertlab.cli.output import print_json, print_table
+from covertlab.cli.output import print_json, print_table, stdout_to_stderr
+from covertlab.cli.progress import designing
+from covertlab.text import printable
 
 
 @takes_scenario
 def command(source: str | None, overrides: dict[str, Any], as_json: Json = False) -> None:
     """Design a covert link, and say what it achieves."""
     from covertlab.analysis import wording
-    from covertlab.analysis.design import make_design
+    from covertlab.analysis.design import make_blueprint
+    from covertlab.models.resolve import resolve
     from covertlab.scenario.loading import load_scenario
 
-    design = asdict(make_design(load_scenario(source, overrides)))
+    scenario = load_scenario(source, overrides)
+    with stdout_to_stderr(), designing() as progress:
+        models = resolve(scenario)
+        if scenario.link.model == "measured":
+            from covertlab.control.controller import designed
+
+            design = designed(scenario, models, progress).design.record()
+        else:
+            design = make_blueprint(scenario, models).design.record()
     if as_json:
         print_json(design)
         return
-    print(f"The {design['model']} model's design for {design['objective']}, in an endless slot:\n")
+    aim = f"{design['objective']}, in {wording.slot_words(design)}"
+    print(f"The {design['model']} model's design for {aim}:\n")
     print_table(wording.design_rows(design))
-    print("", *wording.design_verdict(design), sep="\n")
+    print("", *map(printable, wording.design_verdict(design)), sep="\n")

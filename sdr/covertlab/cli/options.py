@@ -55,7 +55,7 @@ _FLAGS = {
     "noise_bob": ("link.noise_bob", "P", "Noise power at Bob.  [default: 1]"),
     "noise_willie": ("link.noise_willie", "P", "Noise power at Willie.  [default: 1]"),
     "objective": ("link.objective", "NAME", "throughput or energy.  [default: throughput]"),
-    "model": ("link.model", "NAME", "exact or paper.  [default: exact]"),
+    "model": ("link.model", "NAME", "exact, paper or measured.  [default: exact]"),
     "samples": ("run.samples", "N", "Samples in a slot.  [default: 1024]"),
     "slots": ("run.slots", "COUNT", "Slots to run; 0 runs until stopped.  [default: 300000]"),
     "precision": ("run.precision", "HALF", "Run until the DEP's 95% interval is ± this."),
@@ -70,6 +70,7 @@ _FLAGS = {
 _SOURCE = typer.Argument(
     metavar="SCENARIO", help="A TOML file, a ready-made name, or a run folder to repeat."
 )
+PAIRED = typer.Option("--paired", help="Score each slot both without Alice and with her.")
 _SET = typer.Option("--set", metavar="TABLE.KEY=VALUE", help="Any scenario key; may be repeated.")
 
 
@@ -97,6 +98,8 @@ def takes_scenario(command: Callable[..., Any]) -> Callable[..., Any]:
         for name, (key, _, _) in _FLAGS.items():
             if (value := given.pop(name)) is not None:
                 overrides[key] = value
+        if given.pop("paired"):
+            overrides["run.paired"] = "true"
         return command(overrides=overrides, **given)
 
     parameters = [
@@ -108,6 +111,7 @@ def takes_scenario(command: Callable[..., Any]) -> Callable[..., Any]:
     for name, (_, metavar, text) in _FLAGS.items():
         option = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
         parameters.append(parameter(name, Annotated[str | None, option]))
+    parameters.append(parameter("paired", Annotated[bool, PAIRED]).replace(default=False))
     parameters.append(parameter("settings", Annotated[list[str] | None, _SET]))
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {each.name: each.annotation for each in parameters}

@@ -3,7 +3,8 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from typing import TYPE_CHECKING
 
 from covertlab.cli.output import note
@@ -38,7 +39,8 @@ def following(session: "Session") -> Iterator[Callable[["Session"], None]]:
     bar, run = progress_bar(), session.scenario.run
     task = bar.add_task(f"{run.engine} engine", start=False, total=run.slots or None, detail="")
     if run.precision and not run.slots:
-        bar.update(task, total=(1.96 / run.precision) ** 2)
+        variance = 1 - (session.controller.segments[0].design.dep or 0) if run.paired else 1
+        bar.update(task, total=variance * (1.96 / run.precision) ** 2)
 
     def announce() -> None:
         note(f"Recording to {session.folder}")
@@ -78,6 +80,22 @@ def counting(things: str) -> Iterator[Callable[[int, int], None]]:
     finally:
         if bar.live.is_started:
             bar.stop()
+
+
+@contextmanager
+def designing() -> Iterator[Callable[[float, str], None]]:
+    """A progress bar for a measured design, which appears with its first (share done, step)."""
+    with ExitStack() as stack:
+
+        @cache
+        def started() -> "Progress":
+            bar = progress_bar()
+            bar.add_task("Designing", total=1, detail="")
+            return stack.enter_context(bar)
+
+        yield lambda done, step: started().update(
+            started().task_ids[0], completed=done, detail=step
+        )
 
 
 @contextmanager

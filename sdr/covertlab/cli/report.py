@@ -29,7 +29,8 @@ def command(
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out {path} must be a folder or end in .html")
     assessed = assess_folder(run)
-    summary = summarise_folder(run, assessed) | {"report": str(path.resolve())}
+    summary = summarise_folder(run, assessed)
+    summary["report"] = str(path.resolve())
     path.parent.mkdir(parents=True, exist_ok=True)
     write_report(path, run.manifest, summary, assessed)
     print_summary(summary, as_json)

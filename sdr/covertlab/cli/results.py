@@ -8,10 +8,11 @@ from covertlab.cli.output import complain, print_json, print_table
 from covertlab.text import printable
 
 if TYPE_CHECKING:
+    from covertlab.analysis.results import Summary
     from covertlab.control.session import Session
 
 
-def print_summary(summary: Mapping[str, Any], as_json: bool) -> None:
+def print_summary(summary: "Summary", as_json: bool) -> None:
     if as_json:
         print_json(summary)
         return
@@ -21,22 +22,25 @@ def print_summary(summary: Mapping[str, Any], as_json: bool) -> None:
     if summary["name"]:
         print(printable(summary["name"]))
     print(printable(wording.status_line(summary)))
+    for line in summary["differences"]:
+        print(printable(line))
     for segment in summary["segments"]:
         print()
         if len(summary["segments"]) > 1:
-            print(printable(wording.segment_heading(segment)))
+            print(printable(wording.heading_of(segment)))
         print(wording.design_line(segment), end="\n\n")
         print_table(wording.result_rows(segment, summary["samples"]))
-        print(f"\n{wording.agreement_line(segment)}\n{wording.covert_line(segment)}")
+        verdicts = wording.agreement_line(segment), wording.covert_line(segment)
+        print("", *map(printable, (*wording.result_notes(segment), *verdicts)), sep="\n")
         design = segment["design"]
         for line in wording.design_verdict(design)[bool(design["covert"]) :]:
             print(printable(f"Design: {line}"))
     for view, extra in extra_views(summary):
         print()
         print_table(view.rows(extra))
-    print(f"\nRun folder: {printable(summary['folder'])}")
-    if summary["report"]:
-        print(f"Report:     {printable(summary['report'])}")
+    print(f"\nRun folder: {printable(str(summary['folder']))}")
+    if report := summary.get("report"):
+        print(f"Report:     {printable(report)}")
 
 
 def check_status(summary: Mapping[str, Any]) -> int:
@@ -50,11 +54,11 @@ def check_status(summary: Mapping[str, Any]) -> int:
     return 1
 
 
-def conclude(session: "Session", summary: dict[str, Any], check: bool, as_json: bool) -> int:
+def conclude(session: "Session", summary: "Summary", check: bool, as_json: bool) -> int:
     """Write the report, print the summary, and give the exit status."""
     from covertlab.analysis.report.run_report import write_report
 
-    report = Path(summary["folder"], "report.html")
+    report = Path(str(summary["folder"]), "report.html")
     try:
         write_report(report, session.manifest(), summary, session.assessed())
         summary["report"] = str(report)

@@ -8,7 +8,7 @@ import typer
 
 from covertlab.cli.options import Check, Json, Out, Publish, takes_scenario
 from covertlab.cli.output import complain, note, stdout_to_stderr
-from covertlab.cli.progress import following
+from covertlab.cli.progress import designing, following
 from covertlab.cli.results import conclude
 from covertlab.errors import InputError
 
@@ -52,17 +52,19 @@ def command(
         engine, notice = choose_engine(scenario)
         if notice:
             complain(notice)
-        session = Session(
-            resolved(scenario, engine),
-            out=out,
-            publish=None if publish == "none" else publish,
-            control=None if control == "none" else control,
-            keys=keys,
-        )
+        with designing() as progress_of_design:
+            session = Session(
+                resolved(scenario, engine),
+                out=out,
+                publish=None if publish == "none" else publish,
+                control=None if control == "none" else control,
+                keys=keys,
+                designing=progress_of_design,
+            )
         if not kernels_are_cached():
             note("Compiling the kernels, which happens once")
-        if scenario.willie.detector != "energy":
-            note(f"Willie first trains on {scenario.willie.training_slots:,} labelled slots")
+        for line in session.differences:
+            complain(line)
         if monitor:
             from covertlab.monitor.launch import page_alongside
 

@@ -48,6 +48,8 @@ class ControllerBlock(Scorer):
         loaded = load_scenario(scenario or None, given | _parse(settings))
         if loaded.run.engine == "statistic":
             raise InputError("a flowgraph carries samples, so it can't use run.engine = statistic")
+        if loaded.run.paired:
+            raise InputError("run.paired needs two of Willie's detectors; use `covertlab run`")
         if score != loaded.willie.has_score:
             raise InputError(
                 f"willie.detector = {loaded.willie.detector} needs the Controller's Score Input "

@@ -1,24 +1,21 @@
 """A session's sockets: the telemetry that it publishes, and the commands that it takes."""
 
-from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from covertlab.analysis.results import Summary
 from covertlab.arrays import Array
-from covertlab.control.commands import live_status, obey
+from covertlab.control.commands import LiveRun, live_status, obey
 from covertlab.telemetry.commands import CommandServer
 from covertlab.telemetry.publisher import Heartbeat, Publisher
-
-if TYPE_CHECKING:
-    from covertlab.control.session import Session
 
 
 class Broadcast:
     """Binds at once, so that a waiting subscriber joins while the engine is being built."""
 
     def __init__(
-        self, session: "Session", publish: str | None, control: str | None, keys: Path | None
+        self, session: LiveRun, publish: str | None, control: str | None, keys: Path | None
     ) -> None:
         self._session, self._has_keys = session, keys is not None
         self._publisher = None if publish is None else Publisher(publish, session.run_id)
@@ -44,7 +41,7 @@ class Broadcast:
         if self._publisher:
             self._publisher.send_slots(rows)
 
-    def close(self, summary: Mapping[str, Any]) -> None:
+    def close(self, summary: Summary) -> None:
         if self._commands:
             self._commands.close()
         if self._heartbeat:
@@ -55,7 +52,8 @@ class Broadcast:
         # The status is read first, so that a final one always comes with the final totals.
         status = live_status(session)
         segments = session.assessed()
-        return session.manifest() | {
+        return {
+            **session.manifest(),
             "ground_truth": True,
             "status": status,
             "slots": sum(segment["totals"]["slots"] for segment in segments),

@@ -1,16 +1,35 @@
 """What each command does to a session."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from threading import Event
+from typing import Any, Protocol
 
 from covertlab.analysis import wording
+from covertlab.analysis.results import Assessed
+from covertlab.control.controller import Controller
 from covertlab.errors import InputError
+from covertlab.records.manifest import Manifest
+from covertlab.scenario.model import Scenario
 
-if TYPE_CHECKING:
-    from covertlab.control.session import Session
+
+class LiveRun(Protocol):
+    """What the sockets see of a session."""
+
+    run_id: str
+    status: str
+    slots: int
+    scenario: Scenario
+    controller: Controller
+    finished: Event
+
+    def pause(self, paused: bool) -> None: ...
+    def finish(self, status: str) -> None: ...
+    def fail(self, error: BaseException) -> None: ...
+    def manifest(self) -> Manifest: ...
+    def assessed(self) -> list[Assessed]: ...
 
 
-def obey(session: "Session", request: Mapping[str, Any]) -> dict[str, Any]:
+def obey(session: LiveRun, request: Mapping[str, Any]) -> dict[str, Any]:
     """Carry out a request and give the reply's fields, or raise InputError and change nothing."""
     if request.get("run_id") not in (None, session.run_id):
         raise InputError("the command is for another run than the one that listens here")
@@ -37,13 +56,13 @@ def obey(session: "Session", request: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def live_status(session: "Session") -> str:
+def live_status(session: LiveRun) -> str:
     if session.status != "incomplete":
         return session.status
     return "paused" if session.controller.paused else "running"
 
 
-def _change(session: "Session", changes: object) -> dict[str, Any]:
+def _change(session: LiveRun, changes: object) -> dict[str, Any]:
     if not isinstance(changes, dict):
         raise InputError('a change needs "changes", such as {"link.epsilon": 0.1}')
     values = {
@@ -53,6 +72,6 @@ def _change(session: "Session", changes: object) -> dict[str, Any]:
     segment = session.controller.change(values).describe()
     kept = ("index", "first_slot", "changes", "design", "theory")
     return {
-        "message": f"{wording.segment_heading(segment)}. Now {wording.design_line(segment)}.",
-        "segment": {key: segment[key] for key in kept},
+        "message": f"{wording.heading_of(segment)}. Now {wording.design_line(segment)}.",
+        "segment": {key: value for key, value in segment.items() if key in kept},
     }

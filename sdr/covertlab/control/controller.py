@@ -11,16 +11,40 @@ from typing import Any
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.control.plan import Plan, Segment
-from covertlab.control.planner import Planner, draws_sums_alone, fading_law
-from covertlab.dsp.fading import FadingLaw
+from covertlab.control.batching import batch_slots, lanes_for
+from covertlab.control.measured_design import Progress, design_by_measurement
+from covertlab.control.plan import Plan
+from covertlab.control.planner import Planner
+from covertlab.control.preparation import ready
+from covertlab.control.segment import Segment
 from covertlab.errors import InputError
+from covertlab.models.resolve import Models, resolve
 from covertlab.scenario.model import Scenario, full_key
 
 LIVE_KEYS = ("link.epsilon", "link.alice_power", "link.cooperators", "willie.threshold")
 MAX_SEGMENTS = 200
 _MAX_PLANNED_BYTES = 96 << 20
 _PATIENCE = 0.05
+
+
+def designed(scenario: Scenario, models: Models, progress: Progress | None = None) -> Segment:
+    """A segment with the scenario's design, by theory or by measurement."""
+    if scenario.link.model == "measured":
+        return design_by_measurement(scenario, models, progress or (lambda done, step: None))
+    return Segment.of(scenario, models)
+
+
+def prepared(scenario: Scenario, models: Models, progress: Progress | None = None) -> Segment:
+    """That segment, with Willie's threshold and the prediction."""
+    segment = designed(scenario, models, progress)
+    if scenario.link.model == "measured":
+        return segment
+    if progress is None or (scenario.willie.detector_name == "energy" and segment.blueprint.true):
+        return ready(segment)
+    progress(0, "Willie trains on slots of his own")
+    segment = ready(segment)
+    progress(1, "Willie is ready")
+    return segment
 
 
 class Controller:
@@ -30,14 +54,17 @@ class Controller:
     record. The scenario must have its seed and engine set.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, progress: Progress | None = None) -> None:
         assert scenario.run.seed is not None
         self.scenario, self.seed, self.samples = scenario, scenario.run.seed, scenario.run.samples
-        self.segments = [Segment.of(scenario)]
-        self.lanes = _lanes(self.segments[0])
-        self._planner = Planner(scenario)
+        self.models = resolve(scenario)
+        self.segments = [prepared(scenario, self.models, progress)]
+        self.lanes = lanes_for(self.segments[0])
+        self.uses_lanes = False  # Whether the users and the emulator are separate blocks
+        self._planner = Planner(scenario, self.models)
+        self._independent_samples: float | None = None
         # Slots planned at a time. Blocks size their buffers by it: lower it before making them.
-        self.batch_slots = _batch_slots(self.segments[0], self.lanes, self._planner.screens_gains)
+        self.batch_slots = batch_slots(scenario, self.segments[0], self._planner, self.lanes)
         # A radio sets the pace by its own clock, and turns this off.
         self.paced = scenario.run.sample_rate is not None
         self.finished = threading.Event()
@@ -49,13 +76,10 @@ class Controller:
         self._state = threading.Lock()
         self._released = threading.Event()
 
-    @property
-    def keeps_own_gains(self) -> bool:
-        return self._planner.keeps_own_gains
-
-    def keep_own_gains(self) -> None:
-        """Put every user's gain in the plans. It must come before the first slot."""
-        self._planner.keeps_own_gains = True
+    def use_independent_samples(self, at_willie: float) -> None:
+        """Allow for a filter before Willie. It must come before the first slot is planned."""
+        self._independent_samples = at_willie
+        self.segments[0] = self.segments[0].with_independent_samples(at_willie)
 
     def plan(self, slot: int, most: int) -> Plan | None:
         """The plan from `slot` on, for at most `most` slots and often fewer.
@@ -99,10 +123,12 @@ class Controller:
             raise InputError(f"a live change takes {', '.join(LIVE_KEYS)}; not {list(changes)}")
         if len(self.segments) >= MAX_SEGMENTS:
             raise InputError(f"a run takes at most {MAX_SEGMENTS} segments")
-        if self.scenario.willie.detector != "energy":
+        if self.models.warden.always_trains or not self.models.warden.on_energy:
             raise InputError("a trained warden can't follow a live change; start another run")
-        segment = Segment.of(self.segments[-1].scenario.changed(changes))
-        if not self.scenario.run.fused and _lanes(segment) > self.lanes:
+        segment = prepared(self.segments[-1].scenario.changed(changes), self.models)
+        if self._independent_samples is not None:
+            segment = segment.with_independent_samples(self._independent_samples)
+        if not self.scenario.run.fused and lanes_for(segment) > self.lanes:
             raise InputError(
                 f"the separate blocks have {self.lanes} lanes, too few for "
                 f"{segment.design.cooperators} cooperators; run with run.fused = true"
@@ -139,9 +165,8 @@ class Controller:
             self._released.wait(_PATIENCE)
             return False
         segment = self.segments[-1]
-        count = min(
-            self.batch_slots, _batch_slots(segment, self.lanes, self._planner.screens_gains)
-        )
+        most = min(self.batch_slots, batch_slots(self.scenario, segment, self._planner, self.lanes))
+        count = self._planner.room(self._next_slot, most)
         if self.paced and not self._wait_for_turn(count):
             return False
         plan = self._planner.plan(segment, self._next_slot, count)
@@ -159,40 +184,3 @@ class Controller:
             return False
         self._due += count * self.samples / (self.scenario.run.sample_rate or np.inf)
         return True
-
-
-def _lanes(segment: Segment) -> int:
-    """The width of the separate users block's output: a power of two, as buffers prefer."""
-    scenario, k = segment.scenario, segment.design.cooperators
-    varies = scenario.pilots.enabled or scenario.cover.scheme == "fixed_tau"
-    # One spare lane, because two float32 gains can tie at tau.
-    most = scenario.link.users if varies else min(scenario.link.users, k + 1)
-    return max(2, 1 << (most - 1).bit_length())
-
-
-def _batch_slots(segment: Segment, lanes: int, screened: bool) -> int:
-    """Large enough to make Python's cost small, and small enough to stay in cache and be live."""
-    scenario, run = segment.scenario, segment.scenario.run
-    receivers, k = 1 + scenario.willie.antennas, segment.design.cooperators
-    limits = [1 << 15, (1 << 23) // (k + 1)]
-    if not draws_sums_alone(scenario):
-        drawn = 1 if fading_law(scenario) == FadingLaw() else receivers
-        limits.append((1 << 23 if screened and k else 1 << 20) // (scenario.link.users * drawn))
-        limits.append((1 << 19) // (k + 1))
-    if scenario.pilots.enabled:
-        users = scenario.link.users
-        limits.append((1 << 25) // (users * scenario.pilots.broadcast_length))
-        limits.append((1 << 18) // scenario.pilots.uplink_length(users))
-    if scenario.willie.antennas > 1:
-        limits.append((1 << 19) // (receivers * max(receivers, k)))
-    if run.engine != "statistic":
-        limits.append((1 << 21) // (run.samples * receivers))
-    if run.engine == "waveform":
-        limits.append((1 << 26) // (run.samples * (k + 3)))
-    if run.engine == "waveform" and not run.fused:
-        limits.append((1 << 20) // (run.samples * lanes))
-    if run.slots:  # What is planned past a short run's end is wasted.
-        limits.append(max(64, run.slots // 8))
-    if run.sample_rate is not None:
-        limits.append(int(run.sample_rate / run.samples / 20))
-    return max(1, min(limits))

@@ -1,82 +1,40 @@
 """What the controller decides for a batch of slots."""
 
-from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from covertlab.analysis.design import Design, make_blueprint
-from covertlab.analysis.prediction import Prediction, predict
 from covertlab.arrays import Array
-from covertlab.scenario.model import Scenario
-from covertlab.theory.bob import RateRule
-
-
-@dataclass(frozen=True)
-class Segment:
-    """A stretch of a run under one design. A live change opens the next."""
-
-    scenario: Scenario
-    design: Design
-    prediction: Prediction
-    rate_rule: RateRule | None
-    index: int = 0
-    first_slot: int = 0
-    changes: dict[str, Any] = field(default_factory=dict)
-
-    @classmethod
-    def of(cls, scenario: Scenario, trained_threshold: float | None = None) -> "Segment":
-        blueprint = make_blueprint(scenario)
-        prediction = predict(scenario, blueprint, trained_threshold)
-        return cls(scenario, blueprint.design, prediction, blueprint.rule)
-
-    @property
-    def threshold(self) -> float:
-        return self.prediction.theory.threshold
-
-    def describe(self) -> dict[str, Any]:
-        """The segment as run.json and the telemetry hold it."""
-        correlation = self.scenario.channel.slot_correlation
-        memory = 1 / (1 - correlation**2) if correlation else 0
-        return {
-            "index": self.index,
-            "first_slot": self.first_slot,
-            "changes": self.changes,
-            "epsilon": self.scenario.link.epsilon,
-            "decides_on": "score" if self.scenario.willie.has_score else "energy",
-            "memory_slots": memory + (self.scenario.willie.detector == "change"),
-            "design": asdict(self.design),
-            **asdict(self.prediction),
-        }
+from covertlab.control.segment import Segment as Segment
+from covertlab.dsp.selection import gain_powers
 
 
 @dataclass(frozen=True)
 class Links:
     """The channel gains of a batch. Receiver 0 is Bob, and the rest are Willie's antennas."""
 
-    own_gains: Array | None  # float32 [slots, users], if kept: what each compares with `limit`
-    limit: Array  # [slots]: tau, or what stands for it in a baseline scheme
     offsets: Array  # [slots + 1]: slot s has the cooperators offsets[s]:offsets[s + 1]
     users: Array  # [cooperators of all slots]: who they are
-    gains: Array  # complex64 [cooperators of all slots, receivers]
+    gains: Array  # complex64 [cooperators of all slots, receivers], times their `amplitudes`
     alice: Array  # complex64 [slots, receivers]
+    amplitudes: Array | None = None  # √(power / P_max) of each; None if all are at P_max
 
     def part(self, start: int, stop: int) -> "Links":
-        low, high = self.offsets[start], self.offsets[stop]
+        on = slice(self.offsets[start], self.offsets[stop])
         return Links(
-            None if self.own_gains is None else self.own_gains[start:stop],
-            self.limit[start:stop],
-            self.offsets[start : stop + 1] - low,
-            self.users[low:high],
-            self.gains[low:high],
+            self.offsets[start : stop + 1] - on.start,
+            self.users[on],
+            self.gains[on],
             self.alice[start:stop],
+            None if self.amplitudes is None else self.amplitudes[on],
         )
 
     def summed_powers(self) -> Array:
         """Σ|h|² over each slot's cooperators, as [slots, receivers]."""
-        slots = np.repeat(np.arange(self.limit.size), np.diff(self.offsets))
+        count = len(self.alice)
+        slots = np.repeat(np.arange(count), np.diff(self.offsets))
         powers = np.abs(self.gains.T.astype(complex)) ** 2
-        return np.stack([np.bincount(slots, column, self.limit.size) for column in powers], 1)
+        return np.stack([np.bincount(slots, column, count) for column in powers], 1)
 
 
 @dataclass(frozen=True)
@@ -89,9 +47,10 @@ class Plan:
     tau: Array  # NaN under a scheme that has none
     cooperators: Array
     rate: Array
+    noise_willie: Array | None  # His noise power in each slot, where it varies
     _links: Links | None = None
     # Where gains were drawn as sums alone: Σ|h|² and Alice's |h|², each [slots, 2].
-    powers: tuple[Array, Array] | None = None
+    _powers: tuple[Array, Array] | None = None
 
     @property
     def count(self) -> int:
@@ -111,11 +70,23 @@ class Plan:
         """√P_a in her active slots and 0 in the others."""
         return np.asarray(self.alice_on * np.sqrt(self.segment.design.alice_power))
 
+    def cover_powers(self) -> Array:
+        """The cover's power at each receiver, as [slots, receivers]."""
+        summed = self._powers[0] if self._powers else self.links.summed_powers()
+        return np.asarray(self.segment.scenario.link.max_power * summed)
+
+    def alice_gains(self) -> Array:
+        """Alice's |h|² at each receiver, as [slots, receivers], whether or not she sends."""
+        return self._powers[1] if self._powers else gain_powers(self.links.alice)
+
+    def sent_power(self) -> float:
+        """The cooperators' transmit power over P_max, summed over these slots."""
+        amplitudes = self._links.amplitudes if self._links else None
+        return float(np.sum(self.cooperators if amplitudes is None else amplitudes**2))
+
     @property
     def nbytes(self) -> int:
-        links = self._links
-        own = 0 if links is None or links.own_gains is None else links.own_gains.nbytes
-        return 64 * self.count + own + (2 * links.gains.nbytes if links else 0)
+        return 64 * self.count + (2 * self._links.gains.nbytes if self._links else 0)
 
     def part(self, slot: int, most: int) -> "Plan":
         """From `slot` on, at most `most` slots."""
@@ -130,6 +101,7 @@ class Plan:
             tau=self.tau[rows],
             cooperators=self.cooperators[rows],
             rate=self.rate[rows],
+            noise_willie=None if self.noise_willie is None else self.noise_willie[rows],
             _links=self._links and self._links.part(rows.start, rows.stop),
-            powers=self.powers and (self.powers[0][rows], self.powers[1][rows]),
+            _powers=self._powers and (self._powers[0][rows], self._powers[1][rows]),
         )

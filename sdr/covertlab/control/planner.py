@@ -1,90 +1,114 @@
-"""One batch of slots: draw the gains, set tau, see who switches on, and draw Alice's schedule."""
+"""One batch of slots: draw the gains, let the cover choose, and draw Alice's schedule."""
+
+from functools import partial
 
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.control.plan import Links, Plan, Segment
+from covertlab.control.plan import Links, Plan
+from covertlab.control.segment import Segment
 from covertlab.dsp import pilots
 from covertlab.dsp.draws import draw_weakest
-from covertlab.dsp.fading import Fading, FadingLaw
-from covertlab.dsp.gaussian import Purpose, gaussian, uniform
+from covertlab.dsp.gaussian import Purpose, uniform
 from covertlab.dsp.parallel import in_parallel
-from covertlab.dsp.selection import gain_powers, kth_smallest, switch_on
+from covertlab.dsp.selection import gain_powers
+from covertlab.models import user_code
+from covertlab.models.channels.rayleigh import GaussianGains
+from covertlab.models.covers.base import Choice, View
+from covertlab.models.resolve import Models, resolve
+from covertlab.models.setting import Setting
 from covertlab.scenario.model import Scenario
 
-
-def draws_sums_alone(scenario: Scenario) -> bool:
-    """Whether the K weakest gains can be drawn without the others."""
-    statistic = scenario.run.engine == "statistic"
-    return statistic and _is_the_papers_case(scenario) and scenario.willie.antennas == 1
-
-
-def _is_the_papers_case(scenario: Scenario) -> bool:
-    return (
-        scenario.cover.scheme == "weakest"
-        and fading_law(scenario) == FadingLaw()
-        and not (scenario.channel.unequal or scenario.pilots.enabled)
-    )
-
-
-def fading_law(scenario: Scenario) -> FadingLaw:
-    channel = scenario.channel
-    return FadingLaw(channel.rician_k, channel.slot_correlation, channel.willie_correlation)
+# These two fix the blocks, and so are part of every seeded result of a model written in numpy.
+_BLOCK_GAINS, _MOST_BLOCK_SLOTS = 1 << 20, 4096
 
 
 class Planner:
-    """Plans consecutive batches. The result does not depend on how the slots are cut up."""
+    """Plans consecutive batches. The result does not depend on how the slots are cut up.
 
-    def __init__(self, scenario: Scenario) -> None:
+    A model written in numpy draws from a generator, whose numbers depend on the sizes asked for.
+    So it is always called on the same whole blocks of slots, and batches are cut from those.
+    """
+
+    def __init__(self, scenario: Scenario, models: Models | None = None) -> None:
         assert scenario.run.seed is not None
-        self._scenario, self._seed, self._threads = (
-            scenario,
-            scenario.run.seed,
-            scenario.run.threads,
-        )
-        # The separate users block needs every gain, and not only the cooperators'.
-        self.keeps_own_gains = False
-        channel, antennas, law = scenario.channel, scenario.willie.antennas, fading_law(scenario)
-        users = 1 if scenario.cover.scheme == "jammer" else scenario.link.users
-        self._users = Fading(self._seed, users, antennas, law)
-        self._alice = Fading(self._seed, 1, antennas, law, group=1)
+        models = models or resolve(scenario)
+        self._scenario, self._seed = scenario, scenario.run.seed
+        self._cover, law = user_code.fresh(models.cover), models.law
+        channel, antennas = scenario.channel, scenario.willie.antennas
+        transmitters, rngs = models.transmitters(scenario), partial(self._rng, Purpose.LAW_CODE)
+        self._gains = law.source(Setting(scenario), self._cover, self._seed, transmitters, rngs)
         means = [np.array(channel.gain_bob)] + [np.array(channel.gain_willie)] * antennas
-        if scenario.cover.scheme == "jammer":
+        if self._cover.is_lone_jammer:
             means = [mean.mean(keepdims=True) for mean in means]
         self._user_rms = [np.sqrt(mean).astype(np.float32) for mean in means]
         alice_means = [channel.alice_gain_bob] + [channel.alice_gain_willie] * antennas
         self._alice_rms = np.sqrt(alice_means).astype(np.float32)
 
-    @property
-    def screens_gains(self) -> bool:
-        """Whether the cooperators are found with no array of every user's gain."""
-        return _is_the_papers_case(self._scenario) and not self.keeps_own_gains
+        # In the paper's case the cooperators are found with no array of every user's gain.
+        self.screens_gains = self._cover.is_weakest and law.is_plain
+        self.screens_gains &= not (channel.unequal or scenario.pilots.enabled)
+        # With no samples to make, only the sums of their gains need be drawn.
+        statistic = scenario.run.engine == "statistic" and models.warden.needs == "energy"
+        self.draws_sums_alone = self.screens_gains and statistic and antennas == 1
+        self.block_slots: int | None = None
+        if not (self._cover.on_off and law.draws_any_slot):
+            fitting = _BLOCK_GAINS // (transmitters * (1 + antennas))
+            self.block_slots = max(1, min(_MOST_BLOCK_SLOTS, fitting))
+        self._block: Plan | None = None
 
-    def plan(self, segment: Segment, first: int, count: int) -> Plan:
-        alice_on = uniform(self._seed, Purpose.SCHEDULE, first, count) < 0.5
-        alice = self._alice.draw(first, count)[:, :, 0].T.copy()
+    def room(self, first: int, most: int) -> int:
+        """How many slots `plan` gives from `first` on, when asked for `most`."""
+        block = self.block_slots
+        return most if block is None else min(most, block - first % block)
+
+    def plan(self, segment: Segment, first: int, most: int) -> Plan:
+        if self.block_slots is None:
+            return self._plan(segment, first, most)
+        start, block = first - first % self.block_slots, self._block
+        if block is None or block.first != start or block.segment is not segment:
+            block = self._block = self._plan(segment, start, self.block_slots)
+        return block.part(first, most)
+
+    def _plan(self, segment: Segment, first: int, count: int) -> Plan:
+        alice_on = self._schedule(first, count)
+        alice = self._gains.alice(first, count)
         if not self._scenario.channel.alice_fading:
             alice[:, 0] = 1
-        rate = self._rates(segment, gain_powers(alice)[:, 0])
+        rate, noise = self._rates(segment, alice), self._noise_at_willie(first, count)
         alice *= self._alice_rms
-        if draws_sums_alone(self._scenario):
+        if self.draws_sums_alone:
             tau, sums = self._weakest_sums(segment, first, count)
-            cooperators = np.full(count, segment.design.cooperators)
+            cooperators, powers = np.full(count, segment.design.cooperators), gain_powers(alice)
             return Plan(
-                first, segment, alice_on, tau, cooperators, rate, None, (sums, gain_powers(alice))
+                first, segment, alice_on, tau, cooperators, rate, noise, None, (sums, powers)
             )
-        links = self._links(segment, first, count, alice)
-        has_tau = self._scenario.cover.scheme in ("weakest", "fixed_tau")
-        tau = links.limit if has_tau else np.full(count, np.nan)
-        return Plan(first, segment, alice_on, tau, np.diff(links.offsets), rate, links)
-
-    def _rates(self, segment: Segment, fades: Array) -> Array:
-        rule = segment.rate_rule
-        return (
-            np.full(fades.size, segment.design.rate)
-            if rule is None
-            else rule.rates(fades.astype(float))
+        choice, gains = self._choose(segment, first, count, alice)
+        for antenna, rms in enumerate(self._user_rms[1:], 1):
+            if (rms != 1).any():
+                gains[:, antenna] *= rms if rms.size == 1 else rms[choice.users]
+        if choice.amplitudes is not None:
+            gains *= choice.amplitudes[:, None]
+        links = Links(choice.offsets, choice.users, gains, alice, choice.amplitudes)
+        return Plan(
+            first, segment, alice_on, choice.tau, np.diff(links.offsets), rate, noise, links
         )
+
+    def _schedule(self, first: int, count: int) -> Array:
+        if self._scenario.run.paired:  # Each slot's version without her is made beside this one.
+            return np.ones(count, bool)
+        return uniform(self._seed, Purpose.SCHEDULE, first, count) < 0.5
+
+    def _rates(self, segment: Segment, alice: Array) -> Array:
+        if (rule := segment.blueprint.rule) is None:
+            return np.full(len(alice), segment.design.rate)
+        return rule.rates(gain_powers(alice)[:, 0].astype(float))
+
+    def _noise_at_willie(self, first: int, count: int) -> Array | None:
+        if (reach := self._scenario.channel.noise_uncertainty) == 1:
+            return None
+        exponent = 2 * uniform(self._seed, Purpose.NOISE_LEVEL, first, count) - 1
+        return np.asarray(self._scenario.link.noise_willie * reach**exponent)
 
     def _weakest_sums(self, segment: Segment, first: int, count: int) -> tuple[Array, Array]:
         drawn = np.empty((count, 3))
@@ -94,49 +118,46 @@ class Planner:
                 self._seed, first + start, k, users, drawn[start:stop]
             ),
             count,
-            self._threads,
+            self._scenario.run.threads,
         )
         drawn *= [channel.gain_bob[0], channel.gain_bob[0], channel.gain_willie[0]]
         return drawn[:, 0], drawn[:, 1:]
 
-    def _links(self, segment: Segment, first: int, count: int, alice: Array) -> Links:
-        bob_rms, *willie_rms = self._user_rms
-        k, own_gains = segment.design.cooperators, None
-        if k and self.screens_gains:
-            limit, offsets, users, gains = self._users.choose_weakest(
-                first, count, k, float(bob_rms[0])
+    def _choose(
+        self, segment: Segment, first: int, count: int, alice: Array
+    ) -> tuple[Choice, Array]:
+        """Who is on, and their gains, which are scaled at Bob alone so far."""
+        design, bob_rms = segment.design, self._user_rms[0]
+        if design.cooperators and self.screens_gains:
+            assert isinstance(self._gains, GaussianGains)
+            tau, offsets, users, gains = self._gains.of_users.choose_weakest(
+                first, count, design.cooperators, float(bob_rms[0])
             )
-        else:
-            at_bob, pick = self._users.draw_for_choice(first, count, self._threads)
-            if (bob_rms != 1).any():
-                at_bob *= bob_rms
-            own_gains, limit = self._own_gains_and_limit(segment, first, at_bob, alice[:, :1])
-            offsets, users = switch_on(own_gains, limit)
-            gains = pick(offsets, users)
-        for antenna, rms in enumerate(willie_rms):
-            if (rms != 1).any():
-                gains[:, 1 + antenna] *= rms if rms.size == 1 else rms[users]
-        return Links(own_gains, limit, offsets, users, gains, alice)
+            return Choice(offsets, users, tau), gains
+        at_bob, pick = self._gains.users(first, count)
+        if (bob_rms != 1).any():
+            at_bob *= bob_rms
+        view = View(
+            self._seed,
+            first,
+            at_bob,
+            design.cooperators,
+            design.fixed_tau,
+            design.tau_margin,
+            partial(self._known_powers, first, at_bob, alice[:, :1]),
+            partial(self._rng, Purpose.COVER_CODE, first),
+        )
+        choice = self._cover.choose(view)
+        return choice, pick(choice.offsets, choice.users)
 
-    def _own_gains_and_limit(
-        self, segment: Segment, first: int, at_bob: Array, alice: Array
-    ) -> tuple[Array, Array]:
-        scheme, design = self._scenario.cover.scheme, segment.design
-        count, users = at_bob.shape
-        if scheme == "random":  # Lots take the gains' place.
-            at_bob = gaussian(self._seed, Purpose.SELECTION, first, count, users)
-        own = bobs = gain_powers(at_bob)
-        if self._scenario.pilots.enabled:
-            own, bobs = self._estimated_powers(first, at_bob, alice)
-        if design.fixed_tau is not None:
-            return own, np.full(count, design.fixed_tau)
-        if design.cooperators == 0:
-            return own, np.zeros(count)
-        return own, design.tau_margin * kth_smallest(bobs, design.cooperators)
+    def _rng(self, purpose: Purpose, first: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(purpose, first)))
 
-    def _estimated_powers(self, first: int, at_bob: Array, alice: Array) -> tuple[Array, Array]:
+    def _known_powers(self, first: int, at_bob: Array, alice: Array) -> tuple[Array, Array]:
         """|h|² as each user estimates its own, and as Bob estimates them all."""
         table, seed, users = self._scenario.pilots, self._seed, at_bob.shape[1]
+        if not table.enabled:
+            return (exact := gain_powers(at_bob)), exact
         levels = table.power, self._scenario.link.noise_bob
         own, bobs = np.empty((2, *at_bob.shape), np.float32)
 
@@ -152,5 +173,5 @@ class Planner:
             found = pilots.bobs_estimates(seed, slot, answers, users + 1, table.power)
             bobs[start:stop] = gain_powers(found)[:, :users]
 
-        in_parallel(estimate, len(at_bob), self._threads)
+        in_parallel(estimate, len(at_bob), self._scenario.run.threads)
         return own, bobs

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from covertlab.analysis.estimates import batches_are_long, measure
-from covertlab.analysis.intervals import Share, sum_interval
-from covertlab.analysis.tally import Tally
+from covertlab.analysis.estimates import batches_are_long, half_width, measure
+from covertlab.analysis.intervals import Pairs, Share, sum_interval
+from covertlab.analysis.tally import Tally, events_of
 from covertlab.arrays import Array
 from covertlab.control.plan import Plan
 
@@ -16,7 +16,7 @@ PRECISION_STEP = 1000
 
 
 def score(plan: Plan, measured: Mapping[str, Array], dtype: np.dtype[np.void]) -> Array:
-    """The record's rows. `measured` has `energy`, `decision`, `sinr`, and maybe `score`."""
+    """The record's rows. `measured` has Willie's columns and Bob's `sinr`."""
     rows = np.empty(plan.count, dtype)
     rows["slot"] = np.arange(plan.first, plan.stop)
     rows["segment"], rows["valid"] = plan.segment.index, 1
@@ -30,19 +30,26 @@ def score(plan: Plan, measured: Mapping[str, Array], dtype: np.dtype[np.void]) -
 
 def rows_until_check(rows: Array, tally: Tally, precision: float) -> int:
     """How many rows to take before the precision could first be met; all, if it can't in these."""
-    valid, on, alarm = (rows[name] != 0 for name in ("valid", "alice_on", "decision"))
     checks = np.flatnonzero((rows["slot"] + 1) % PRECISION_STEP == 0)
-    events = {"false_alarms": ~on & alarm, "silent": ~on, "misses": on & ~alarm, "active": on}
-    so_far = [tally.counts[name] + np.cumsum(valid & seen)[checks] for name, seen in events.items()]
+    valid = rows["valid"] != 0
+    so_far = {
+        name: tally.counts[name] + np.cumsum(valid & happened)[checks]
+        for name, happened in events_of(rows).items()
+    }
+    alarms, misses = so_far["false_alarms"], so_far["misses"]
     with np.errstate(invalid="ignore", divide="ignore"):
-        low, high = sum_interval(Share(*so_far[:2]), Share(*so_far[2:]))
+        if "alice_only" in so_far:
+            low, high = Pairs.of(so_far["active"], alarms, misses, so_far["alice_only"]).interval()
+        else:
+            low, high = sum_interval(
+                Share(alarms, so_far["silent"]), Share(misses, so_far["active"])
+            )
     narrow = checks[(high - low) / 2 <= precision]
     return int(narrow[0]) + 1 if narrow.size else rows.size
 
 
 def is_precise(tally: Tally, precision: float, memory_slots: float) -> bool:
     totals = tally.totals()
-    if not batches_are_long(totals, memory_slots):
-        return False
-    dep = measure(totals)["dep"]
-    return dep["high"] is not None and (dep["high"] - (dep["low"] or 0)) / 2 <= precision
+    return (
+        batches_are_long(totals, memory_slots) and half_width(measure(totals)["dep"]) <= precision
+    )

@@ -14,17 +14,20 @@ from typing import Any
 
 import numpy as np
 
+from covertlab.analysis.results import Assessed, Summary
 from covertlab.analysis.summary import assess, new_tally, summarise
 from covertlab.analysis.tally import Tally
 from covertlab.arrays import Array
+from covertlab.control import provenance
 from covertlab.control.broadcast import Broadcast
 from covertlab.control.controller import Controller
-from covertlab.control.plan import Segment
+from covertlab.control.measured_design import Progress
 from covertlab.control.scoring import PRECISION_STEP, is_precise, rows_until_check, score
 from covertlab.errors import CovertlabError
 from covertlab.records.files import refuse_occupied
 from covertlab.records.folder import RunWriter
-from covertlab.records.slots import SCORED_SLOT, SLOT
+from covertlab.records.manifest import Manifest, SegmentRecord
+from covertlab.records.slots import slot_dtype
 from covertlab.scenario.model import Scenario
 
 DEFAULT_SLOTS = 300_000
@@ -64,17 +67,22 @@ class Session:
         publish: str | None = None,
         control: str | None = None,
         keys: Path | None = None,
+        designing: Progress | None = None,
     ) -> None:
         if out is not None:
             refuse_occupied(out)
         self.scenario = resolved(scenario, "waveform")
-        self.controller = Controller(self.scenario)
+        self.controller = Controller(self.scenario, designing)
+        self._inputs = provenance.inputs_of(self.scenario, self.controller.models)
+        self._input_records = provenance.records_of(self._inputs)
+        # How this run departs from the one that it repeats, if it repeats one.
+        self.differences = provenance.differences(self.scenario, self._input_records)
         self.finished = self.controller.finished
         self.run_id = secrets.token_hex(8)
         self.status, self.slots = "incomplete", 0
         self.error: BaseException | None = None
         self.folder: Path | None = None
-        self.dtype = SCORED_SLOT if scenario.willie.has_score else SLOT
+        self.dtype = slot_dtype(scenario.willie.has_score, scenario.run.paired)
         # Called with each batch of rows, in order, once it is recorded.
         self.on_rows: list[Callable[[Array], None]] = []
         # Called once the folder exists, before the first slot.
@@ -84,7 +92,7 @@ class Session:
         self.out, self.store = out, store
         self._writer: RunWriter | None = None
         self._extras: dict[str, Callable[[], Any]] = {}
-        self._segments: list[dict[str, Any]] = []
+        self._segments: list[SegmentRecord] = []
         self._tallies: list[Tally] = []
         self._faults: list[tuple[int, int]] = []
         self._end = self.scenario.run.slots or _NEVER
@@ -102,17 +110,19 @@ class Session:
         """
         self._extras[name] = provider
 
-    def use_threshold(self, trained: float) -> None:
-        """Give Willie the threshold that he has learnt. It must come before the engine is built."""
-        self.controller.segments[0] = Segment.of(self.scenario, trained)
-        self._segments.clear()
-        self._tallies.clear()
-        self._follow_segments()
+    def use_independent_samples(self, at_willie: float) -> None:
+        """Give Willie's theory his number of independent samples, before any slot is planned."""
+        self.controller.use_independent_samples(at_willie)
+        with self._lock:
+            self._segments.clear()
+            self._tallies.clear()
+            self._follow_segments()
 
     def open(self) -> None:
         if self.store:
             self._writer = RunWriter(self.out, self.manifest(), self.dtype)
             self.folder = self._writer.folder
+            provenance.keep_copies(self._inputs, self.folder)
         for callback in self.on_open:
             callback()
         self.broadcast.start()
@@ -163,7 +173,7 @@ class Session:
         self.controller.paused = paused
         (self._clock.stop if paused else self._clock.start)()
 
-    def close(self) -> dict[str, Any]:
+    def close(self) -> Summary:
         """Write the final manifest, publish the summary, and return it."""
         self.finish("interrupted")
         try:
@@ -177,12 +187,12 @@ class Session:
                     writer.close(self.manifest())
             except OSError as error:
                 self.fail(self._write_failure(error))
-        summary = summarise(self.manifest(), self.assessed())
-        summary["folder"] = self.folder and str(self.folder.resolve())
+        folder = None if self.folder is None else str(self.folder.resolve())
+        summary = summarise(self.manifest(), self.assessed(), folder)
         self.broadcast.close(summary)
         return summary
 
-    def manifest(self) -> dict[str, Any]:
+    def manifest(self) -> Manifest:
         """run.json's content."""
         extras = {name: provider() for name, provider in list(self._extras.items())}
         run, seconds = self.scenario.run, self._clock.seconds()
@@ -191,19 +201,21 @@ class Session:
                 "run_id": self.run_id,
                 "status": self.status,
                 "error": None if self.error is None else describe_error(self.error),
-                "engine": run.engine,
-                "seed": run.seed,
+                "engine": str(run.engine),
+                "seed": self.controller.seed,
                 "started": self._started.isoformat(timespec="seconds"),
                 "seconds": seconds,
                 "slots": self.slots,
                 "samples_per_second": self.slots * run.samples / seconds if self.slots else None,
                 "versions": _versions(),
                 "scenario": self.scenario.model_dump(mode="json"),
+                "inputs": self._input_records,
+                "differences": self.differences,
                 "segments": list(self._segments),
                 "extras": extras,
             }
 
-    def assessed(self) -> list[dict[str, Any]]:
+    def assessed(self) -> list[Assessed]:
         """Each segment with its totals, estimates and verdicts so far."""
         with self._lock:
             self._follow_segments()
@@ -262,7 +274,7 @@ class Session:
         with self._lock:
             try:
                 if self._writer is not None and self.status == "incomplete":
-                    self._writer.describe(manifest | {"segments": self._segments})
+                    self._writer.describe({**manifest, "segments": self._segments})
             except OSError as error:
                 raise self._write_failure(error) from None
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from covertlab.analysis.estimates import user_rate_agrees
 from covertlab.analysis.intervals import mean_interval
+from covertlab.analysis.verdicts import user_rate_agrees
 from covertlab.arrays import Array
 from covertlab.control.controller import Controller
 from covertlab.dsp.bands import Bands

@@ -1,4 +1,4 @@
-"""A warden with several antennas: his sample covariance, and the score that he takes from it."""
+"""A warden with several antennas: his sample covariance, from samples or drawn."""
 
 import numpy as np
 
@@ -26,14 +26,3 @@ def draw_sample_covariance(seed: int, first: int, covariance: Array, samples: in
         triangle[:, antenna, antenna] = np.sqrt(diagonal)
     root = np.linalg.cholesky(covariance) @ triangle
     return np.asarray(root @ root.conj().transpose(0, 2, 1) / samples)
-
-
-def covariance_score(covariance: Array, cooperators: int) -> Array:
-    """Evidence of one transmitter more than K.
-
-    With more than K antennas that is the (K + 1)-th eigenvalue, which is noise alone while Alice is
-    silent. With fewer it is the determinant, on which two Wishart laws' likelihood ratio depends.
-    """
-    eigenvalues = np.log(np.maximum(np.linalg.eigvalsh(covariance)[:, ::-1], 1e-30))
-    many = covariance.shape[1] > cooperators
-    return np.asarray(eigenvalues[:, cooperators] if many else eigenvalues.mean(1))

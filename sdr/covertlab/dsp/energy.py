@@ -17,6 +17,14 @@ def mean_energy(samples: Array, out: Array) -> None:
         out[row] = total / samples.shape[1]
 
 
+def decide(level: Array, threshold: float | Array) -> Array:
+    """Willie's decision, wherever he makes it: an alarm when his level is above the threshold.
+
+    It is in float64, as the record holds both, so that a decision can be checked from the record.
+    """
+    return np.asarray(level.astype(float, copy=False) > threshold)
+
+
 def total_energy(samples: Array) -> float:
     """Σ|z|² of contiguous complex64 samples."""
     mean = np.empty(1)

@@ -29,13 +29,20 @@ class Fading:
     """The gains of `transmitters` towards Bob and each of Willie's antennas.
 
     With correlated slots, batches must be drawn in order. `group` keeps two sets of transmitters
-    on separate streams.
+    on separate streams. `phase_seed` gives the lines of sight their phases.
     """
 
     def __init__(
-        self, seed: int, transmitters: int, antennas: int, law: FadingLaw, group: int = 0
+        self,
+        seed: int,
+        transmitters: int,
+        antennas: int,
+        law: FadingLaw,
+        group: int = 0,
+        phase_seed: int | None = None,
     ) -> None:
         self._seed, self._transmitters, self._law = seed, transmitters, law
+        self._phase_seed = seed if phase_seed is None else phase_seed
         self._streams = [(Purpose.GAIN_BOB, group)] + [
             (Purpose.GAIN_WILLIE, 2 * antenna + group) for antenna in range(antennas)
         ]
@@ -106,7 +113,7 @@ class Fading:
         """A phase for each link, fixed for the run: the draw of a slot that no run reaches."""
         phases = np.empty((len(self._streams), 1, self._transmitters), np.complex64)
         for receiver, (purpose, who) in enumerate(self._streams):
-            fill_gaussian(self._seed, int(purpose), 2**56 - 1, who, phases[receiver])
+            fill_gaussian(self._phase_seed, int(purpose), 2**56 - 1, who, phases[receiver])
         return np.asarray(phases / np.abs(phases))
 
 

@@ -39,6 +39,10 @@ class Purpose(IntEnum):
     MESSAGE_KEY = 17
     RADIO = 18
     WARDEN = 19
+    COVER_CODE = 20
+    LAW_CODE = 21
+    NOISE_LEVEL = 22
+    NOISE_EXCESS = 23
 
 
 # Samples made at a time: few enough that a tile's buffers stay in the first-level cache.

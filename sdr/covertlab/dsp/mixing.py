@@ -182,7 +182,7 @@ def mix_equivalent(
 
 @kernel
 def fill_lanes(
-    seed: int, first: int, offsets: Array, users: Array, amplitude: float, lanes: Array
+    seed: int, first: int, offsets: Array, users: Array, amplitudes: Array, lanes: Array
 ) -> None:
     """The cooperators' samples side by side in complex64 [slots, samples, lanes]; the rest is 0."""
     one = np.empty((1, lanes.shape[1]), np.complex64)
@@ -191,7 +191,7 @@ def fill_lanes(
         for lane in range(offsets[row + 1] - offsets[row]):
             fill_gaussian(seed, _USER, first + row, users[offsets[row] + lane], one)
             for i in range(lanes.shape[1]):
-                lanes[row, i, lane] = one[0, i] * np.float32(amplitude)
+                lanes[row, i, lane] = one[0, i] * amplitudes[offsets[row] + lane]
 
 
 @kernel
@@ -229,3 +229,12 @@ def fill_alice(seed: int, purpose: int, first: int, amplitudes: Array, out: Arra
         fill_gaussian(seed, purpose, first + row, 0, out[row : row + 1])
         for i in range(parts.size):
             parts[i] *= amplitude
+
+
+@kernel
+def add_faded(cover: Array, sent: Array, gains: Array, receiver: int, out: Array) -> None:
+    """`cover` plus Alice's samples through her gain to one receiver, as `_add_alice` adds them."""
+    for row in range(out.shape[0]):
+        without, hers, both, gain = cover[row], sent[row], out[row], gains[row, receiver]
+        for i in range(both.size):
+            both[i] = without[i] + gain * hers[i]

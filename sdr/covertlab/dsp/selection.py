@@ -11,6 +11,8 @@ from covertlab.dsp.jit import inlined, kernel, lean_kernel
 _GAIN_BOB = int(Purpose.GAIN_BOB)
 # An unsigned index spares numba the test for a negative one.
 _at = np.uint64
+# Far below any noise, and still a normal float32 when it meets the faintest gain.
+_LEAST_POWER = 1e-24
 
 
 @inlined
@@ -127,3 +129,17 @@ def draw_and_choose(
             on = min(on + (powers[at] <= limit), chosen.size - 1)
         offsets[row + 1] = on
     return offsets
+
+
+@kernel
+def gather_levels(powers: Array) -> tuple[Array, Array, Array]:
+    """`switch_on` for powers [slots, users] from 0 to 1, and each one's amplitude as well."""
+    offsets = np.zeros(powers.shape[0] + 1, np.int64)
+    users, levels = np.empty(powers.size + 1, np.int32), np.empty(powers.size + 1, np.float32)
+    count = 0
+    for row in range(powers.shape[0]):
+        for user in range(powers.shape[1]):
+            users[_at(count)], levels[_at(count)] = user, powers[row, user]
+            count += powers[row, user] > _LEAST_POWER
+        offsets[row + 1] = count
+    return offsets, users[:count].copy(), np.sqrt(np.minimum(levels[:count], np.float32(1)))

@@ -5,7 +5,7 @@ from covertlab.blocks.fdma_uplink import FdmaUplink
 from covertlab.control.session import Session
 from covertlab.control.uplink import shorten_batches
 from covertlab.dsp.fading import BOB, WILLIE
-from covertlab.engines.flowgraph import add_channel
+from covertlab.engines.channel import add_channel
 from covertlab.engines.graph import Graph, Signals, Stream
 
 
@@ -20,4 +20,5 @@ def fdma_signals(graph: Graph, session: Session) -> Signals:
         return picked
 
     bob, willie = through_wideband(narrow.bob, BOB), through_wideband(narrow.willie[0], WILLIE)
-    return Signals(bob, narrow.reference, (willie,))
+    silent = tuple(through_wideband(band, WILLIE) for band in narrow.silent)
+    return Signals(bob, narrow.reference, (willie,), silent)

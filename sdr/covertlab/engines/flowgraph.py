@@ -1,17 +1,14 @@
 """The waveform and equivalent engines: a scenario assembled from blocks."""
 
-from covertlab.blocks.alice import Alice
 from covertlab.blocks.base import Block
-from covertlab.blocks.covered_channel import CoveredChannel
 from covertlab.blocks.detector import EnergyDetector
-from covertlab.blocks.emulator import Channel, Emulator
 from covertlab.blocks.scorer import Scorer
 from covertlab.blocks.sinr_meter import SinrMeter
 from covertlab.blocks.spectrum_probe import SpectrumProbe
-from covertlab.blocks.users import Users
 from covertlab.blocks.warden import WardenDetector
 from covertlab.control.session import Session
-from covertlab.engines.graph import DRAIN_SECONDS, Graph, Signals, Stream
+from covertlab.engines.channel import add_channel
+from covertlab.engines.graph import DRAIN_SECONDS, Graph, Signals
 from covertlab.errors import CovertlabError
 
 
@@ -55,43 +52,17 @@ def received_signals(graph: Graph, session: Session) -> Signals:
     return add_channel(graph, session)[1]
 
 
-def alice_stream(graph: Graph, session: Session) -> Stream:
-    if session.scenario.message.enabled:
-        from covertlab.engines.message import message_source
-
-        return message_source(graph, session)
-    return graph.add(Alice(session.controller))
-
-
-def add_channel(graph: Graph, session: Session) -> tuple[Channel, Signals]:
-    """Alice and the users through the fading: the channel block, and its outputs."""
-    controller, run = session.controller, session.scenario.run
-    channel: Channel
-    if run.fused or run.engine == "equivalent":
-        channel = graph.add(CoveredChannel(controller))
-    else:
-        channel = graph.add(Emulator(controller))
-        graph.connect(graph.add(Users(controller)), (channel, 1))
-    graph.connect(alice_stream(graph, session), (channel, 0))
-    antennas = range(session.scenario.willie.antennas)
-    return channel, Signals((channel, 0), (channel, 1), tuple((channel, 2 + a) for a in antennas))
-
-
 def attach_receivers(graph: Graph, session: Session, signals: Signals) -> None:
     controller = session.controller
     scorer = graph.add(Scorer(session))
-    willie: Block
-    if session.scenario.willie.has_score:
-        willie = graph.add(WardenDetector(controller))
-        graph.connect((willie, 2), (scorer, 3))
-    else:
-        willie = graph.add(
-            EnergyDetector(controller.samples, controller.thresholds, controller.batch_slots)
-        )
-    for antenna, stream in enumerate(signals.willie):
-        graph.connect(stream, (willie, antenna))
-    graph.connect((willie, 0), (scorer, 0))
-    graph.connect((willie, 1), (scorer, 1))
+    for antennas, version in ((signals.willie, ""), (signals.silent, "_silent")):
+        if antennas:
+            willie = graph.add(_detector(session))
+            for antenna, stream in enumerate(antennas):
+                graph.connect(stream, (willie, antenna))
+            for port, name in enumerate(("energy", "decision", "score")):
+                if name + version in scorer.columns:
+                    graph.connect((willie, port), (scorer, scorer.columns.index(name + version)))
     bob = graph.add(SinrMeter(controller.samples, controller.batch_slots))
     graph.connect(signals.bob, (bob, 0))
     graph.connect(signals.reference, (bob, 1))
@@ -99,3 +70,10 @@ def attach_receivers(graph: Graph, session: Session, signals: Signals) -> None:
     probe = graph.add(SpectrumProbe())
     graph.connect(signals.willie[0], probe)
     session.contribute("spectrum", probe.spectrum)
+
+
+def _detector(session: Session) -> Block:
+    controller = session.controller
+    if controller.models.warden.on_energy:
+        return EnergyDetector(controller.samples, controller.thresholds, controller.batch_slots)
+    return WardenDetector(controller)

@@ -23,6 +23,7 @@ class Signals:
     bob: Stream
     reference: Stream
     willie: tuple[Stream, ...]
+    silent: tuple[Stream, ...] = ()  # In a paired run, Willie's without Alice
 
 
 class Graph:

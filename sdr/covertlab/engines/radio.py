@@ -7,7 +7,7 @@ from typing import Any
 
 from covertlab.control.session import Session
 from covertlab.dsp.fading import BOB, WILLIE
-from covertlab.engines.flowgraph import add_channel
+from covertlab.engines.channel import add_channel
 from covertlab.engines.graph import Graph, Signals
 from covertlab.engines.radio_flowgraph import (
     EMPTY_BURSTS,

@@ -7,18 +7,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol
 
-import numpy as np
-
-from covertlab.arrays import Array
+from covertlab.analysis.results import Summary
 from covertlab.control.session import Session, describe_error, resolved
-from covertlab.control.wardens import trained_threshold
 from covertlab.engines.availability import choose_engine
 from covertlab.engines.warm_up import warm_up
 from covertlab.errors import CovertlabError
 from covertlab.scenario.model import Scenario
 
 _POLL_SECONDS = 0.1
-_TRAINING_KEY = 0x5EED_7EAC_0000_0001
 
 
 class Engine(Protocol):
@@ -46,17 +42,13 @@ def conduct(
     session: Session,
     progress: Callable[[Session], None] = lambda session: None,
     build: Callable[[Session], Engine] = build_engine,
-    *,
-    training: bool = False,
-) -> dict[str, Any]:
+) -> Summary:
     """Run and close the session, and return its summary, whatever its status.
 
     What goes wrong before the first slot is raised instead. Ctrl-C and SIGTERM end the run as
     interrupted. `progress` is called ten times a second.
     """
     try:
-        if session.scenario.willie.detector != "energy" and not training:
-            session.use_threshold(_train(session.scenario))
         engine = build(session)
         warm_up(session.controller)
     except BaseException:
@@ -85,33 +77,18 @@ def conduct(
     return summary
 
 
-def measure(scenario: Scenario, **session_options: Any) -> dict[str, Any]:
+def measure(scenario: Scenario, **session_options: Any) -> Summary:
     """The summary of a complete run; any other end is raised. By default nothing is stored."""
     engine, notice = choose_engine(scenario)
     if notice:
         warnings.warn(notice, stacklevel=3)
     session = Session(resolved(scenario, engine), **{"store": False, **session_options})
+    for line in session.differences:
+        warnings.warn(line, stacklevel=3)
     return _completed(session, conduct(session))
 
 
-def _train(scenario: Scenario) -> float:
-    """Willie's threshold, from a simulated run of his own whose slots are labelled."""
-    run = scenario.run
-    assert run.seed is not None
-    lesson = {"engine": run.engine, "samples": run.samples, "threads": run.threads}
-    # Another key gives streams that share nothing with those of the run that is scored.
-    lesson |= {"seed": run.seed ^ _TRAINING_KEY, "slots": scenario.willie.training_slots}
-    session = Session(scenario.link_alone().changed(lesson), store=False)
-    batches: list[Array] = []
-    session.on_rows.append(batches.append)
-    _completed(session, conduct(session, training=True))
-    rows = np.concatenate(batches)
-    return trained_threshold(
-        rows["score" if scenario.willie.has_score else "energy"], rows["alice_on"]
-    )
-
-
-def _completed(session: Session, summary: dict[str, Any]) -> dict[str, Any]:
+def _completed(session: Session, summary: Summary) -> Summary:
     if session.error is not None:
         raise CovertlabError(describe_error(session.error)) from session.error
     if session.status != "complete":

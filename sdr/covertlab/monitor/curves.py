@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from covertlab.analysis.tally import bin_edges
 from covertlab.arrays import Array
 from covertlab.monitor.messages import HISTOGRAM_AXES, TRACE_SLOTS, Run, Segment
 from covertlab.monitor.watch import WATERFALL_ROWS, View, narrowed
@@ -80,7 +79,8 @@ def _trace(trace: Array, run: Run) -> Plot:
     elif run.segments:
         extent += [run.segments[-1].axes["energy"].low, run.segments[-1].axes["energy"].high]
     labels = {"newest": f"up to slot {newest:,.0f}" if trace.size else "", "y": quantity}
-    return Plot(sources, (-TRACE_SLOTS, 1), _around(extent, 0.04), labels)
+    paired = bool(run.segments) and run.segments[-1].paired
+    return Plot(sources, (-TRACE_SLOTS / (1 + paired), 1), _around(extent, 0.04), labels)
 
 
 def _dep(view: View, run: Run) -> Plot:
@@ -118,7 +118,8 @@ def _broken(parts: list[Array]) -> dict[str, Any]:
 
 def _below(segment: Segment, name: str) -> tuple[Array, Array, Array]:
     """The bin edges, and the measured and the exact share of the slots below each."""
-    edges = bin_edges(segment.axes[HISTOGRAM_AXES[name]].model_dump())
+    axis = segment.axes[HISTOGRAM_AXES[name]]
+    edges = np.linspace(axis.low, axis.high, axis.bins + 1)
     counts = np.array(segment.totals.histograms[name], float)
     exact = np.array(segment.expected.get(name) or [np.nan] * edges.size, float)
     return edges, np.cumsum(counts)[:-1] / counts.sum(), exact

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BaseModel, Field, model_validator
 
+from covertlab.analysis.results import Verdict
 from covertlab.arrays import Array
 
 Count = Annotated[int, Field(ge=0, lt=2**63)]
@@ -43,7 +44,7 @@ class Theory(BaseModel):
 
 class Design(BaseModel):
     users: Count
-    k_min: Count
+    k_min: Count | None
     cooperators: Count
     alice_power: Number
     dep_paper: Number | None
@@ -73,7 +74,8 @@ class Findings(BaseModel):
     measured: Measured
     agrees: bool | None
     disagreements: list[Text]
-    verdict: Literal["consistent", "violated", "not enough data"]
+    verdict: Verdict
+    doubt: Text = ""
 
 
 class Segment(Findings):
@@ -82,6 +84,8 @@ class Segment(Findings):
     changes: dict[Text, Number | None]
     epsilon: Number
     decides_on: Literal["energy", "score"]
+    warden: Text = "the run's detector"  # A run of version 0.1 does not name him.
+    paired: bool = False
     design: Design
     theory: Theory
     axes: dict[str, Axis]
@@ -200,6 +204,17 @@ def trace_of(columns: Mapping[str, Any]) -> Array:
                 rows[name] = np.array(columns[column][-TRACE_SLOTS:], float)
     except (KeyError, TypeError) as error:
         raise ValueError("not a batch of slots") from error
+    if "decision_silent" in columns:  # Each slot without Alice comes just before the one with her.
+        named = {"level": f"{named['level']}_silent", "decision": "decision_silent"}
+        rows = rows.repeat(2)
+        rows["slot"][::2] = rows["slot"][1::2].astype(float) - 0.5
+        rows["alice_on"][::2] = 0
+        try:
+            for name, column in named.items():
+                rows[name][::2] = np.array(columns[column][-TRACE_SLOTS:], float)
+        except (KeyError, TypeError) as error:
+            raise ValueError("not a batch of paired slots") from error
+        rows = rows[-TRACE_SLOTS:]
     if not (np.abs(rows["slot"]) < 2**53).all():
         raise ValueError("not slot numbers")
     return rows
@@ -212,5 +227,5 @@ def with_thresholds(trace: Array, run: Run) -> Array:
     trace = trace.copy()
     starts = [segment.first_slot for segment in run.segments]
     thresholds = np.array([segment.theory.threshold for segment in run.segments])
-    trace["threshold"] = thresholds[np.searchsorted(starts, trace["slot"], "right") - 1]
+    trace["threshold"] = thresholds[np.searchsorted(starts, np.ceil(trace["slot"]), "right") - 1]
     return trace

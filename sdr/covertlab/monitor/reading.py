@@ -67,7 +67,7 @@ def read(view: View, reception: Reception) -> Reading:
         note=" ".join([run.note, *(last.design.notes if last else ())]).strip(),
         alert=reception.trouble or run.error or alerts.get(state, ""),
         verdict=last.verdict if last else "",
-        verdict_text=_VERDICTS[last.verdict] if last else "",
+        verdict_text=("Not shown" if last.doubt else _VERDICTS[last.verdict]) if last else "",
         verdict_detail=_verdict_detail(run) if last else "",
         figures=_figures(last) if last else _figures_without_truth(run, view),
         health=_health(view, run, reception, state, age),
@@ -95,6 +95,7 @@ def _subtitle(run: Run, reception: Reception) -> str:
         last = run.segments[-1]
         design = last.design
         parts += [f"{run.engine} engine", f"M = {design.users}", f"N = {run.samples}"]
+        parts += ["paired slots"] * last.paired
         parts += [f"ε = {last.epsilon:g}", f"P_a = {design.alice_power:.4g}"]
     else:
         parts += [run.source, f"N = {run.samples}", "no ground truth"]
@@ -103,12 +104,13 @@ def _subtitle(run: Run, reception: Reception) -> str:
 
 def _verdict_detail(run: Run) -> str:
     last = run.segments[-1]
-    agreement = wording.agreement_line(
-        last.model_dump(include={"agrees", "disagreements", "theory"})
+    agreement = wording.agreement_words(
+        last.agrees, last.disagreements, last.theory.dep is not None
     )
     earlier = sum(segment.verdict == "violated" for segment in run.segments[:-1])
     violated = f" Earlier segments violated: {earlier}." if earlier else ""
-    return f"Covert means DEP ≥ {1 - last.epsilon:g}.{violated}\n{agreement}"
+    doubt = f"; {last.doubt}" if last.doubt else ""
+    return f"DEP ≥ {1 - last.epsilon:g} against {last.warden}{doubt}.{violated}\n{agreement}"
 
 
 def _shown(value: float | None, digits: int = 4) -> str:
@@ -147,7 +149,7 @@ def _figures(segment: Segment) -> list[Figure]:
         Figure(
             "Cooperators",
             "–" if cooperators is None else f"{round(cooperators, 1):.10g}",
-            f"K = {design.cooperators}\nK_min = {design.k_min}",
+            f"K = {design.cooperators}\nK_min = {'–' if design.k_min is None else design.k_min}",
         ),
         Figure("tau", _shown(tau), "mean\na gain at Bob"),
         Figure(
@@ -220,8 +222,6 @@ def _faults(run: Run) -> str:
 
 
 def _listed(segment: Segment) -> Figure:
-    heading = wording.segment_heading(
-        segment.model_dump(include={"index", "first_slot", "changes"})
-    )
+    heading = wording.segment_heading(segment.index, segment.first_slot, segment.changes)
     value = f"DEP {_shown(segment.measured.dep.value)} in {segment.totals.slots:,} slots"
     return Figure(heading, value, segment.verdict)

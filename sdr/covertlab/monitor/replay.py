@@ -85,7 +85,8 @@ class ReplayFeed(Feed):
         is_over = self._played == folder.slots.count
         segments = assess(folder.manifest["segments"], self._tallies)
         reached = [each for each in segments if is_over or each["first_slot"] <= self._played]
-        message = folder.manifest | {
+        message = {
+            **folder.manifest,
             "ground_truth": True,
             "status": folder.status if is_over else "running",
             "error": folder.manifest.get("error") if is_over else None,

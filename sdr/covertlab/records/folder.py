@@ -2,9 +2,7 @@
 
 import fcntl
 import os
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +10,9 @@ from covertlab.arrays import Array
 from covertlab.errors import InputError
 from covertlab.formats import RUN
 from covertlab.records.files import new_folder, to_json, try_lock, write_atomically
+from covertlab.records.manifest import Manifest
 from covertlab.records.slots import SlotFile, SlotWriter
+from covertlab.records.upgrade import upgraded
 
 _REQUIRED = {"status": str, "engine": str, "scenario": dict, "segments": list, "extras": dict}
 
@@ -20,9 +20,7 @@ _REQUIRED = {"status": str, "engine": str, "scenario": dict, "segments": list, "
 class RunWriter:
     """Writes a new run folder. It holds a lock on the folder for as long as its process lives."""
 
-    def __init__(
-        self, out: Path | None, manifest: Mapping[str, Any], dtype: np.dtype[np.void]
-    ) -> None:
+    def __init__(self, out: Path | None, manifest: Manifest, dtype: np.dtype[np.void]) -> None:
         self.folder = new_folder(out)
         try:
             self._slots = SlotWriter(self.folder / "slots.npy", dtype)
@@ -32,8 +30,10 @@ class RunWriter:
         try_lock(self._lock, fcntl.LOCK_EX)
         self.describe(manifest)
 
-    def describe(self, manifest: Mapping[str, Any]) -> None:
-        stamped = RUN.stamped(manifest)
+    def describe(self, manifest: Manifest) -> None:
+        # A reader of version 1 would take a pair for a slot with Alice, and miss the other half.
+        paired = any(segment["paired"] for segment in manifest["segments"])
+        stamped = RUN.stamped(manifest, 2 if paired else 1)
         # Only the last one waits for the disk, which would stall a run that is under way.
         write_atomically(
             self.folder / "run.json",
@@ -44,7 +44,7 @@ class RunWriter:
     def append(self, rows: Array) -> None:
         self._slots.append(rows)
 
-    def close(self, manifest: Mapping[str, Any]) -> None:
+    def close(self, manifest: Manifest) -> None:
         try:
             # The slots reach the disk before the manifest can call them complete.
             self._slots.close()
@@ -86,9 +86,12 @@ class RunFolder:
             os.close(descriptor)
 
 
-def _read_manifest(path: Path) -> dict[str, Any]:
+def _read_manifest(path: Path) -> Manifest:
     manifest = RUN.read(path)
     for key, kind in _REQUIRED.items():
         if not isinstance(manifest.get(key), kind):
             raise InputError(f"{path} is damaged: {key!r} is missing")
-    return manifest
+    try:
+        return upgraded(manifest)
+    except (KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"{path} is damaged: its segments don't fit ({error!r})") from None

@@ -14,7 +14,7 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.errors import CovertlabError, InputError
 from covertlab.records.sigmf_writer import ALICE, DATA, META, Annotations, write_all
-from covertlab.records.slots import SCORED_SLOT
+from covertlab.records.slots import slot_dtype
 
 RECEIVERS = ("willie", "bob")
 # It keeps the metadata within what `detect` reads.
@@ -32,7 +32,9 @@ def check_room(folder: Path, slots: int, samples: int, antennas: int) -> None:
     if slots > MAX_SLOTS:
         raise InputError(f"a recording takes at most {MAX_SLOTS} slots, not run.slots = {slots}")
     per_slot = (
-        samples * _SAMPLE_BYTES * (antennas + 1) + _META_BYTES_PER_SLOT + SCORED_SLOT.itemsize
+        samples * _SAMPLE_BYTES * (antennas + 1)
+        + _META_BYTES_PER_SLOT
+        + slot_dtype(scored=True, paired=False).itemsize
     )
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     free, needed = shutil.disk_usage(existing).free, max(slots, 1) * per_slot + _RESERVE_BYTES

@@ -25,10 +25,20 @@ SLOT = np.dtype(
         ("valid", "u1"),
     ]
 )
-# A warden other than the energy detector decides on a statistic of his own.
-SCORED_SLOT = np.dtype([*SLOT.descr, ("score", "<f8")])
+# A record must have these. Any other column of `SLOT` that it lacks is read as its default here.
+_ESSENTIAL = ("slot", "alice_on", "energy", "decision")
+_DEFAULTS = {"tau": np.nan, "sinr": np.nan, "rate": np.nan, "valid": 1}
 
 CHUNK_SLOTS = 1 << 16
+
+
+def slot_dtype(scored: bool, paired: bool) -> np.dtype[np.void]:
+    """A warden other than the energy detector adds his score. A pair adds its silent version."""
+    added = [("score", "<f8")] * scored
+    if paired:
+        added += [("energy_silent", "<f8"), ("decision_silent", "u1")]
+        added += [("score_silent", "<f8")] * scored
+    return np.dtype([*SLOT.descr, *added])
 
 
 class SlotWriter:
@@ -74,25 +84,37 @@ class SlotFile:
                 np.lib.format.read_magic(file)  # type: ignore[no-untyped-call]
                 header = np.lib.format.read_array_header_1_0(file)  # type: ignore[no-untyped-call]
                 self._start = file.tell()
-            (self.claimed,), _, self.dtype = header
+            (self.claimed,), _, self._stored = header
         except OSError as error:
             raise InputError(f"can't read {path}: {error.strerror}") from None
         except (ValueError, SyntaxError):
             raise InputError(f"{path} is damaged: its header is not a slot record's") from None
-        if self.dtype.hasobject or self.dtype.descr[: len(SLOT.descr)] != SLOT.descr:
+        names = self._stored.names or ()
+        numeric = all(self._stored[name].kind in "biuf" for name in names)
+        if not (numeric and set(_ESSENTIAL) <= set(names)):
             raise InputError(f"{path} does not have the columns of a slot record")
-        present = (path.stat().st_size - self._start) // self.dtype.itemsize
+        self._lacking = [column for column in SLOT.descr if column[0] not in names]
+        self.dtype = self._stored
+        if self._lacking:
+            self.dtype = np.dtype([*((name, self._stored[name]) for name in names), *self._lacking])
+        present = (path.stat().st_size - self._start) // self._stored.itemsize
         self.count: int = min(self.claimed, present)
 
     def read(self, start: int = 0, stop: int | None = None) -> Array:
         stop = self.count if stop is None else min(stop, self.count)
-        offset = self._start + start * self.dtype.itemsize
-        return np.fromfile(self.path, self.dtype, max(0, stop - start), offset=offset)
+        offset = self._start + start * self._stored.itemsize
+        stored = np.fromfile(self.path, self._stored, max(0, stop - start), offset=offset)
+        if not self._lacking:
+            return stored
+        rows = np.empty(stored.size, self.dtype)
+        for name in self.dtype.names:
+            rows[name] = stored[name] if name in self._stored.names else _DEFAULTS.get(name, 0)
+        return rows
 
     def mapped(self) -> Array:
         """Every row, paged in as it is used. Writing to it leaves the file alone."""
-        if self.count == 0:
-            return np.empty(0, self.dtype)
+        if self.count == 0 or self._lacking:
+            return self.read()
         return np.asarray(np.memmap(self.path, self.dtype, "c", self._start, (self.count,)))
 
     def chunks(self, start: int = 0, stop: int | None = None) -> Iterator[Array]:

@@ -39,7 +39,7 @@ class LinkTable(Table):
     noise_willie: Level = 1.0
     rate: Annotated[Number, Field(gt=0, le=64)] | None = None
     objective: Annotated[Literal["throughput", "energy"], Word] = "throughput"
-    model: Annotated[Literal["exact", "paper"], Word] = "exact"
+    model: Annotated[Literal["exact", "paper", "measured"], Word] = "exact"
 
     def check(self, scenario: "Scenario") -> None:
         if self.epsilon < MIN_EPSILON:
@@ -62,6 +62,7 @@ class RunTable(Table):
     seed: Annotated[Count, Field(ge=0, lt=2**63)] | None = None
     engine: Annotated[Engine, Word] | None = None
     sample_rate: Annotated[Frequency, Field(ge=1, le=1e10)] | None = None
+    paired: Flag = False
     fused: Flag = True
     threads: Annotated[Count, Field(ge=1, le=256)] | None = None
     record: Flag = False
@@ -74,3 +75,16 @@ class RunTable(Table):
                 f"{need} needs samples, and run.engine = statistic has none; "
                 "use waveform or equivalent"
             )
+        if self.paired:
+            _check_pairing(scenario)
+
+
+def _check_pairing(scenario: "Scenario") -> None:
+    obstacles = {
+        "a message, which Alice sends in some slots only": scenario.message.enabled,
+        "a radio, which can't repeat a slot's noise": scenario.radio.enabled,
+        "run.record, since a recording holds one version of each slot": scenario.run.record,
+    }
+    for obstacle, present in obstacles.items():
+        if present:
+            raise InputError(f"run.paired can't go with {obstacle}")

@@ -10,7 +10,15 @@ from typing import Any, NamedTuple
 from covertlab.errors import InputError
 from covertlab.formats import RUN
 from covertlab.scenario.gains_table import read_gains
-from covertlab.scenario.model import FORMAT_VERSION, TABLES, KeyValueError, Scenario, full_key
+from covertlab.scenario.model import (
+    FORMAT_VERSION,
+    TABLES,
+    KeyValueError,
+    Origin,
+    Scenario,
+    full_key,
+)
+from covertlab.scenario.model_names import CODE_KEYS, code_file
 from covertlab.scenario.quantities import parse_count, parse_word
 from covertlab.scenario.statements import Statement, read_statements
 from covertlab.text import place, read_text, shown
@@ -39,17 +47,21 @@ def load_scenario(
     `overrides`. Its paths are absolute, and a table of gains has been read into it.
     """
     base, keys = source if isinstance(source, Scenario) else Scenario(), {}
+    repeats = base.origin.repeats
     if isinstance(source, str | os.PathLike):
-        keys = _read(_locate(source))
+        keys = _read(path := _locate(source))
+        repeats = path.absolute() if path.suffix.lower() == ".json" else None
     elif source is not None and not isinstance(source, Scenario):
         raise InputError(f"a scenario is a file or a name, not {shown(source)}")
     elif base.channel.gains_file is not None:
         keys = {_GAINS_FILE: _Given(base.channel.gains_file)}
     on_top = {full_key(key): value for key, value in (overrides or {}).items()}
     top = {key: _Given(_anchored(key, value, Path())) for key, value in on_top.items()}
+    table = (keys | top).get(_GAINS_FILE, _Given(None)).value
+    origin = Origin(Path(table) if isinstance(table, str) else base.origin.gains_file, repeats)
     keys = _with_gains(keys, top)
     try:
-        return base.changed({key: given.value for key, given in keys.items()})
+        return base.changed({key: given.value for key, given in keys.items()}, origin)
     except InputError as error:
         named = [error.key] if isinstance(error, KeyValueError) else _keys_in(str(error))
         for key in named:
@@ -149,6 +161,8 @@ def _read_run(path: Path) -> _Keys:
             for key, value in values.items()
         }
         changed_live = len(run["segments"]) > 1
+        for kept in run.get("inputs", ()):
+            _fall_back_on_copy(keys, kept["key"], kept["source"], kept["copy"], path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (KeyError, AttributeError, TypeError):
@@ -158,14 +172,24 @@ def _read_run(path: Path) -> _Keys:
     return keys
 
 
+def _fall_back_on_copy(keys: _Keys, key: str, source: str, copy: str | None, folder: Path) -> None:
+    """A run folder that has moved to another machine still repeats, from its own copies."""
+    value = keys[key].value if key in keys else None
+    if not (copy and isinstance(value, str) and source in (value, code_file(value))):
+        return
+    is_gone = Path(source).is_absolute() and not Path(source).exists()
+    if is_gone and (kept := folder.absolute() / copy).is_file():
+        keys[key] = keys[key]._replace(value=str(kept) + value.removeprefix(source))
+
+
 def _anchored(key: str, value: Any, folder: Path) -> Any:
     """A path made absolute, so that the scenario means the same from any folder."""
     table, _, name = key.partition(".")
     is_path = table in TABLES and name in TABLES[table].path_keys
     if not is_path or not isinstance(value, str | Path) or str(value) in ("", "-"):
         return value
-    if key == "willie.function" and not str(value).rpartition(":")[0].endswith(".py"):
-        return value  # It names a module.
+    if key in CODE_KEYS and code_file(str(value)) is None:
+        return value  # It names a module, or a built-in model.
     return str(folder.absolute() / os.path.expanduser(value))  # noqa: PTH111
 
 

@@ -2,9 +2,11 @@
 
 import difflib
 from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
-from pydantic import Field, ValidationError
+from pydantic import Field, PrivateAttr, ValidationError
 
 from covertlab.errors import InputError
 from covertlab.scenario.core_tables import LinkTable, RunTable
@@ -16,6 +18,14 @@ from covertlab.scenario.radio_table import RadioTable
 from covertlab.scenario.table import Table
 
 FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a scenario's values came from. Two scenarios with the same values are still equal."""
+
+    gains_file: Path | None = field(default=None, compare=False)
+    repeats: Path | None = field(default=None, compare=False)  # The run.json of an earlier run
 
 
 class Scenario(Table):
@@ -30,25 +40,35 @@ class Scenario(Table):
     fdma: FdmaTable = Field(default_factory=FdmaTable)
     message: MessageTable = Field(default_factory=MessageTable)
     radio: RadioTable = Field(default_factory=RadioTable)
+    _origin: Origin = PrivateAttr(Origin())
+
+    @property
+    def origin(self) -> Origin:
+        return self._origin
 
     @property
     def need_for_samples(self) -> str | None:
         """The first option, if any, that the statistic engine can't serve."""
+        custom = "willie.detector = custom" if self.willie.detector == "custom" else None
+        return self.need_for_a_flowgraph or custom
+
+    @property
+    def need_for_a_flowgraph(self) -> str | None:
         needs = {
             "fdma": self.fdma.enabled,
             "a message": self.message.enabled,
             "a radio": self.radio.enabled,
             "run.record": self.run.record,
-            "willie.detector = custom": self.willie.detector == "custom",
         }
         return next((name for name, needed in needs.items() if needed), None)
 
     def link_alone(self) -> "Scenario":
         """What a design and its theory depend on, with the defaults for how it is run."""
         tables = ("link", "cover", "channel", "willie", "pilots")
-        return Scenario(**{name: getattr(self, name) for name in tables})
+        run = RunTable(samples=self.run.samples)
+        return Scenario(**{name: getattr(self, name) for name in tables}, run=run)
 
-    def changed(self, changes: Mapping[str, Any]) -> "Scenario":
+    def changed(self, changes: Mapping[str, Any], origin: Origin | None = None) -> "Scenario":
         """A checked copy with some keys replaced. Keys are `table.key`, or a plain `key`."""
         tables = self.model_dump()
         for key, value in changes.items():
@@ -60,6 +80,7 @@ class Scenario(Table):
             raise _refusal(error) from None
         for table in TABLES:
             getattr(scenario, table).check(scenario)
+        scenario._origin = origin or self._origin
         return scenario
 
 
@@ -71,7 +92,7 @@ class KeyValueError(InputError):
         self.key = key
 
 
-TABLES: dict[str, Any] = {name: field.annotation for name, field in Scenario.model_fields.items()}
+TABLES: dict[str, Any] = {name: each.annotation for name, each in Scenario.model_fields.items()}
 KEYS = [f"{table}.{key}" for table, model in TABLES.items() for key in model.model_fields]
 
 

@@ -1,12 +1,23 @@
 """The tables that take an experiment past the paper's assumptions."""
 
+import re
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
 
 from covertlab.errors import InputError
 from covertlab.scenario.core_tables import Level
-from covertlab.scenario.quantities import Count, Flag, Fraction, Power, Text, Word
+from covertlab.scenario.model_names import COVERS, LAWS, WARDENS, name_or_reference
+from covertlab.scenario.quantities import (
+    Count,
+    Flag,
+    Fraction,
+    Number,
+    Power,
+    Text,
+    Word,
+    parse_word,
+)
 from covertlab.scenario.table import Table
 
 if TYPE_CHECKING:
@@ -15,6 +26,10 @@ if TYPE_CHECKING:
 MAX_LISTED_USERS = 2000
 MAX_PILOT_SAMPLES = 1 << 24
 MAX_ANTENNA_SAMPLES = 1 << 21
+MAX_TRAINING_SLOTS = 1_000_000
+# What Willie may be told about each slot.
+FACTS = ("tau", "count", "cover_power", "alice_gain")
+_LAW_OPTIONS = {"rician": "rician_k", "nakagami": "nakagami_m", "trace": "trace_file"}
 
 
 def _as_list(value: Any) -> Any:
@@ -32,7 +47,9 @@ Gains = Annotated[
 
 
 class CoverTable(Table):
-    scheme: Annotated[Literal["weakest", "none", "jammer", "random", "fixed_tau"], Word] = "weakest"
+    path_keys: ClassVar[tuple[str, ...]] = ("scheme",)
+
+    scheme: Annotated[str, BeforeValidator(name_or_reference(COVERS))] = "weakest"
     tau: Annotated[Power, Field(gt=0, le=1e9)] | None = None
 
     def check(self, scenario: "Scenario") -> None:
@@ -41,8 +58,9 @@ class CoverTable(Table):
 
 
 class ChannelTable(Table):
-    path_keys: ClassVar[tuple[str, ...]] = ("gains_file",)
+    path_keys: ClassVar[tuple[str, ...]] = ("gains_file", "law", "trace_file")
 
+    law: Annotated[str, BeforeValidator(name_or_reference(LAWS))] = "rayleigh"
     gain_bob: Gains = (1.0,)
     gain_willie: Gains = (1.0,)
     gains_file: Text | None = None
@@ -52,6 +70,17 @@ class ChannelTable(Table):
     rician_k: Power = Field(0.0, ge=0, le=1000)
     slot_correlation: Fraction = Field(0.0, ge=0, le=0.9999)
     willie_correlation: Fraction = Field(0.0, ge=0, le=1)
+    geometry: Count = Field(0, ge=0, lt=2**63)
+    nakagami_m: Annotated[Number, Field(ge=0.5, le=1000)] | None = None
+    trace_file: Text | None = None
+    trace_unit: Annotated[Literal["amplitude", "power", "db"], Word] | None = None
+    trace_slots: Count = Field(32, ge=1, le=4096)
+    noise_uncertainty: Power = Field(1.0, ge=1, le=100)
+
+    @property
+    def law_name(self) -> str:
+        """The law, which `rician_k` alone is enough to choose."""
+        return "rician" if self.law == "rayleigh" and self.rician_k else self.law
 
     @property
     def unequal(self) -> bool:
@@ -65,30 +94,63 @@ class ChannelTable(Table):
                 raise InputError(
                     f"channel.{key} lists {len(gains)} users, but link.users = {users}"
                 )
+        for law, key in _LAW_OPTIONS.items():
+            if (self.law_name == law) != bool(getattr(self, key)):
+                raise InputError(f"channel.law = {law} and channel.{key} go together")
+        for key in ("slot_correlation", "willie_correlation"):
+            if getattr(self, key) and self.law not in ("rayleigh", "rician"):
+                raise InputError(f"channel.{key} is for rayleigh and rician fading, not {self.law}")
+        if self.alice_fading and self.law == "awgn":
+            raise InputError("channel.alice_fading needs a law that fades, and awgn does not")
+        if self.noise_uncertainty > 1 and (scenario.radio.enabled or scenario.fdma.enabled):
+            raise InputError(
+                "channel.noise_uncertainty can't go with fdma or a radio, which add noise of "
+                "their own"
+            )
+
+
+def _as_facts(value: Any) -> Any:
+    if isinstance(value, str):
+        value = re.findall(r"[\w-]+", value)
+    if not isinstance(value, list | tuple | set | frozenset):
+        return value
+    words = {parse_word(each) for each in value} - {"nothing", "none"}
+    if not words <= set(FACTS):
+        raise ValueError(f"must be any of {', '.join(FACTS)}")
+    return [fact for fact in FACTS if fact in words]
 
 
 class WillieTable(Table):
-    path_keys: ClassVar[tuple[str, ...]] = ("function",)
+    path_keys: ClassVar[tuple[str, ...]] = ("function", "detector")
 
-    detector: Annotated[Literal["energy", "trained", "covariance", "change", "custom"], Word] = (
-        "energy"
-    )
+    detector: Annotated[str, BeforeValidator(name_or_reference(WARDENS))] = "energy"
+    knows: Annotated[tuple[str, ...], BeforeValidator(_as_facts)] = ()
+    features: Annotated[Literal["energy", "covariance", "samples"], Word] | None = None
     threshold: Annotated[Power, Field(gt=0, le=1e30)] | None = None
     antennas: Count = Field(1, ge=1, le=32)
     function: Text | None = None
-    training_slots: Count = Field(20_000, ge=200, le=1_000_000)
+    training_slots: Count = Field(20_000, ge=200, le=MAX_TRAINING_SLOTS)
+    training_seed: Annotated[Count, Field(ge=0, lt=2**63)] | None = None
+
+    @property
+    def detector_name(self) -> str:
+        """The detector, which `knows` alone is enough to choose."""
+        return "informed" if self.detector == "energy" and self.knows else self.detector
 
     @property
     def has_score(self) -> bool:
         """Whether he decides on a statistic other than the energy."""
-        return self.detector not in ("energy", "trained")
+        return self.detector_name not in ("energy", "trained")
 
     def check(self, scenario: "Scenario") -> None:
         if (self.detector == "custom") != (self.function is not None):
             raise InputError("willie.detector = custom and willie.function go together")
         if self.detector == "covariance" and self.antennas < 2:
             raise InputError("willie.detector = covariance needs willie.antennas of 2 or more")
-        if self.antennas > 1 and self.detector not in ("covariance", "custom"):
+        if self.detector == "informed" and not self.knows:
+            raise InputError("willie.detector = informed needs willie.knows")
+        built_in = self.detector in WARDENS
+        if self.antennas > 1 and built_in and self.detector not in ("covariance", "custom"):
             raise InputError(
                 f"willie.antennas = {self.antennas} needs willie.detector = covariance or custom"
             )
@@ -101,9 +163,9 @@ class WillieTable(Table):
             raise InputError(
                 f"willie.antennas × run.samples is above the limit, {MAX_ANTENNA_SAMPLES}"
             )
-        if self.threshold is not None and self.detector != "energy":
+        if self.threshold is not None and self.detector_name != "energy":
             raise InputError(
-                f"willie.threshold is for the energy detector; {self.detector} trains its own"
+                f"willie.threshold is for the energy detector; {self.detector_name} finds its own"
             )
 
 

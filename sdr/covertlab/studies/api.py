@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from covertlab.api import scenario_keys
+from covertlab.api import as_value, scenario_keys
 from covertlab.arrays import Array
 from covertlab.errors import CovertlabError, InputError
 from covertlab.scenario.loading import ScenarioSource
 from covertlab.studies.axes import read_axes
 from covertlab.studies.job import FAILED
-from covertlab.studies.store import stored_description
 from covertlab.studies.sweeping import Sweeper
 from covertlab.studies.table import as_array
 
@@ -44,23 +43,13 @@ def sweep(
     """Run every combination of the values in `vary`, into `out` or a new folder under runs/.
 
     Values are lists, arrays, or text as for `--vary`. An `out` that holds this same sweep is
-    resumed. `keys` change the scenario as in `run`; with a Python function for `detector`, the
-    points run one at a time in this process, and `out` must be new.
+    resumed. `keys` change the scenario as in `run`; where a model is a Python object, `out` must be
+    new, and the points run in this process unless `workers` or `scheduler` says otherwise.
     """
     if not isinstance(vary, Mapping):
         raise InputError("vary maps keys to their values, as in vary={'epsilon': [0.02, 0.05]}")
     folder = None if out is None else Path(out)
-    if callable(keys.get("detector")):
-        cure = "give function='file.py:name'"
-        if scheduler is not None or (workers or 1) > 1:
-            raise InputError(f"workers can't be handed a function; {cure}")
-        # Its points would pass for this function's, however it had been edited meanwhile.
-        if stored_description(folder) is not None:
-            raise InputError(
-                f"{folder} can't be resumed with a function; choose another, or {cure}"
-            )
-        workers = 1
-    axes = read_axes((key.replace("__", "."), values) for key, values in vary.items())
+    axes = read_axes(_varied(key.replace("__", "."), values) for key, values in vary.items())
     sweeper = Sweeper(scenario, scenario_keys(keys), axes, folder, workers, scheduler)
     if sweeper.grid.notice:
         warnings.warn(sweeper.grid.notice, stacklevel=2)
@@ -74,3 +63,8 @@ def sweep(
         )
     shape = tuple(len(values) for values in axes.values())
     return Sweep(Path(summary["folder"]), summary, as_array(rows, axes), shape)
+
+
+def _varied(key: str, values: Any) -> tuple[str, Any]:
+    listed = isinstance(values, list | tuple)
+    return key, [as_value(key, value) for value in values] if listed else values

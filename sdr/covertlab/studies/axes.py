@@ -44,6 +44,8 @@ def read_axes(vary: Iterable[tuple[str, Any]]) -> Axes:
 
 def shown(value: Any) -> Any:
     """A varied value as one cell of a table."""
+    if isinstance(value, list) and all(isinstance(each, str) for each in value):
+        return " ".join(value) or "nothing"
     if isinstance(value, list):
         return value[0] if len(value) == 1 else f"[{' '.join(f'{v:g}' for v in value)}]"
     if isinstance(value, bool):

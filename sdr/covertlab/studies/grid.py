@@ -3,16 +3,21 @@
 import hashlib
 import itertools
 import json
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from covertlab.control.provenance import code_of
 from covertlab.control.session import resolved
 from covertlab.engines.availability import choose_engine
 from covertlab.errors import InputError
+from covertlab.models import user_code
 from covertlab.scenario.loading import ScenarioSource, load_scenario
 from covertlab.scenario.model import Scenario, full_key
+from covertlab.scenario.model_names import CODE_KEYS
 from covertlab.studies.axes import Axes
 from covertlab.studies.job import Job, changed_keys, digest, named_files, packed
 
@@ -27,6 +32,7 @@ def combinations(axes: Axes) -> list[dict[str, Any]]:
 def point_seed(seed: int, point: Mapping[str, Any]) -> int:
     """A seed of the point's own, which no other point, order or worker affects."""
     named = json.dumps([seed, sorted(point.items())])
+    named = re.sub(rf"{user_code.IN_MEMORY}-\d+", "", named)  # That number is this process's.
     # 48 bits, which a spreadsheet keeps whole.
     return int.from_bytes(hashlib.sha256(named.encode()).digest()[:6])
 
@@ -39,6 +45,13 @@ class Grid:
     jobs: dict[int, Job]
     refusals: dict[int, str]
     notice: str | None
+
+    @property
+    def objects(self) -> set[str]:
+        """The references to models that were given as Python objects."""
+        return {
+            name for _, name in _references(self.jobs) if user_code.registered(name) is not None
+        }
 
 
 def make_grid(
@@ -80,9 +93,25 @@ def make_grid(
         "vary": axes,
         "scenario": common,
         "files": {path: digest(content) for path, content in files.items() if path not in secret},
+        "code": _code_digests(jobs),
         "seed": None if "run.seed" in axes else seed,
     }
     return Grid(description, jobs, refusals, notice)
+
+
+def _references(jobs: Mapping[int, Job]) -> set[tuple[str, str]]:
+    named = ((key, job.keys.get(key) or "") for job in jobs.values() for key in CODE_KEYS)
+    return {(key, reference) for key, reference in named if ":" in reference}
+
+
+def _code_digests(jobs: Mapping[int, Job]) -> dict[str, str]:
+    """Of the users' modules too, which workers import for themselves."""
+    digests = {}
+    for key, reference in sorted(_references(jobs)):
+        with suppress(InputError):  # Its points will fail, and say why.
+            for each in code_of(key, reference, user_code.load(key, reference)):
+                digests[each.source] = hashlib.sha256(each.content).hexdigest()
+    return digests
 
 
 def _runnable(scenario: Scenario) -> Scenario:

@@ -13,13 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from covertlab.analysis.estimates import judge, user_rates_disagree
+from covertlab.analysis.verdicts import judge, user_rates_disagree
 from covertlab.control.session import Session, describe_error
 from covertlab.engines.availability import choose_engine
 from covertlab.engines.runner import conduct
 from covertlab.errors import CovertlabError, InfeasibleError, InputError
 from covertlab.records.files import to_json
 from covertlab.scenario.model import TABLES, Scenario
+from covertlab.scenario.model_names import CODE_KEYS, code_file
+from covertlab.studies.objects import unpack
 from covertlab.studies.probes import Probes
 
 COMPLETE, INFEASIBLE, FAILED = "complete", "infeasible", "failed"
@@ -27,6 +29,8 @@ MAX_FILE_BYTES = 16 << 20
 
 Result = dict[str, Any]
 
+_OF_THE_RUN = ("engine", "seed", "samples", "slots", "invalid_slots", "paired", "warden")
+_OF_ITS_SEGMENT = ("design", "theory", "counts", "mean_cooperators")
 _VERSION = metadata.version("covertlab")
 # The folder of a worker's copy of a file, which means nothing to the user.
 _COPIES = re.compile(r"/\S*covertlab-\w+/\w+\.\w+/")
@@ -37,13 +41,15 @@ class Job:
     """A scenario with its seed and engine set, and all else that a worker needs to run it.
 
     Its verdicts share their level with `runs` − 1 others. `files` holds the content of the files
-    that it names. `probes`, if given, has the arguments of `Probes`.
+    that it names, and `objects` the Python objects. `probes`, if given, has the arguments of
+    `Probes`.
     """
 
     keys: dict[str, Any]
     runs: int
     files: dict[str, str] = field(default_factory=dict)
     probes: dict[str, list[float]] | None = None
+    objects: dict[str, str] = field(default_factory=dict)
     threads: int = 1
     version: str = _VERSION
 
@@ -61,11 +67,8 @@ def named_files(keys: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     """(key, path) for each file that a run opens. The users' gains are in its keys already."""
     for table, model in TABLES.items():
         for key in (f"{table}.{name}" for name in model.path_keys):
-            path = keys.get(key) or ""
-            if key == "willie.function":  # It is file.py:name, or else names a module.
-                path = path.rpartition(":")[0]
-                path = path if path.endswith(".py") else ""
-            if path:
+            path = keys.get(key)
+            if path := code_file(path) if key in CODE_KEYS else path:
                 yield key, path
 
 
@@ -96,6 +99,7 @@ def run_encoded(text: str) -> str:
             raise CovertlabError(f"a worker has covertlab {_VERSION}, not {given['version']}")
         with tempfile.TemporaryDirectory(prefix="covertlab-") as scratch:
             job = Job(**given)
+            unpack(job.objects.items())
             result = _run(job, _unpacked(job, Path(scratch)))
     except InfeasibleError as error:
         result = without_figures(INFEASIBLE, str(error))
@@ -129,12 +133,13 @@ def _run(job: Job, scenario: Scenario) -> Result:
     (brief,), (segment,) = summary["segments"], session.assessed()
     judged = judge(segment, segment["totals"], job.runs)
     if user_rates_disagree(summary["extras"], job.runs):
-        judged |= {"agrees": False, "disagreements": [*judged["disagreements"], "user_rates"]}
+        judged["agrees"] = False
+        judged["disagreements"].append("user_rates")
     return {
         "status": COMPLETE,
         "reason": "",
-        **{key: summary[key] for key in ("engine", "seed", "samples", "slots", "invalid_slots")},
-        **{key: brief[key] for key in ("design", "theory", "counts", "mean_cooperators")},
+        **{key: value for key, value in summary.items() if key in _OF_THE_RUN},
+        **{key: value for key, value in brief.items() if key in _OF_ITS_SEGMENT},
         **judged,
         "extras": {name: extra for name, extra in summary["extras"].items() if name != "spectrum"},
         "versions": session.manifest()["versions"],

@@ -74,4 +74,7 @@ def _difference(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> str | No
             if (old := stored[part].get(key)) != asked[part].get(key):
                 was = "is the default" if old is None else f"= {str(old)[:60]}"
                 return f"{key} has changed" if part == "files" else f"there, {key} {was}"
+    for source, digest in stored.get("code", {}).items():
+        if asked["code"].get(source) != digest:
+            return f"{source} has changed"
     return None if stored["seed"] == asked["seed"] else f"its seed is {stored['seed']}"

@@ -42,6 +42,8 @@ def sweep_pictures(axes: Axes, rows: Sequence[Row]) -> Iterator[tuple[str, Pictu
         suffix = f"-{at + 1}" if len(facets) > 1 else ""
         yield f"results{suffix}", plot.results()
         yield f"design{suffix}", plot.design()
+        if along == "run.samples":
+            yield f"bits{suffix}", plot.covert_bits()
 
 
 def _is_scale(key: str, values: Sequence[Any]) -> bool:
@@ -116,6 +118,35 @@ class _Plot:
         self._finish(figure, [])
         title = ", ".join(filter(None, ["The designs", self._where]))
         return Picture(title, "What each point ran with; these are not measurements.", figure)
+
+    def covert_bits(self) -> Picture:
+        """Bits in a slot against N on logarithmic axes, where the square-root law is a line."""
+        from matplotlib.lines import Line2D
+
+        figure, (panel, errors) = self._figure(
+            {"bits": "Bits in one of Alice's slots"} | {"dep": _RESULTS["dep"]}
+        )
+        panel.set(xscale="log", yscale="log")
+        parts, keys = ("", "_low", "_high", "_theory"), []
+        bits = [self._x[:, None] * _column(self._rows, f"throughput{part}") for part in parts]
+        self._curves(panel, *bits)
+        self._curves(errors, *(_column(self._rows, f"dep{part}") for part in parts))
+        self._covert_limit(errors)
+        for measured, colour in zip(bits[0].T, self._colours, strict=True):
+            if (known := measured > 0).sum() > 1:
+                slope = np.polyfit(np.log(self._x[known]), np.log(measured[known]), 1)[0]
+                words = f"measured, with a slope of {slope:.3f}"
+                keys.append(Line2D([], [], color=colour, marker="o", linestyle="", label=words))
+        keys.append(Line2D([], [], color=INK, label="theory for the point's N"))
+        keys.append(
+            Line2D([], [], color=GREY, linestyle="--", linewidth=1, label="covert limit, 1 − ε")
+        )
+        self._finish(figure, keys)
+        caption = (
+            "The bits are N times the measured throughput, and are covert where the DEP keeps to "
+            "its limit. A slope of one half is the square-root law; a slope of 1 is a steady rate."
+        )
+        return Picture(", ".join(filter(None, ["Bits against N", self._where])), caption, figure)
 
     @property
     def _width(self) -> float:

@@ -40,10 +40,20 @@ def agreement_line(summary: Summary) -> str:
 
 def brief_rows(summary: Summary) -> Rows:
     keys = list(summary["vary"])
-    heading = ("K", "P_a", "DEP", "Theory", "Throughput", "Theory", "Match", "Covertness")
+    heading = (
+        "K",
+        "P_a",
+        "DEP",
+        "Theory",
+        "Throughput",
+        "Theory",
+        "Match",
+        "Covertness",
+        "Against",
+    )
     rows: Rows = [(*keys, *heading)]
     for row in summary["points"]:
-        cells = ("", "", row["status"], "", "", "", "", "")
+        cells = ("", "", row["status"], "", "", "", "", "", "")
         if row["status"] == COMPLETE:
             cells = (
                 str(row["cooperators"]),
@@ -53,7 +63,8 @@ def brief_rows(summary: Summary) -> Rows:
                 _measured(row, "throughput"),
                 number(row["throughput_theory"], absent="none"),
                 _AGREEMENT[row["agrees"]],
-                row["verdict"],
+                "not shown" if row["doubt"] else row["verdict"],
+                row["warden"],
             )
         rows.append((*(label(row[key]) for key in keys), *cells))
     return rows

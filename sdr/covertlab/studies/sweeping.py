@@ -3,6 +3,7 @@
 import secrets
 from collections import Counter
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from covertlab.studies import store
 from covertlab.studies.axes import Axes
 from covertlab.studies.grid import make_grid
 from covertlab.studies.job import COMPLETE, FAILED, INFEASIBLE, Result, without_figures
+from covertlab.studies.objects import pack
 from covertlab.studies.outputs import save_rows
 from covertlab.studies.pool import check_workers, running
 from covertlab.studies.sweep_report import write_sweep_report
@@ -46,6 +48,16 @@ class Sweeper:
             if scheduler is not None or (workers or 1) > 1:
                 raise InputError("a radio runs one point at a time; drop --workers and --scheduler")
             workers = 1
+        if objects := self.grid.objects:
+            # Its points would pass for these objects', however they had been changed meanwhile.
+            if store.stored_description(out) is not None:
+                raise InputError(
+                    f"{out} can't be resumed with a function or an object; choose another, or "
+                    "name it as file.py:name"
+                )
+            if scheduler is None and (workers := workers or 1) == 1:
+                objects = set()
+        self._objects = {reference: pack(reference) for reference in objects}
         self._workers, self._scheduler = workers, scheduler
 
     def run(self, progress: Callable[["Sweeper"], None] = lambda sweeper: None) -> dict[str, Any]:
@@ -59,7 +71,11 @@ class Sweeper:
                 if (saved := store.saved_point(folder, number)) is not None:
                     self.results[number] = saved
             self.resumed = len(self.results)
-            left = {n: job for n, job in self.grid.jobs.items() if n not in self.results}
+            left = {
+                n: replace(job, objects=self._objects)
+                for n, job in self.grid.jobs.items()
+                if n not in self.results
+            }
             for number, reason in self.grid.refusals.items():
                 self.results[number] = without_figures(INFEASIBLE, reason)
             try:

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from covertlab.analysis.estimates import FIGURES
+from covertlab.analysis.results import CONSISTENT, NOT_ENOUGH
 from covertlab.arrays import Array
+from covertlab.records.manifest import FIGURES
 from covertlab.studies.axes import Axes, is_numeric, label, shown
 from covertlab.studies.grid import combinations
 from covertlab.studies.job import COMPLETE, INFEASIBLE, Result, without_figures
@@ -24,8 +25,9 @@ _COLUMNS = (
     *("agrees", "verdict", *_DESIGN, "mean_cooperators", "threshold"),
     *(f"{name}_endless" for name in _ENDLESS),
     *("covert", *_RUN, "reason", "notes"),
+    *("warden", "design_warden", "doubt", "paired", "decoding_theory", "covert_bits"),
 )
-_TEXT = ("status", "verdict", "engine", "reason", "notes")
+_TEXT = ("status", "verdict", "engine", "reason", "notes", "warden", "design_warden", "doubt")
 
 
 def row_of(result: Result) -> Row:
@@ -42,6 +44,16 @@ def row_of(result: Result) -> Row:
     row |= {name: design[name] for name in (*_DESIGN, "covert")}
     row |= {f"{name}_endless": design[name] for name in _ENDLESS}
     row |= {"threshold": theory["threshold"], "notes": " ".join(design["notes"])}
+    # A point of version 0.1 has none of these.
+    row |= {"warden": result.get("warden", "the sweep's willie.detector, on one slot")}
+    row |= {"design_warden": design.get("warden", "an energy detector, on one slot")}
+    row |= {"doubt": result.get("doubt", ""), "paired": result.get("paired", False)}
+    row["decoding_theory"] = theory.get("decoding")
+    if row["throughput"] is not None:
+        row["covert_bits"] = row["throughput"] * row["samples"]
+    below = design["covert"] is False or (row["dep_high"] or 0) < 1 - design["epsilon"]
+    if row["verdict"] == CONSISTENT and below:  # That release could call such a point consistent.
+        row |= {"verdict": NOT_ENOUGH, "doubt": "its interval or its theory is below it"}
     return row | {
         f"{option}_{name}": value
         for option, extra in result["extras"].items()

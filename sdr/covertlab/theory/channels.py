@@ -35,12 +35,8 @@ class NearWillieModel(TransformModel):
         return exponentials(means * link.max_power * link.gain_willie)
 
 
-class RicianModel(TransformModel):
-    """Every link has a line of sight."""
-
-    def __init__(self, link: Link, k_factor: float) -> None:
-        super().__init__(link)
-        self._k_factor = k_factor
+class AlikeFadingModel(TransformModel):
+    """Every link fades by one law other than Rayleigh's, which `_gains` and `_sum` give."""
 
     def cover(self, cooperators: int) -> Transform:
         return self._sum(cooperators, self.link.max_power * self.link.gain_willie)
@@ -89,7 +85,22 @@ class RicianModel(TransformModel):
         return ranked.by_series(transform, means, low, high, fineness)
 
     def _gains(self, exponential: Array) -> Array:
-        """The Rician gains of the same rank as these Rayleigh ones."""
+        """The gains of the same rank as these Rayleigh ones."""
+        raise NotImplementedError
+
+    def _sum(self, count: int, mean: float) -> Transform:
+        """The sum of so many gains, each of this mean."""
+        raise NotImplementedError
+
+
+class RicianModel(AlikeFadingModel):
+    """Every link has a line of sight."""
+
+    def __init__(self, link: Link, k_factor: float) -> None:
+        super().__init__(link)
+        self._k_factor = k_factor
+
+    def _gains(self, exponential: Array) -> Array:
         logs = np.log(exponential.clip(*np.exp(_RANKS)))
         return np.asarray(np.exp(_log_gain_by_rank(self._k_factor)(logs)))
 

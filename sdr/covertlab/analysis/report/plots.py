@@ -1,6 +1,5 @@
 """A segment's figures: points are measured, and lines are exact theory for its N."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,21 +7,21 @@ import numpy as np
 from covertlab.analysis.intervals import Share, sum_interval
 from covertlab.analysis.report.page import Picture
 from covertlab.analysis.report.style import ACTIVE, GREEN, GREY, INK, SILENT, new_plot
+from covertlab.analysis.results import Assessed as Segment
 from covertlab.analysis.tally import bin_edges
 from covertlab.arrays import Array
 
-Segment = Mapping[str, Any]
 
-
-def segment_pictures(segment: Segment) -> list[Picture]:
+def segment_pictures(segment: Segment) -> dict[str, Picture]:
     totals = segment["totals"]
     if not (totals["silent"] and totals["active"]):
-        return []
-    pictures = [_energy(segment), _dep(segment), _roc(segment), _throughput(segment)]
+        return {}
+    pictures = {"energy": _energy(segment), "dep": _dep(segment), "roc": _roc(segment)}
+    pictures["throughput"] = _throughput(segment)
     if any(totals["histograms"]["tau"][1:-1]) and segment["design"]["cooperators"]:
-        pictures.append(_tau(segment))
+        pictures["tau"] = _tau(segment)
     if segment["axes"]["cooperators"]["bins"] > 1:
-        pictures.append(_cooperators(segment))
+        pictures["cooperators"] = _cooperators(segment)
     return pictures
 
 
@@ -76,7 +75,13 @@ def _dep(segment: Segment) -> Picture:
     edges = bin_edges(segment["axes"]["energy"])
     quiet, miss = _below(segment, "silent"), _below(segment, "active")
     alarm = Share(quiet.trials - quiet.hits, quiet.trials)
-    _points(axes, edges, alarm.value + miss.value, sum_interval(alarm, miss))
+    dep = alarm.value + miss.value
+    # Pairs are counted at Willie's own threshold alone, so only there is their interval known.
+    _points(axes, edges, dep, (dep, dep) if segment["paired"] else sum_interval(alarm, miss))
+    if segment["paired"] and segment["decides_on"] == "energy":
+        value, low, high = np.array(list(segment["measured"]["dep"].values()), float)
+        at, reach = segment["theory"]["threshold"], [[value - low], [high - value]]
+        axes.errorbar(at, value, reach, fmt="s", color=INK, capsize=3, label="from the pairs")
     silent, active = _expected(segment, "silent"), _expected(segment, "active")
     if silent is not None and active is not None:
         axes.plot(edges, 1 - silent + active, color=ACTIVE, label="theory")
@@ -87,6 +92,10 @@ def _dep(segment: Segment) -> Picture:
         "Bars are 95% intervals for independent slots. The points share their slots, so they err "
         "together, and the lowest is biased low: the result uses a threshold fixed beforehand."
     )
+    if segment["paired"]:
+        caption = "The bar is the 95% interval from the pairs, at a threshold fixed beforehand."
+    if segment["decides_on"] != "energy":
+        caption += " This is an energy detector's curve; the run's warden decides on his own score."
     return Picture("DEP against threshold", caption, figure)
 
 

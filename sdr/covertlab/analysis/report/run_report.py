@@ -1,22 +1,23 @@
 """A run's HTML report."""
 
 import importlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from covertlab.analysis import wording
-from covertlab.analysis.estimates import VIOLATED
 from covertlab.analysis.report.page import Section, write_page
 from covertlab.analysis.report.plots import segment_pictures
 from covertlab.analysis.report.style import styled
+from covertlab.analysis.results import VIOLATED, Assessed, Summary
+from covertlab.records.manifest import Manifest
 
 # Extras that have a module of their name here, with `rows(extra)` and `section(extra)`.
 _EXTRAS = ("fdma", "message", "radio", "nodes", "recording")
 _ILLUSTRATED_SEGMENTS = 12
 
 
-def extra_views(summary: Mapping[str, Any]) -> list[tuple[Any, Any]]:
+def extra_views(summary: Summary) -> list[tuple[Any, Any]]:
     """(module, extra) for each option that the run used and that has results of its own."""
     return [
         (importlib.import_module(f"covertlab.analysis.report.{name}"), summary["extras"][name])
@@ -27,9 +28,9 @@ def extra_views(summary: Mapping[str, Any]) -> list[tuple[Any, Any]]:
 
 def write_report(
     path: Path,
-    manifest: Mapping[str, Any],
-    summary: Mapping[str, Any],
-    assessed: Sequence[Mapping[str, Any]],
+    manifest: Manifest,
+    summary: Summary,
+    assessed: Sequence[Assessed],
 ) -> None:
     status = wording.status_line(summary)
     complete = summary["status"] == "complete"
@@ -37,14 +38,12 @@ def write_report(
     lines = [
         line for line in (complete and status, f"Started {manifest['started']}.", note) if line
     ]
-    sections = [Section("", lines, alerts=[] if complete else [status])]
+    sections = [Section("", lines, alerts=[status] * (not complete) + summary["differences"])]
     longest = sorted(assessed, key=lambda segment: -segment["totals"]["slots"])
     illustrated = {segment["index"] for segment in longest[:_ILLUSTRATED_SEGMENTS]}
     with styled():
         for segment in assessed:
-            title = (
-                wording.segment_heading(segment) if len(assessed) > 1 else "Measured against theory"
-            )
+            title = wording.heading_of(segment) if len(assessed) > 1 else "Measured against theory"
             sections += _segment(
                 segment, title, summary["samples"], segment["index"] in illustrated
             )
@@ -53,34 +52,37 @@ def write_report(
     write_page(path, summary["name"] or "covertlab run", sections)
 
 
-def _segment(
-    segment: Mapping[str, Any], title: str, samples: int, illustrated: bool
-) -> list[Section]:
+def _segment(segment: Assessed, title: str, samples: int, illustrated: bool) -> list[Section]:
     alarming = {
         wording.agreement_line(segment): segment["agrees"] is False,
-        wording.covert_line(segment): segment["verdict"] == VIOLATED,
+        wording.covert_line(segment): segment["verdict"] == VIOLATED or bool(segment["doubt"]),
     }
     design = segment["design"]
     results = Section(
         title,
-        lines=[wording.design_line(segment), *(line for line, bad in alarming.items() if not bad)],
+        lines=[
+            wording.design_line(segment),
+            *(line for line, bad in alarming.items() if not bad),
+            *wording.result_notes(segment),
+        ],
         alerts=[line for line, bad in alarming.items() if bad],
         table=wording.result_rows(segment, samples),
         headed=True,
-        pictures=segment_pictures(segment) if illustrated else [],
+        pictures=list(segment_pictures(segment).values()) if illustrated else [],
     )
-    heading = f"The design ({design['model']} model, endless slot)"
+    heading = f"The design ({design['model']} model, {wording.slot_words(design)})"
     return [
         results,
         Section(heading, wording.design_verdict(design), table=wording.design_rows(design)),
     ]
 
 
-def _settings(manifest: Mapping[str, Any]) -> list[tuple[str, str]]:
+def _settings(manifest: Manifest) -> list[tuple[str, str]]:
     tables = {**manifest["scenario"], "version": manifest["versions"]}
+    tables["sha256"] = {each["key"]: each["sha256"] for each in manifest["inputs"]}
     return [
         (f"{table}.{key}", str(value)[:300])
         for table, keys in tables.items()
         for key, value in keys.items()
-        if value is not None and value != ""
+        if value not in (None, "", [])
     ]

@@ -1,0 +1,58 @@
+"""Which theory a scenario is designed by, and which one really holds for it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from covertlab.errors import InputError
+from covertlab.models import user_code
+from covertlab.models.resolve import Models
+from covertlab.models.setting import Setting
+from covertlab.theory.models import ExactModel
+from covertlab.theory.pilots import Estimation, PilotModel
+
+
+@dataclass(frozen=True)
+class Theories:
+    """`sizing` chooses K, P_a and R. Only `true` may be reported, and None means "measured only".
+
+    Under pilots `true` is that of ideal channel knowledge, until the margin is known.
+    """
+
+    sizing: ExactModel
+    true: ExactModel | None
+    borrowed: bool  # The cover has no theory at all, so `sizing` is the paper's scheme's.
+
+
+def theories(setting: Setting, models: Models) -> Theories:
+    cover, law, scenario = models.cover, models.law, setting.scenario
+    rayleigh = true = None
+    if cover.allows_unequal_gains or not setting.unequal:
+        rayleigh = _asked(cover.label, cover.theory, setting)
+        covered = (law.allows_unequal_gains or not setting.unequal) and (
+            law.allows_noise_uncertainty or scenario.channel.noise_uncertainty == 1
+        )
+        true = _asked(law.label, law.theory, setting, cover) if covered else None
+    if law.is_rayleigh and type(true) is type(rayleigh):
+        true = rayleigh  # One object, so that what it works out is kept.
+    if scenario.pilots.enabled and (true is not rayleigh or setting.unequal):
+        true = None
+    sizing = rayleigh if true is None or law.designed_as_rayleigh else true
+    return Theories(sizing or ExactModel(setting.link), true, sizing is None)
+
+
+def pilot_model(setting: Setting, margin: float) -> PilotModel:
+    link, pilots = setting.link, setting.scenario.pilots
+    error = link.noise_bob / (pilots.power * link.gain_bob)
+    lengths = pilots.broadcast_length, pilots.uplink_length(link.users)
+    return PilotModel(link, Estimation(error / lengths[0], error / lengths[1], margin))
+
+
+def _asked(label: str, theory: Callable[..., Any], *arguments: Any) -> ExactModel | None:
+    found = user_code.call(label, theory, *arguments)
+    if found is None or isinstance(found, ExactModel):
+        return found
+    raise InputError(
+        f"the theory of {label} must be None, a CoverTheory or an ExactModel, not "
+        f"{type(found).__name__}"
+    )

@@ -1,0 +1,107 @@
+"""The two verdicts: whether a measurement agrees with theory, and whether it is covert."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from covertlab.analysis.estimates import Shares, batches_are_long, half_width, measure, widened
+from covertlab.analysis.intervals import Z95, critical_z
+from covertlab.analysis.results import CONSISTENT, NOT_ENOUGH, VIOLATED, Judgement, Measured, Totals
+from covertlab.records.manifest import FIGURES, Extras, SegmentFacts
+
+# A correct run is flagged at most this often, all its checks and segments together.
+FLAG_LEVEL = 1e-3
+_CHECKS = len(FIGURES) + 1  # The last is of the users' rates, under FDMA.
+# Agreement means little while the DEP is known no better than this.
+_LOOSEST_AGREEMENT = 0.05
+_FEWEST_SLOTS = 100
+_FEWEST_USER_SLOTS = 1000
+_THEORY_ERROR = 1e-6
+
+
+def judge(segment: SegmentFacts, totals: Totals, segments: int = 1) -> Judgement:
+    """A segment's `measured` figures, whether they agree with theory, and the covert verdict."""
+    level = FLAG_LEVEL / (_CHECKS * segments)
+    measured, strict = measure(totals), measure(totals, critical_z(level))
+    printed = widened(measured, segment["training_spread"])
+    result = Judgement(
+        measured=printed, agrees=None, disagreements=[], verdict=NOT_ENOUGH, doubt=""
+    )
+    too_few = min(totals["silent"], totals["active"]) < _FEWEST_SLOTS
+    if too_few or not batches_are_long(totals, segment["memory_slots"]):
+        return result
+
+    result["disagreements"] = _disagreements(segment, totals, strict, level)
+    if result["disagreements"] or (
+        segment["theory"]["dep"] is not None and half_width(measured["dep"]) <= _LOOSEST_AGREEMENT
+    ):
+        result["agrees"] = not result["disagreements"]
+
+    epsilon = segment["epsilon"]
+    if (strict["dep"]["high"] or 0) < 1 - epsilon:
+        result["verdict"] = VIOLATED
+    # Narrow enough to show twice the allowed advantage.
+    elif half_width(strict["dep"]) <= epsilon:
+        result["doubt"] = _doubt(segment, totals, printed, result["disagreements"])
+        result["verdict"] = NOT_ENOUGH if result["doubt"] else CONSISTENT
+    return result
+
+
+def _disagreements(
+    segment: SegmentFacts, totals: Totals, strict: Measured, level: float
+) -> list[str]:
+    z, theory = critical_z(level), segment["theory"]
+    shares, names = Shares(totals, z), []
+    for name in FIGURES:
+        # At a fixed rate the throughput is the connection again, which has an exact test.
+        repeats = name == "throughput" and totals["fixed_rate"] is not None
+        if (expected := theory[name]) is None or repeats:
+            continue
+        # A numerical prediction carries a standard error.
+        slack = z * theory["errors"].get(name, 0.0)
+        if (share := getattr(shares, name, None)) is not None:
+            nearest = min(max(share.value, expected - slack), expected + slack)
+            differs = share.p_value(nearest) < level
+        else:
+            low, high = strict[name]["low"] or 0.0, strict[name]["high"] or 0.0
+            differs = not low - slack - _THEORY_ERROR <= expected <= high + slack + _THEORY_ERROR
+        if differs:
+            names.append(str(name))
+    return names
+
+
+def _doubt(
+    segment: SegmentFacts, totals: Totals, printed: Measured, disagreements: list[str]
+) -> str:
+    """Why a run that is not shown to violate the constraint is no evidence for it either."""
+    design, theory, floor = segment["design"], segment["theory"], 1 - segment["epsilon"]
+    if design["covert"] is False:
+        return f"theory gives {design['dep']:.4g} against {design['warden']}"
+    if theory["dep"] is not None and theory["dep"] < floor - _THEORY_ERROR:
+        return f"theory gives {theory['dep']:.4g}"
+    if (printed["dep"]["high"] or 0) < floor:
+        return "the 95% interval is below it, though not by enough to rule out chance"
+    alarms = totals["false_alarms"] + totals["active"] - totals["misses"]
+    if alarms in (0, totals["silent"] + totals["active"]) and theory["dep"] is None:
+        return "this warden gave the same answer in every slot"
+    if segment["threshold_from"] == "scenario":
+        least = theory["least_dep"] or design["dep"]
+        if least is None or theory["dep"] is None:
+            return "no theory says that willie.threshold is a good one; leave it out"
+        if 1 - theory["dep"] < (1 - least) / 2:
+            return "at this willie.threshold Willie is nearly blind; leave it out"
+    if {"dep", "false_alarm", "miss"}.intersection(disagreements):
+        return "Willie does not behave as theory says, so he may be faulty"
+    return ""
+
+
+def user_rate_agrees(rate: Mapping[str, Any], runs: int = 1) -> bool | None:
+    """Whether one of FDMA's two groups has its theory's rate. The groups make one check."""
+    if rate["user_slots"] < _FEWEST_USER_SLOTS:
+        return None
+    z = critical_z(FLAG_LEVEL / (_CHECKS * runs) / 2)
+    return bool(abs(rate["value"] - rate["theory"]) <= (rate["high"] - rate["low"]) / 2 * z / Z95)
+
+
+def user_rates_disagree(extras: Extras, runs: int = 1) -> bool:
+    rates = (extras.get("fdma") or {}).get("rates", {})
+    return any(rate and user_rate_agrees(rate, runs) is False for rate in rates.values())

@@ -1,0 +1,69 @@
+"""Labelled slots, for training a warden elsewhere."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from covertlab.arrays import Array
+from covertlab.control.controller import designed
+from covertlab.control.session import resolved
+from covertlab.control.simulation import simulate
+from covertlab.errors import InputError
+from covertlab.models.resolve import resolve
+from covertlab.models.wardens.learned import feature_kind, features
+from covertlab.scenario.model import Scenario
+
+DEFAULT_SLOTS = 20_000
+MAX_BYTES = 1 << 30
+
+
+def labelled_batches(scenario: Scenario, batch: int | None) -> Iterator[tuple[Array, Array]]:
+    """X and y in pieces of `batch` rows, or in one. Everything is checked before the first."""
+    kind, run = feature_kind(scenario), scenario.run
+    if batch is not None and not (isinstance(batch, int | np.integer) and batch >= 1):
+        raise InputError(f"batch must be a whole number from 1 up, not {batch!r}")
+    if run.slots == 0:
+        raise InputError("a data set needs a number of slots above 0")
+    if need := scenario.need_for_a_flowgraph:
+        raise InputError(f"a data set is simulated with no flowgraph, so it can't go with {need}")
+    if kind == "samples" and run.engine == "statistic":
+        raise InputError("willie.features = samples needs run.engine = waveform or equivalent")
+    slots = run.slots or DEFAULT_SLOTS
+    scenario = resolved(
+        scenario.changed({"run.slots": slots}), "equivalent" if kind == "samples" else "statistic"
+    )
+    rows = slots * (1 + run.paired)
+    width = 8 * scenario.willie.antennas * (run.samples if kind == "samples" else 1)
+    if min(rows, batch or rows) * width > MAX_BYTES:
+        raise InputError(
+            f"X would be above the limit of {MAX_BYTES >> 30} GB; give "
+            f"batch={MAX_BYTES // width // 16} to get it in pieces"
+        )
+    segment = designed(scenario, resolve(scenario))
+
+    def pieces() -> Iterator[tuple[Array, Array]]:
+        for made in simulate(segment, scenario, kind):
+            x, y = features(made.seen, kind), made.plan.alice_on.astype(int)
+            if made.silent is not None:  # Each slot without Alice, and then with her.
+                x = np.stack([features(made.silent, kind), x], 1).reshape(2 * len(x), -1)
+                y = np.tile([0, 1], y.size)
+            yield x, y
+
+    return _regrouped(pieces(), batch or rows, rows)
+
+
+def _regrouped(
+    pieces: Iterator[tuple[Array, Array]], size: int, rows: int
+) -> Iterator[tuple[Array, Array]]:
+    filled = 0
+    for x, y in pieces:
+        while y.size:
+            if filled == 0:
+                room = min(size, rows)
+                all_x, all_y = np.empty((room, x.shape[1]), x.dtype), np.empty(room, y.dtype)
+            taken = min(y.size, room - filled)
+            all_x[filled : filled + taken], all_y[filled : filled + taken] = x[:taken], y[:taken]
+            x, y, filled = x[taken:], y[taken:], filled + taken
+            if filled == room:
+                yield all_x, all_y
+                filled, rows = 0, rows - room

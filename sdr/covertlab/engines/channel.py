@@ -1,0 +1,31 @@
+"""The first stage of the signal path: Alice and the users, through the fading."""
+
+from covertlab.blocks.alice import Alice
+from covertlab.blocks.covered_channel import CoveredChannel
+from covertlab.blocks.emulator import Channel, Emulator
+from covertlab.blocks.users import Users
+from covertlab.control.session import Session
+from covertlab.engines.graph import Graph, Signals, Stream
+
+
+def alice_stream(graph: Graph, session: Session) -> Stream:
+    if session.scenario.message.enabled:
+        from covertlab.engines.message import message_source
+
+        return message_source(graph, session)
+    return graph.add(Alice(session.controller))
+
+
+def add_channel(graph: Graph, session: Session) -> tuple[Channel, Signals]:
+    """The channel block, and its outputs."""
+    controller, run = session.controller, session.scenario.run
+    channel: Channel
+    if run.fused or run.engine == "equivalent":
+        channel = graph.add(CoveredChannel(controller))
+    else:
+        channel = graph.add(Emulator(controller))
+        graph.connect(graph.add(Users(controller)), (channel, 1))
+    graph.connect(alice_stream(graph, session), (channel, 0))
+    antennas = session.scenario.willie.antennas
+    willie = tuple((channel, 2 + port) for port in range(antennas * (1 + run.paired)))
+    return channel, Signals((channel, 0), (channel, 1), willie[:antennas], willie[antennas:])

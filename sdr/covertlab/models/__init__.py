@@ -1,0 +1,1 @@
+"""What an experiment is made of: a cover, a channel law and a warden."""

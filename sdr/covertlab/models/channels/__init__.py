@@ -1,0 +1,1 @@
+"""How the channel gains vary."""

@@ -1,0 +1,1 @@
+"""Who adds interference in Alice's band, and at what power."""

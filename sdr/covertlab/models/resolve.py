@@ -1,0 +1,118 @@
+"""From a scenario's names to its three models. No other code looks at those names."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from covertlab.errors import InputError
+from covertlab.models import user_code
+from covertlab.models.channels.base import ChannelLaw, FunctionLaw, examine
+from covertlab.models.covers.base import Cover, FunctionCover
+from covertlab.models.setting import Setting
+from covertlab.models.wardens.base import Warden
+from covertlab.models.wardens.function import FunctionWarden
+from covertlab.models.wardens.learned import Learned, is_classifier
+from covertlab.scenario.model import Scenario
+from covertlab.scenario.model_names import COVERS, LAWS, WARDENS, code_file
+
+Kind = TypeVar("Kind", Cover, ChannelLaw, Warden)
+
+
+@dataclass(frozen=True, eq=False)
+class Models:
+    """Whoever gives one of them state, by drawing or by scoring, takes a copy first."""
+
+    cover: Cover
+    law: ChannelLaw
+    warden: Warden
+    # What each of the scenario's keys loaded, where that was a user's own code.
+    own: Mapping[str, Any]
+
+    def transmitters(self, scenario: Scenario) -> int:
+        return 1 if self.cover.is_lone_jammer else scenario.link.users
+
+    @property
+    def memory_slots(self) -> float:
+        return self.cover.memory_slots + self.law.memory_slots + self.warden.memory_slots
+
+
+def resolve(scenario: Scenario) -> Models:
+    willie, setting, own = scenario.willie, Setting(scenario), dict[str, Any]()
+
+    def make(
+        kind: type[Kind],
+        key: str,
+        name: str,
+        table: Mapping[str, str],
+        wrap: Callable[[Any], Kind],
+        noun: str,
+    ) -> Kind:
+        found = user_code.load(key, table.get(name, name))
+        if name in table:
+            built_in: Kind = found()
+            return built_in
+        own[key], label = found, f"the {noun} {_short(name)}"
+        thing = user_code.call(label, found) if inspect.isclass(found) else found
+        if not isinstance(thing, kind):
+            if not (callable(thing) or (kind is Warden and is_classifier(thing))):
+                raise InputError(
+                    f"{key}: {_short(name)} must be a function, or a covertlab.{kind.__name__}"
+                    + ", or have fit and predict_proba or decision_function" * (kind is Warden)
+                )
+            thing = wrap(thing)
+        made: Kind = user_code.fresh(thing)
+        made.label = label
+        return made
+
+    cover = make(Cover, "cover.scheme", scenario.cover.scheme, COVERS, FunctionCover, "cover")
+    law = make(ChannelLaw, "channel.law", scenario.channel.law_name, LAWS, FunctionLaw, "law")
+    key = "willie.detector" if willie.function is None else "willie.function"
+    named = {} if willie.function else WARDENS
+    warden = make(
+        Warden, key, willie.function or willie.detector_name, named, _as_warden, "detector"
+    )
+    user_code.call(law.label, law.configure, setting)
+    user_code.call(warden.label, warden.configure, setting)
+    models = Models(cover, law, warden, own)
+    if "channel.law" in own:
+        links = (models.transmitters(scenario) + 1) * (1 + willie.antennas)
+        law.memory_slots = examine(law, links)
+    check_fit(scenario, models)
+    return models
+
+
+def check_fit(scenario: Scenario, models: Models) -> None:
+    """Refuse a warden whom the rest of the scenario can't serve."""
+    warden, run = models.warden, scenario.run
+    if warden.needs not in ("energy", "covariance", "samples"):
+        raise InputError(
+            f"{warden.label} needs {warden.needs!r}: not energy, covariance or samples"
+        )
+    if warden.needs == "samples" and run.engine == "statistic":
+        raise InputError(
+            f"{warden.label} needs samples, and run.engine = statistic has none; "
+            "use waveform or equivalent"
+        )
+    if warden.needs == "covariance" and run.samples < scenario.willie.antennas:
+        raise InputError(f"{warden.label} needs at least as many samples as antennas")
+    if scenario.willie.knows and not warden.takes_side_information:
+        raise InputError(
+            f"{warden.label} makes no use of willie.knows; leave willie.detector out, or give a "
+            "classifier or a covertlab.Warden"
+        )
+    if run.paired and warden.memory_slots:
+        raise InputError(f"run.paired can't go with {warden.label}, who remembers earlier slots")
+
+
+def _as_warden(thing: Any) -> Warden:
+    return Learned(thing) if is_classifier(thing) else FunctionWarden(thing)
+
+
+def _short(reference: str) -> str:
+    """A reference without its folder, which a worker's copy does not share."""
+    source, _, name = reference.rpartition(":")
+    if source.startswith(user_code.IN_MEMORY):
+        return name
+    return f"{Path(source).name}:{name}" if code_file(reference) else reference

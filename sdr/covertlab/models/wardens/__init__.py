@@ -1,0 +1,1 @@
+"""What Willie decides on."""

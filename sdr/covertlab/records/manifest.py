@@ -1,0 +1,116 @@
+"""What run.json and the telemetry hold. docs/run-folder.md and docs/telemetry.md say the same."""
+
+from typing import Any, Literal, NotRequired
+
+from typing_extensions import TypedDict
+
+# A scenario's tables, and the results that each option keeps under its own name.
+Tables = dict[str, dict[str, Any]]
+Extras = dict[str, Any]
+
+Figure = Literal["dep", "false_alarm", "miss", "connection", "throughput"]
+FIGURES: tuple[Figure, ...] = ("dep", "false_alarm", "miss", "connection", "throughput")
+
+
+class Interval(TypedDict):
+    value: float | None
+    low: float | None
+    high: float | None
+
+
+class Axis(TypedDict):
+    low: float
+    high: float
+    bins: int
+
+
+class DesignRecord(TypedDict):
+    """The fields of `covertlab.Design`."""
+
+    model: str
+    objective: str
+    users: int
+    epsilon: float
+    k_min: int | None
+    cooperators: int
+    alice_power: float
+    threshold: float | None
+    rate: float
+    dep: float | None
+    covert: bool | None
+    connection: float | None
+    throughput: float | None
+    energy_efficiency: float | None
+    dep_paper: float | None
+    upsilon: float
+    cross_point: float
+    fixed_tau: float | None
+    tau_margin: float
+    notes: list[str]
+    warden: str
+    dep_error: float
+    samples: int | None
+    decoding: float | None
+    confirmed: Interval | None
+
+
+class TheoryRecord(TypedDict):
+    threshold: float
+    dep: float | None
+    false_alarm: float | None
+    miss: float | None
+    connection: float | None
+    throughput: float | None
+    errors: dict[str, float]
+    least_dep: float | None
+    decoding: float | None
+
+
+class SegmentFacts(TypedDict):
+    index: int
+    first_slot: int
+    changes: dict[str, float | None]
+    epsilon: float
+    decides_on: Literal["energy", "score"]
+    memory_slots: float
+    warden: str
+    paired: bool
+    threshold_from: Literal["theory", "scenario", "training"]
+    # The standard deviation that training with another seed would give each of Willie's figures.
+    training_spread: dict[str, float]
+    design: DesignRecord
+    theory: TheoryRecord
+
+
+class SegmentRecord(SegmentFacts):
+    axes: dict[str, Axis]
+    expected: dict[str, list[float] | None]
+
+
+class InputRecord(TypedDict):
+    """A file of the user's that the run read."""
+
+    key: str
+    source: str
+    sha256: str
+    copy: str | None
+
+
+class Manifest(TypedDict):
+    format: NotRequired[str]
+    format_version: NotRequired[int]
+    run_id: str
+    status: str
+    error: str | None
+    engine: str
+    seed: int
+    started: str
+    seconds: float
+    slots: int
+    samples_per_second: float | None
+    versions: dict[str, str | None]
+    scenario: Tables
+    inputs: list[InputRecord]
+    differences: list[str]
+    segments: list[SegmentRecord]
+    extras: Extras
