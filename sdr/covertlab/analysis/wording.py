@@ -67,8 +67,9 @@ def design_verdict(design: DesignRecord) -> list[str]:
     if design["covert"] is None or (dep := design["dep"]) is None:
         verdict = "No guarantee: this scenario leaves the model in which the design is covert."
     elif (fresh := design["confirmed"]) is not None:
+        word = "Covert" if design["covert"] else "NOT covert"
         verdict = (
-            f"{'Covert' if design['covert'] else 'NOT covert'} {against}: on fresh slots his DEP is {fresh['low']:.5f} to "
+            f"{word} {against}: on fresh slots his DEP is {fresh['low']:.5f} to "
             f"{fresh['high']:.5f} (95%), and must be at least {floor}."
         )
     elif design["covert"]:
