@@ -52,7 +52,7 @@ def test_a_given_threshold_near_the_best_is_evidence():
 
 
 def test_a_design_names_its_warden_and_says_when_it_delivers_nothing():
-    assert "Covert against an energy detector, on one slot" in cli("design").stdout
+    assert "at or above 0.95, against an energy detector, on one slot" in cli("design").stdout
     assert "delivers nothing" in " ".join(covertlab.design(rate=3).notes)
     assert "delivers nothing" not in " ".join(covertlab.design(rate=0.3).notes)
     weak = covertlab.design(detector="change", cooperators=1, alice_power=1)

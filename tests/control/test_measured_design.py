@@ -77,4 +77,4 @@ def test_what_would_take_too_long_is_refused_at_once():
 def test_the_command_shows_its_progress_and_names_the_warden():
     done = cli("design", "--model", "measured", "--epsilon", 0.2, "--users", 20)
     assert "Designing" in done.stderr
-    assert "Covert against an energy detector, on one slot: on fresh slots" in done.stdout
+    assert "Covert: on fresh slots" in done.stdout and "against an energy detector" in done.stdout

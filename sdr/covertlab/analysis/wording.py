@@ -69,16 +69,16 @@ def design_verdict(design: DesignRecord) -> list[str]:
     elif (fresh := design["confirmed"]) is not None:
         word = "Covert" if design["covert"] else "NOT covert"
         verdict = (
-            f"{word} {against}: on fresh slots his DEP is {fresh['low']:.5f} to "
-            f"{fresh['high']:.5f} (95%), and must be at least {floor}."
+            f"{word}: on fresh slots Willie's DEP is {fresh['low']:.5f} to "
+            f"{fresh['high']:.5f} (95%), and must be at least {floor}, {against}."
         )
     elif design["covert"]:
-        verdict = f"Covert {against}: Willie's least DEP is {dep:.6f}, at or above {floor}."
+        verdict = f"Covert: Willie's least DEP is {dep:.6f}, at or above {floor}, {against}."
     else:
         error = f" ± {design['dep_error']:.1g}" if dep >= 1 - design["epsilon"] else ""
         short = "not surely above" if error else "below"
         verdict = (
-            f"NOT covert {against}: Willie's true least DEP is {dep:.6f}{error}, {short} {floor}."
+            f"NOT covert: Willie's true least DEP is {dep:.6f}{error}, {short} {floor}, {against}."
         )
         if design["model"] == "paper" and design["cooperators"] >= (design["k_min"] or 0):
             verdict += " The paper's approximation falls short here; --model exact does not."
@@ -159,7 +159,7 @@ def covert_line(segment: Judged) -> str:
     if segment["verdict"] == CONSISTENT:
         return f"Covertness: consistent with {constraint} {against}."
     if segment["verdict"] == VIOLATED:
-        return f"Covertness: VIOLATED {against}; the constraint is {constraint}."
+        return f"Covertness: VIOLATED; the constraint is {constraint} {against}."
     if segment["doubt"]:
         doubt = segment["doubt"]
         return f"Covertness: NOT SHOWN {against}. The constraint is {constraint}, and {doubt}."
