@@ -10,7 +10,7 @@ from scipy import integrate, stats
 import covertlab
 from covertlab.theory import ExactModel, Link, laws, paper, willie
 from covertlab.theory.models import PaperModel
-from covertlab.theory.optimiser import best_cooperators
+from covertlab.theory.optimiser import best_design
 from covertlab.theory.pilots import Estimation, PilotModel
 from covertlab.theory.unequal import UnequalModel
 
@@ -78,7 +78,8 @@ def test_the_search_finds_what_trying_every_k_finds(kind, link):
     model = kind(link)
     every = range(1, link.users + 1)
     throughputs = [model.rate_and_throughput(k, model.largest_power(k))[1] for k in every]
-    assert best_cooperators(model, "throughput") == 1 + np.argmax(throughputs)
+    found = best_design(model, "throughput", rate=None, cooperators=None, alice_power=None)
+    assert found[0] == 1 + np.argmax(throughputs)
 
 
 def test_unequal_theory_reduces_to_the_equal_case():
