@@ -291,3 +291,15 @@ def test_the_users_mean_rate(samples):
     fades = rng.exponential(size=400_000) * rng.f(2 * samples, 2 * samples, 400_000)
     rates = np.log1p(snr[:, None] * fades) / math.log(2)
     assert (abs(ergodic_rate(snr, samples) - rates.mean(1)) < 5 * rates.std(1) / 632).all()
+
+
+@pytest.mark.parametrize("gain", [1e-5, 1e-6])
+def test_a_faint_cover_under_a_fixed_tau_does_not_hide_a_louder_alice(gain):
+    design = covertlab.design(
+        scheme="fixed_tau", gain_willie=gain, cooperators=16, alice_power=40 * gain
+    )
+    rng = np.random.default_rng(4)
+    cover = gain * rng.gamma(rng.binomial(500, 16 / 500, 400_000))
+    active = cover + rng.exponential(design.alice_power, cover.size)
+    assert_best_detection((design.threshold - 1, design.dep), cover, active)
+    assert design.covert is False
