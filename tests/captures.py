@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from covertlab.detection.meta_sink import open_meta_sink
 from covertlab.records.iq.opening import Hints, open_capture
 from helpers import ROOT
 
@@ -84,7 +85,7 @@ def wav(data, bits=16, code=1, channels=2, before=b"", after=b"", size=None, rif
 
 def read_all(source, **hints):
     """The capture, and all its samples."""
-    capture = open_capture(str(source), Hints(**hints))
+    capture = open_capture(str(source), Hints(**hints), open_meta_sink)
     with capture.opened() as file:
         return capture, capture.read(file, 0, capture.count)
 

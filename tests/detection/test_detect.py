@@ -14,8 +14,8 @@ from scipy import stats
 
 from captures import columns, noise, read_all, stored, tone, wav, write, write_sigmf
 from covertlab.detection.bursts import BurstFinder
-from covertlab.detection.flowgraph import Windows
 from covertlab.detection.truth import Truth
+from covertlab.detection.windows import Windows
 
 # The second lies across two of the chunks in which files are read.
 BURSTS = [(20 * 1024, 10 * 1024), (250 * 1024, 20 * 1024), (395 * 1024, 5 * 1024)]
@@ -193,7 +193,9 @@ def test_a_capture_with_no_noise_to_measure_gets_no_decisions(detect, samples, w
     assert np.isnan(columns("out/windows.csv")["decision"]).all()
 
 
-@pytest.mark.parametrize(("value", "cause"), [(np.nan, "is NaN"), (np.inf, "is infinite")])
+@pytest.mark.parametrize(
+    ("value", "cause"), [(1e30, "is infinite or absurd"), (np.inf, "is infinite")]
+)
 def test_a_bad_sample_is_named_and_leaves_no_results(detect, value, cause):
     samples = bursty()
     samples[-2] = value

@@ -2,7 +2,6 @@
 
 import os
 import sys
-from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +16,8 @@ from covertlab.errors import CovertlabError, InputError
 from covertlab.text import printable
 
 if TYPE_CHECKING:
+    from covertlab.detection.detection_summary import Summary
+    from covertlab.detection.findings import Findings
     from covertlab.detection.request import Request
     from covertlab.records.iq.capture import Capture
 
@@ -30,9 +31,7 @@ def _option(name: str, metavar: str, text: str, *aliases: str) -> Any:
 def command(
     file: Annotated[
         str,
-        typer.Argument(
-            metavar="FILE", help="SigMF, raw samples, WAV, .npy, a recorded run, or - for a pipe."
-        ),
+        typer.Argument(metavar="FILE", help="A capture, a recorded run, or - for a pipe."),
     ],
     sample_format: Annotated[
         str | None, _option("--format", "TYPE", "Raw samples: cf32, cf64, ci16, ci8 or cu8.")
@@ -41,6 +40,9 @@ def command(
     channel: Annotated[int | None, _option("--channel", "INDEX", "Counted from 0.")] = None,
     member: Annotated[
         str | None, _option("--member", "NAME", "One of an archive's recordings.")
+    ] = None,
+    variable: Annotated[
+        str | None, _option("--variable", "NAME", "The array of samples in a MATLAB file.")
     ] = None,
     no_check: Annotated[
         bool, typer.Option("--no-check", help="Skip the checksum and the test of the format.")
@@ -84,6 +86,7 @@ def command(
 ) -> int:
     """Run Willie's detector on a recording."""
     from covertlab.detection import request as flags
+    from covertlab.detection.meta_sink import open_meta_sink
     from covertlab.detection.request import Request, parsed
     from covertlab.records.files import refuse_occupied
     from covertlab.records.iq import sigmf_fields
@@ -113,9 +116,10 @@ def command(
     )
     stated = parsed("--format", sample_format, SampleType.named)
     hints = Hints(stated, parsed("--rate", rate, sigmf_fields.rate), channel, member, not no_check)
-    capture = open_capture(file, hints)
+    hints = replace(hints, variable=variable)
+    capture = open_capture(file, hints, open_meta_sink)
     if noise is not None:
-        quiet = open_capture(noise, replace(hints, member=None, loose=True))
+        quiet = open_capture(noise, replace(hints, member=None, loose=True), open_meta_sink)
         capture.notes += [f"in the noise file, {line}" for line in quiet.notes]
         capture.warnings += [f"in the noise file, {line}" for line in quiet.warnings]
         request = replace(request, noise=quiet)
@@ -140,7 +144,7 @@ def _detect(
     listed: str | None,
     as_csv: bool,
     publish: str | None,
-) -> dict[str, Any]:
+) -> "Summary":
     from covertlab.engines.availability import gnuradio_problem
 
     told: set[str] = set()
@@ -164,6 +168,11 @@ def _detect(
         if not listed and sys.stderr.isatty():
             stack.enter_context(bar)
 
+    def advance(so_far: "Findings") -> None:
+        bar.update(task, completed=so_far.samples, detail=f"{so_far.bursts:,} bursts")
+        if capture.is_stream:  # It may never end.
+            tell()
+
     with ExitStack() as stack:
         sys.stdout.flush()
         results = stack.enter_context(os.fdopen(os.dup(1), "w", newline=""))
@@ -171,7 +180,7 @@ def _detect(
         if problem := gnuradio_problem():
             raise CovertlabError(f"detect needs GNU Radio, but {problem}")
         from covertlab.detection.columns import Listing
-        from covertlab.detection.job import detect
+        from covertlab.detection.pipeline import detect
 
         stack.enter_context(terminable())
         summary = detect(
@@ -181,22 +190,20 @@ def _detect(
             listings=[Listing(listed, results, as_csv)] if listed else [],
             publish=publish,
             on_start=begin,
-            progress=lambda so_far: bar.update(
-                task, completed=so_far.samples, detail=f"{so_far.bursts:,} bursts"
-            ),
+            progress=advance,
         )
     tell()
     return summary
 
 
-def _print_summary(summary: Mapping[str, Any]) -> None:
-    from covertlab.detection import wording
+def _print_summary(summary: "Summary") -> None:
+    from covertlab.detection import summary_text
 
-    print(printable(wording.status_line(summary)), end="\n\n")
-    print_table(wording.summary_rows(summary))
+    print(printable(summary_text.status_line(summary)), end="\n\n")
+    print_table(summary_text.summary_rows(summary))
     if count := summary["burst_count"]:
         print()
-        print_table(wording.burst_table(summary, _SHOWN_BURSTS))
+        print_table(summary_text.burst_table(summary, _SHOWN_BURSTS))
         if count > _SHOWN_BURSTS:
             print(f"  … and {count - _SHOWN_BURSTS:,} more; --list bursts prints them all.")
     if summary["folder"]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.detection.flowgraph import Windows
+from covertlab.detection.windows import Windows
 
 BURST = np.dtype([("start", "<i8"), ("windows", "<i8"), ("total", "<f8"), ("peak", "<f8")])
 

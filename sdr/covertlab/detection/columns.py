@@ -6,8 +6,8 @@ from typing import Any, TextIO
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.detection.flowgraph import Windows
 from covertlab.detection.truth import MIXED
+from covertlab.detection.windows import Windows
 from covertlab.records.tables import write_numbers, write_table
 
 Row = Sequence[Any]

@@ -1,22 +1,23 @@
 """Everything that is kept of the windows as they pass."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 
 from covertlab.analysis.intervals import Share
 from covertlab.arrays import Array
 from covertlab.detection.bursts import BurstFinder
-from covertlab.detection.calibration import Setting
-from covertlab.detection.columns import HEADERS, Listing, Row, burst_rows, in_decibels, window_rows
-from covertlab.detection.flowgraph import Windows
+from covertlab.detection.chunk_reader import Chunk
+from covertlab.detection.columns import Listing, Row, burst_rows, in_decibels, window_rows
+from covertlab.detection.detection_summary import Burst, FloorRange, Noise, Status, Summary
+from covertlab.detection.floor_tracker import FloorTracker
 from covertlab.detection.overview import Overview
-from covertlab.detection.reading import Chunk
 from covertlab.detection.request import Request
 from covertlab.detection.results_folder import ResultsFolder
+from covertlab.detection.setting import Setting
 from covertlab.detection.truth import MIXED, Truth, estimate
+from covertlab.detection.windows import Windows
+from covertlab.dsp.false_alarm import NoiseThreshold
 from covertlab.formats import DETECTION
 from covertlab.records.iq.capture import Capture
 from covertlab.text import encodable
@@ -41,23 +42,31 @@ class Findings:
         self._finder = BurstFinder(request.min_windows)
         self.overview = Overview(setting.window, capture.count)
         self.samples = self._windows = self._valid = self._alarms = self.bursts = 0
+        self.lost = self._dead = self._decided = 0
+        self._threshold: float | None = None
         self._input_energy = self._heard_energy = 0.0
         self._listed: list[Row] = []
 
     def hear(self, chunk: Chunk) -> None:
         self._input_energy += chunk.energy
         self.samples += chunk.samples.size
+        self.lost += int(np.diff(chunk.lost).sum())
         if self._folder:
             self.overview.hear(chunk)
 
     def take(self, windows: Windows) -> None:
         self._windows += windows.valid.size
         self._valid += int(windows.valid.sum())
+        self._dead += int(windows.dead.sum())
+        decided = windows.valid & ~np.isnan(windows.threshold)
+        self._decided += int(decided.sum())
+        if not np.isnan(windows.threshold[-1]):
+            self._threshold = float(windows.threshold[-1])
         self._alarms += int(windows.decision.sum())
         self._heard_energy += float(windows.energy[windows.valid].sum())
         truth = np.full(windows.start.size, MIXED)
         if self._truth:
-            truth = self._truth.score(windows.start, windows.decision, windows.valid)
+            truth = self._truth.score(windows.start, windows.decision, decided)
         if self._folder:
             self.overview.take(windows, truth)
         if listings := self._listings_of("windows"):
@@ -66,16 +75,26 @@ class Findings:
                 listing.write(rows)
         self._keep(self._finder.add(windows))
 
-    def conclude(self, status: str) -> dict[str, Any]:
+    def conclude(self, status: Status, tracker: FloorTracker) -> Summary:
         """End the last burst, and give what `detect --json` prints."""
         self._keep(self._finder.finish())
         capture, request, setting = self._capture, self._request, self._setting
-        whole = self._input_energy / self.samples if self.samples else 0.0
+        whole = self._input_energy / max(1, self.samples - self.lost)
         heard = self._heard_energy / self._valid if self._valid else 0.0
         threshold = setting.steps[-1][1] if setting.steps else None
-        decided = self._valid if setting.steps else 0
+        if setting.follows and self._threshold is not None:
+            threshold = self._threshold
+        elif setting.follows and threshold is None:
+            capture.warnings.append(
+                "no threshold, so no decisions: there is no noise to measure; give --threshold"
+            )
+        low, high = tracker.remarks.lowest, tracker.remarks.highest
+        moving = (
+            FloorRange(lowest_dbfs=_level(low), highest_dbfs=_level(high)) if low < high else None
+        )
         return {
-            **DETECTION.stamped({}),
+            "format": f"covertlab-{DETECTION.kind}",
+            "format_version": DETECTION.version,
             "status": status,
             "source": encodable(capture.name),
             "container": capture.container,
@@ -84,27 +103,31 @@ class Findings:
             "captures": len(capture.spans()),
             "sample_rate": capture.rate,
             "frequency": capture.frequency,
-            "band": request.width and {"offset": request.offset or 0.0, "width": request.width},
+            "band": {"offset": request.offset or 0.0, "width": request.width}
+            if request.width
+            else None,
             "dc_removed": request.remove_dc,
             "samples": self.samples,
             "window": setting.window,
             "windows": self._windows,
             "invalid_windows": self._windows - self._valid,
+            "dead_windows": self._dead,
             "input_power_dbfs": _level(whole),
             "mean_power_dbfs": _level(heard if request.width or request.remove_dc else whole),
             "threshold": threshold,
             "threshold_dbfs": _level(threshold or 0.0),
-            "threshold_from": setting.origin,
+            "threshold_from": "none" if threshold is None else setting.origin,
             "false_alarm": setting.false_alarm,
-            "noise": setting.noise and asdict(setting.noise),
+            "noise": _noise(tracker.noise) if tracker.noise else None,
+            "moving_floor": moving,
             "detections": self._alarms,
-            "detection_rate": estimate(Share(self._alarms, decided)),
+            "detection_rate": estimate(Share(self._alarms, self._decided)),
             "burst_count": self.bursts,
-            "bursts": [dict(zip(HEADERS["bursts"], row, strict=True)) for row in self._listed],
-            "truth": self._truth.summary() if self._truth and decided else None,
+            "bursts": [_burst(row) for row in self._listed],
+            "truth": self._truth.summary() if self._truth and self._decided else None,
             "notes": [encodable(note) for note in capture.notes],
             "warnings": [encodable(warning) for warning in capture.warnings],
-            "folder": self._folder and encodable(str(self._folder.path.resolve())),
+            "folder": encodable(str(self._folder.path.resolve())) if self._folder else None,
         }
 
     def _listings_of(self, kind: str) -> list[Listing]:
@@ -122,6 +145,29 @@ class Findings:
             listing.write(rows)
         if self._folder and rows:
             self._folder.annotate(rows)
+
+
+def _burst(row: Row) -> Burst:
+    start, samples, start_s, duration_s, mean, peak = row
+    return Burst(
+        start=start,
+        samples=samples,
+        start_s=start_s,
+        duration_s=duration_s,
+        mean_dbfs=mean,
+        peak_dbfs=peak,
+    )
+
+
+def _noise(noise: NoiseThreshold) -> Noise:
+    return {
+        "threshold": noise.threshold,
+        "noise_power": noise.noise_power,
+        "effective_samples": noise.effective_samples,
+        "windows": noise.windows,
+        "method": noise.method,
+        "rate_interval": noise.rate_interval,
+    }
 
 
 def _level(power: float) -> float | None:

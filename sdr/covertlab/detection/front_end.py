@@ -8,6 +8,7 @@ from gnuradio.filter import firdes
 
 from covertlab.arrays import Array
 from covertlab.detection.request import Request
+from covertlab.dsp.dead_samples import Grain
 from covertlab.errors import InputError
 from covertlab.records.iq.capture import Capture
 
@@ -63,12 +64,27 @@ class FrontEnd:
     def is_plain(self) -> bool:
         return not self.removes_dc and self.taps is None
 
-    def centred(self, samples: Array) -> Array:
-        """A chunk less its DC: the median of short means, which a burst's carrier can't move."""
+    def quantum(self, grain: Grain | None) -> float:
+        """One count, if the energies show it. A band filter blends the counts into fine noise."""
+        return grain.quantum if grain and self.taps is None else 0.0
+
+    def centred(self, samples: Array, unused: Array) -> Array:
+        """A chunk less its DC: the median of short means, which a burst's carrier can't move.
+
+        The runs in `unused`, each [first, stop), have no say in it, and become zeros.
+        """
         if not self.removes_dc:
             return samples
         blocks = max(1, samples.size // _DC_BLOCK)
         means = samples[: blocks * _DC_BLOCK].reshape(blocks, -1).mean(1)
-        return np.asarray(
-            samples - np.complex64(complex(np.median(means.real), np.median(means.imag)))
-        )
+        if unused.size:
+            marks = np.zeros(samples.size + 1, np.int8)
+            np.add.at(marks, unused[:, 0], 1)
+            np.add.at(marks, unused[:, 1], -1)
+            is_unused = np.cumsum(marks[:-1], dtype=np.int8) > 0
+            spoilt = is_unused[: blocks * _DC_BLOCK].reshape(blocks, -1).any(1)
+            means = means if spoilt.all() else means[~spoilt]
+        centred = samples - np.complex64(complex(np.median(means.real), np.median(means.imag)))
+        if unused.size:
+            centred[is_unused] = 0
+        return np.asarray(centred)

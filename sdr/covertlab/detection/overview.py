@@ -3,8 +3,8 @@
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.detection.flowgraph import Windows
-from covertlab.detection.reading import Chunk
+from covertlab.detection.chunk_reader import Chunk
+from covertlab.detection.windows import Windows
 from covertlab.dsp.spectrum import power_spectrum
 
 BINS = 256
@@ -45,14 +45,14 @@ class Overview:
         # The last value counts the spectra in each sum.
         self.spectra = Timeline(BINS, BINS + 1, np.add, 0.0)
         self.spectra.reach(max(0, (samples or 0) - BINS))
-        # The highest energy, the lowest (negated), and the threshold.
-        self.energies = Timeline(window, 3, np.fmax, np.nan)
-        self._kept = [np.empty((0, 2))]
+        # The highest energy, the lowest (negated), the threshold and the noise floor.
+        self.energies = Timeline(window, 4, np.fmax, np.nan)
+        self._kept = [np.empty((0, 3))]
         self._stride, self._seen = 1, 0
 
     @property
     def sample(self) -> Array:
-        """Every few windows' energy and truth."""
+        """Every few windows' energy, truth and floor."""
         return np.concatenate(self._kept)
 
     def hear(self, chunk: Chunk) -> None:
@@ -71,9 +71,10 @@ class Overview:
         if not valid.any():
             return
         energy = windows.energy[valid]
-        rows = np.column_stack([energy, -energy, windows.threshold[valid]])
+        rows = np.column_stack([energy, -energy, windows.threshold[valid], windows.floor[valid]])
         self.energies.add(windows.start[valid], rows)
-        fresh = np.column_stack([energy, truth[valid]])[-self._seen % self._stride :: self._stride]
+        fresh = np.column_stack([energy, truth[valid], windows.floor[valid]])
+        fresh = fresh[-self._seen % self._stride :: self._stride]
         self._seen += energy.size
         if len(fresh):
             self._kept.append(fresh.copy())

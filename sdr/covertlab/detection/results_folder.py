@@ -1,13 +1,12 @@
 """The folder that `detect --out` writes."""
 
-from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Self
 
 from covertlab.detection.columns import HEADERS, Listing, Row
+from covertlab.detection.detection_report import write_report
+from covertlab.detection.detection_summary import Summary
 from covertlab.detection.overview import Overview
-from covertlab.detection.report import write_report
 from covertlab.detection.request import Request
 from covertlab.records.files import new_folder, to_json, write_atomically
 from covertlab.records.iq.capture import Capture
@@ -23,7 +22,7 @@ class ResultsFolder:
         self._open = ExitStack()
         self._made: list[Path] = []
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> "ResultsFolder":
         self.listings = [
             Listing(kind, self._open.enter_context(self._new(f"{kind}.csv").open("x", newline="")))
             for kind in HEADERS
@@ -61,7 +60,7 @@ class ResultsFolder:
             for start, samples, _, _, mean, peak in bursts
         )
 
-    def finish(self, summary: Mapping[str, Any], overview: Overview) -> None:
+    def finish(self, summary: Summary, overview: Overview) -> None:
         self._write_annotations()
         write_report(self._new("report.html"), summary, overview)
         write_atomically(self._new("detection.json"), to_json(summary, indent=True))
@@ -96,7 +95,7 @@ class ResultsFolder:
         facts |= {"core:metadata_only": True} if located is None else located
         self._annotations.write_meta(self._new(f"bursts{META}"), facts, captures)
 
-    def _link(self, end: int) -> dict[str, Any] | None:
+    def _link(self, end: int) -> dict[str, str | int] | None:
         """The keys that lead a reader to the linked samples, or None if there can be no link."""
         capture = self._capture
         if capture.path is None:

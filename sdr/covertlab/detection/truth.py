@@ -1,12 +1,12 @@
 """Holding decisions against a recording's annotations."""
 
 import itertools
-from typing import Any
 
 import numpy as np
 
 from covertlab.analysis.intervals import Share, sum_interval
 from covertlab.arrays import Array
+from covertlab.detection.detection_summary import Estimate, TruthScore
 from covertlab.errors import InputError
 from covertlab.records.iq.capture import Capture
 from covertlab.records.sigmf_writer import ALICE
@@ -68,18 +68,23 @@ class Truth:
             self._counts[name] += int(np.count_nonzero(happened & valid))
         return truth
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> TruthScore:
         counts = self._counts
         alarms, misses = (
             Share(counts[hits] / self._alike, counts[trials] / self._alike)
             for hits, trials in (("false_alarms", "silent"), ("misses", "active"))
         )
-        dep = None
+        dep: Estimate | None = None
         if alarms.trials and misses.trials:
             low, high = sum_interval(alarms, misses)
             dep = {"value": alarms.value + misses.value, "low": float(low), "high": float(high)}
-        figures = {"dep": dep, "false_alarm": estimate(alarms), "miss": estimate(misses)}
-        return {"label": self._label, "counts": dict(counts), **figures}
+        return {
+            "label": self._label,
+            "counts": dict(counts),
+            "dep": dep,
+            "false_alarm": estimate(alarms),
+            "miss": estimate(misses),
+        }
 
     def _covered(self, stops: Array) -> Array:
         """How many samples before each of these are annotated."""
@@ -89,7 +94,7 @@ class Truth:
         )
 
 
-def estimate(share: Share) -> dict[str, float] | None:
+def estimate(share: Share) -> Estimate | None:
     if not share.trials:
         return None
     low, high = share.interval()

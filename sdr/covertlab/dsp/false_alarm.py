@@ -23,9 +23,9 @@ _SHAPES = (0.05, 1e13)
 
 @dataclass(frozen=True)
 class NoiseThreshold:
-    """`method` is quantile, fitted or robust. `effective_samples` is how many independent complex
-    samples would give a window's spread. `rate_interval` is the 95% interval of the rate that the
-    threshold achieves on more of the same noise, given how little of it was seen.
+    """`method` is quantile, fitted, robust, quantised or tracked. `effective_samples` is how many
+    independent complex samples would give a window's spread. `rate_interval` is the 95% interval of
+    the rate that the threshold achieves on more of the same noise, given how little of it was seen.
     """
 
     threshold: float
@@ -68,15 +68,17 @@ def threshold_from_noise(energies: Array, false_alarm: float, parts: float = 1) 
     return NoiseThreshold(threshold, mean, effective, count, "fitted", (low, high))
 
 
-def threshold_from_mixture(energies: Array, false_alarm: float, parts: float = 1) -> NoiseThreshold:
-    """From windows of which some hold signals too. A fifth of them at least must be noise.
+def threshold_from_mixture(
+    energies: Array, false_alarm: float, parts: float = 1, least: float = 0.2
+) -> NoiseThreshold:
+    """From windows of which some hold signals too. The share `least` of them must be noise.
 
     A gamma law is fitted to the quietest windows, then to all that it explains, until that set
     stops growing. A signal that is always on, or lost in the noise's spread, counts as noise.
     `parts` is as in `threshold_from_noise`.
     """
     ordered = np.sort(_checked(energies[energies > 0], false_alarm))
-    kept = max(MIN_WINDOWS // 2, ordered.size // 5)
+    kept = max(MIN_WINDOWS // 2, int(ordered.size * least + 1e-9))
 
     def fit(kept: int) -> tuple[float, float, int]:
         lower, upper = np.quantile(ordered[:kept], _MATCHED)

@@ -1,1 +1,1 @@
-"""Reading captures: SigMF, raw samples, WAV and .npy. `opening.open_capture` is the way in."""
+"""Reading captures, one module for each container. `opening.open_capture` is the way in."""

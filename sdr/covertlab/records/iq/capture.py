@@ -73,6 +73,7 @@ class Capture:
     # Where each channel, or else each of I and Q, fills a plane of its own: that plane's size.
     plane_bytes: int = 0
     rate: float | None = None
+    rate_origin: str | None = None  # Where it came from, if the user should be told.
     sha512: str | None = None
     annotations: dict[str, Array] = field(default_factory=dict)  # Each label's [start, stop) rows.
     run: RunFacts | None = None

@@ -1,6 +1,5 @@
 """NumPy's .npy files, read in pieces and never unpickled."""
 
-import math
 import tokenize
 import warnings
 from pathlib import Path
@@ -9,47 +8,17 @@ from typing import Any
 import numpy as np
 
 from covertlab.errors import InputError
-from covertlab.records.iq.capture import MAX_CHANNELS, Capture, Piece, file_opener
+from covertlab.records.iq.array_layout import Layout, lay_out_array
+from covertlab.records.iq.capture import Capture, file_opener
 from covertlab.records.iq.sample_types import SampleType
 
 
 def open_npy(path: Path, stated: SampleType | None) -> Capture:
-    """Complex arrays may have a short axis of channels; real ones, an axis of I and Q."""
     shape, fortran, dtype, offset = _header(path)
-    kind, is_complex = dtype.kind.replace("c", "f"), dtype.kind == "c"
-    width = dtype.itemsize // (1 + is_complex)
-    if width not in {"f": (2, 4, 8), "i": (1, 2, 4), "u": (1, 2, 4)}.get(kind, ()):
-        raise InputError(f"{path} holds {str(dtype)[:60]}, not samples; save them as complex64")
-    # The axis that varies fastest in the file comes last.
-    axes = [length for length in (shape[::-1] if fortran else shape) if length != 1] or [1]
-    lanes = min(axes) if len(axes) == 2 else 1
-    if len(axes) > 2 or min(axes) < 0 or lanes > (MAX_CHANNELS if is_complex else 2):
-        raise InputError(
-            f"{path} has the shape {shape}, which is neither (samples,), complex "
-            "(samples, channels) nor real (samples, 2)"
-        )
-    lanes, planar = max(lanes, 1), len(axes) == 2 and axes[0] < axes[1]
-    paired = not is_complex and (lanes == 2 or bool(stated and stated.is_complex))
-    sample_type = SampleType(is_complex or paired, kind, width, dtype.str[0] == ">")
-    capture = Capture(str(path), "NumPy", sample_type, file_opener(path), path=path)
-    size, present = math.prod(axes) * dtype.itemsize, path.stat().st_size - offset
-    if present < size:
-        if planar:
-            raise InputError(f"{path} is cut off: it has {present:,} of {size:,} bytes")
-        capture.warnings.append(f"the file is cut off: it has {present:,} of {size:,} bytes")
-        size = present
-    if not is_complex:
-        capture.notes.append(
-            "took the array's pairs of numbers for I and Q"
-            if paired
-            else "took the array for real samples; if I and Q alternate in it, give --format "
-            f"c{kind}{8 * width}"
-        )
-    if planar:
-        size //= lanes
-        capture.plane_bytes = size
-    capture.channels = lanes if is_complex else 1
-    capture.pieces = [Piece(0, capture.whole_samples(size), offset)]
+    number = np.empty(0, dtype).real.dtype if dtype.kind == "c" else dtype
+    layout = Layout(shape, fortran, number, dtype.kind == "c", offset, path.stat().st_size - offset)
+    capture = lay_out_array(str(path), "NumPy", file_opener(path), layout, stated)
+    capture.path = path
     return capture
 
 

@@ -1,18 +1,35 @@
 """Opening a capture of any kind, and refusing one that isn't what it claims to be."""
 
+import os
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from covertlab.errors import InputError
 from covertlab.records.iq.capture import Capture, readable
+from covertlab.records.iq.file_names import type_in_name
+from covertlab.records.iq.mat import open_mat
 from covertlab.records.iq.npy import open_npy
-from covertlab.records.iq.plausibility import HEAD_BYTES, foreign_content, mismatch
-from covertlab.records.iq.raw import open_raw, open_stream, type_in_name
+from covertlab.records.iq.plausibility import (
+    HEAD_BYTES,
+    MAT,
+    META_SINK,
+    NPY,
+    SDRIQ,
+    WAV,
+    foreign_content,
+    mismatch,
+)
+from covertlab.records.iq.raw import open_raw, open_stream
 from covertlab.records.iq.sample_types import SampleType
+from covertlab.records.iq.sdriq import open_sdriq
 from covertlab.records.iq.sigmf_files import ARCHIVES, open_archive, open_pair
 from covertlab.records.iq.wav import open_wav
 from covertlab.records.sigmf_writer import DATA, META
+
+# From the samples' file, the headers' file and the user's format, if any.
+MetaSinkReader = Callable[[Path, Path, SampleType | None], Capture]
 
 
 @dataclass(frozen=True)
@@ -25,23 +42,29 @@ class Hints:
     member: str | None = None
     check: bool = True
     loose: bool = False
+    variable: str | None = None
 
 
-def open_capture(source: str, hints: Hints) -> Capture:
-    """`source` is a file, a SigMF stem, a run folder, or `-` for standard input."""
+def open_capture(source: str, hints: Hints, meta_sink: MetaSinkReader | None = None) -> Capture:
+    """`source` is a file, a SigMF stem, a run folder, or `-` for standard input.
+
+    A File Meta Sink's files need GNU Radio, so their reader is passed in.
+    """
     with readable(source):
         path = Path(source)
         if source == "-" or path.is_fifo() or path.is_char_device():
             capture, head = _open_pipe(source, hints)
         else:
-            capture = _open_file(_resolve(path), hints)
+            capture = _open_file(_resolve(path), hints, meta_sink)
             head = _head(capture)
     if len(head) < capture.frame:
         raise InputError(f"{capture.name} is empty: it holds no whole sample")
     if hints.member is not None and capture.container != "SigMF archive":
         raise InputError(f"--member is for SigMF archives, and {capture.name} is none")
+    if hints.variable is not None and capture.container != "MATLAB" and not hints.loose:
+        raise InputError(f"--variable is for MATLAB files, and {capture.name} is none")
     if hints.check:
-        _check_content(capture, head)
+        _check_content(capture, head, hints)
     else:
         capture.sha512 = None
     _choose_channel(capture, hints.channel)
@@ -52,12 +75,12 @@ def open_capture(source: str, hints: Hints) -> Capture:
 def _open_pipe(source: str, hints: Hints) -> tuple[Capture, bytes]:
     if source != "-":
         stated = hints.sample_type or type_in_name(Path(source))
-        return open_stream(source, Path(source).open("rb"), stated)
+        return open_stream(source, Path(source).open("rb"), stated, hints.check)
     if sys.stdin is None or sys.stdin.isatty():
         raise InputError(
             "standard input is not a pipe; use it as in: rtl_sdr - | covertlab detect -"
         )
-    return open_stream("standard input", sys.stdin.buffer, hints.sample_type)
+    return open_stream("standard input", sys.stdin.buffer, hints.sample_type, hints.check)
 
 
 def _resolve(path: Path) -> Path:
@@ -71,12 +94,30 @@ def _resolve(path: Path) -> Path:
     raise InputError(f"{path} does not exist")
 
 
-def _open_file(path: Path, hints: Hints) -> Capture:
+def _content(path: Path) -> str | None:
+    with path.open("rb") as file:
+        return foreign_content(file.read(4096))
+
+
+def _meta_sink_files(path: Path, content: str | None) -> tuple[Path, Path] | None:
+    """The samples' file and the headers', which is the same one or has .hdr added to its name."""
+    headers = Path(f"{path}.hdr")
+    if content == META_SINK and path.suffix == ".hdr":
+        if not path.with_suffix("").is_file():
+            raise InputError(f"{path} holds headers only, and {path.stem} is not beside it")
+        return path.with_suffix(""), path
+    if content == META_SINK:
+        return path, path
+    may_exist = not content and len(os.fsencode(headers.name)) <= 255
+    is_detached = may_exist and headers.is_file() and _content(headers) == META_SINK
+    return (path, headers) if is_detached else None
+
+
+def _open_file(path: Path, hints: Hints, meta_sink: MetaSinkReader | None) -> Capture:
     if path.stat().st_size == 0:
         raise InputError(f"{path} is empty")
     name, stated = path.name.lower(), hints.sample_type
-    with path.open("rb") as file:
-        content = foreign_content(file.read(4096))
+    content, overruling = _content(path), None if hints.loose else stated
     meta = path.with_suffix(META.upper() if path.suffix.isupper() else META)
     if name.endswith(META):
         capture = open_pair(path)
@@ -84,10 +125,18 @@ def _open_file(path: Path, hints: Hints) -> Capture:
         capture = open_pair(meta)
     elif name.endswith(ARCHIVES):
         capture = open_archive(path, hints.member)
-    elif content == "a WAV file" or (name.endswith(".wav") and not stated):
-        capture = open_wav(path)
-    elif content == "a .npy file" or name.endswith(".npy"):
-        capture = open_npy(path, None if hints.loose else stated)
+    elif content == WAV or (name.endswith(".wav") and not stated):
+        capture = open_wav(path, overruling)
+    elif content == NPY or name.endswith(".npy"):
+        capture = open_npy(path, overruling)
+    elif content == MAT or name.endswith(".mat"):
+        capture = open_mat(path, hints.variable, overruling)
+    elif content == SDRIQ or name.endswith(".sdriq"):
+        capture = open_sdriq(path, hints.check)
+    elif files := _meta_sink_files(path, content):
+        if meta_sink is None:
+            raise InputError(f"{path} is {META_SINK}, which only `covertlab detect` reads")
+        capture = meta_sink(*files, overruling)
     elif name.endswith(".sigmf-collection"):
         raise InputError(f"{path} is a collection; name one of its recordings")
     elif name.endswith(DATA) and not stated:
@@ -113,9 +162,17 @@ def _head(capture: Capture) -> bytes:
         return file.read(min(max(HEAD_BYTES, capture.frame), first.stop * capture.frame))
 
 
-def _check_content(capture: Capture, head: bytes) -> None:
-    # A WAV or .npy header comes from the program that wrote the samples, not from a person.
-    if capture.container in ("WAV", "NumPy"):
+def _check_content(capture: Capture, head: bytes, hints: Hints) -> None:
+    # These headers come from the program that wrote the samples, not from a person.
+    if capture.container in ("NumPy", "MATLAB", "SDRangel"):
+        return
+    if capture.container == "WAV" and (hints.sample_type is None or hints.loose):
+        # WAV has no signed bytes, so scripts put a HackRF's under the header for unsigned ones.
+        if capture.sample_type.width == 1 and (reason := mismatch(head, capture.sample_type, True)):
+            raise InputError(
+                f"the bytes of {capture.name} are not the cu8 samples that its header states: "
+                f"{reason}; give --format ci8, or --no-check to read them as they are"
+            )
         return
     content = foreign_content(head)
     if reason := f"it is {content}" if content else mismatch(head, capture.sample_type):
@@ -136,7 +193,7 @@ def _choose_channel(capture: Capture, channel: int | None) -> None:
 
 
 def _choose_rate(capture: Capture, rate: float | None) -> None:
-    origin = {"raw": "the file's name", "WAV": "the WAV header"}.get(capture.container)
+    origin = capture.rate_origin
     if rate and capture.rate and rate != capture.rate:
         capture.notes.append(f"--rate replaces the file's own rate, {capture.rate:.12g} S/s")
     elif not rate and capture.rate and origin:

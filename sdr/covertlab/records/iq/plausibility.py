@@ -9,12 +9,19 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.records.iq.sample_types import SampleType
+from covertlab.records.iq.sdriq import is_sdriq
 
 HEAD_BYTES = 1 << 16
 _LEAST_BYTES = 256
+WAV, NPY, MAT = "a WAV file", "a .npy file", "a MATLAB file"
+SDRIQ, META_SINK = "an SDRangel .sdriq file", "a GNU Radio File Meta Sink file"
+# Three of a header's keys are enough, so that a damaged one is still known for what it is.
+_META_SINK_KEYS = re.compile(
+    rb"\x02\0[\x04-\x07](version|rx_rate|rx_time|size|type|cplx|strt|bytes)"
+)
 _SIGNATURES = {
-    rb"(RIFF|RF64|BW64)....WAVE": "a WAV file",
-    rb"\x93NUMPY": "a .npy file",
+    rb"(RIFF|RF64|BW64)....WAVE": WAV,
+    rb"\x93NUMPY": NPY,
     rb"\x1f\x8b\x08[\x00-\x1f]....[\x00\x02\x04][\x00\x03\x0b\xff]": "a gzip file",
     rb"\xfd7zXZ\x00": "an xz file",
     rb"PK\x03\x04": "a zip file",
@@ -23,7 +30,8 @@ _SIGNATURES = {
     rb"\xff\xd8\xff...(JFIF|Exif)": "a picture",
     rb"%PDF-": "a PDF file",
     rb"\x7fELF[\x01\x02]": "a program",
-    rb"\x89HDF\r\n|MATLAB \d": "an HDF5 or MATLAB file",
+    rb"MATLAB \d": MAT,
+    rb"\x89HDF\r\n": "an HDF5 file",
     rb"fLaC\x00|OggS\x00|ID3[\x02-\x04]\x00": "compressed audio",
 }
 
@@ -33,6 +41,10 @@ def foreign_content(head: bytes) -> str | None:
     for signature, kind in _SIGNATURES.items():
         if re.match(signature, head, re.S):
             return kind
+    if is_sdriq(head):
+        return SDRIQ
+    if len(_META_SINK_KEYS.findall(head[:149])) >= 3:
+        return META_SINK
     for encoding in (
         ("utf-8-sig", "utf-16") if head[:2] in (b"\xff\xfe", b"\xfe\xff") else ("utf-8-sig",)
     ):
@@ -43,7 +55,7 @@ def foreign_content(head: bytes) -> str | None:
     return None
 
 
-def mismatch(head: bytes, stated: SampleType) -> str | None:
+def mismatch(head: bytes, stated: SampleType, sign_only: bool = False) -> str | None:
     """Why these bytes can't be of the stated type, if that is plain."""
     head = head[: len(head) // 16 * 16]
     # Silence says nothing about the format.
@@ -52,6 +64,8 @@ def mismatch(head: bytes, stated: SampleType) -> str | None:
     if len(head) < _LEAST_BYTES:
         return None
     with np.errstate(all="ignore"):
+        if sign_only:
+            return _wrong_sign(head, stated)
         if stated.kind == "f":
             return _not_floats(head, stated)
         for width in (4, 8):

@@ -8,24 +8,32 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.text import shown
 
-# What other programs call the same layouts, in flags and in extensions.
+# What other programs call the same layouts, in flags and in extensions. URH counts the bits
+# of I and Q together.
 _ALIASES = {
-    **dict.fromkeys(("fc32", "cfile", "complex64"), "cf32"),
+    **dict.fromkeys(("fc32", "cfile", "complex", "complex64"), "cf32"),
     **dict.fromkeys(("fc64", "complex128"), "cf64"),
-    **dict.fromkeys(("cs16", "sc16"), "ci16"),
-    **dict.fromkeys(("cs8", "sc8"), "ci8"),
+    **dict.fromkeys(("cs16", "sc16", "complex32s"), "ci16"),
+    **dict.fromkeys(("cs8", "sc8", "complex16s"), "ci8"),
+    **dict.fromkeys(("cs32", "sc32"), "ci32"),
+    "complex16u": "cu8",
+    "complex32u": "cu16",
 }
 _NAME = re.compile(r"([cr])(f32|f64|i32|i16|u32|u16|i8|u8)(?:_(le|be))?")
 
 
 @dataclass(frozen=True)
 class SampleType:
-    """`kind` is f, i or u, and `width` the bytes in one number; a complex sample has two."""
+    """`kind` is f, i or u, and `width` the bytes in one number; a complex sample has two.
+
+    `bits` is given only where the numbers use fewer than their bytes hold.
+    """
 
     is_complex: bool
     kind: str
     width: int
     big_endian: bool = False
+    bits: int | None = None
 
     @classmethod
     def named(cls, name: str) -> "SampleType":
@@ -42,7 +50,8 @@ class SampleType:
     @property
     def name(self) -> str:
         order = "" if self.width == 1 else "_be" if self.big_endian else "_le"
-        return f"{'c' if self.is_complex else 'r'}{self.kind}{8 * self.width}{order}"
+        bits = f"{self.bits}in{8 * self.width}" if self.bits else 8 * self.width
+        return f"{'c' if self.is_complex else 'r'}{self.kind}{bits}{order}"
 
     @property
     def in_sigmf(self) -> bool:
@@ -68,7 +77,7 @@ class SampleType:
             with np.errstate(over="ignore", invalid="ignore"):
                 parts = np.ascontiguousarray(numbers, np.float32)
         else:
-            full_scale = 2.0 ** (8 * numbers.itemsize - 1)
+            full_scale = 2.0 ** ((self.bits or 8 * numbers.itemsize) - 1)
             # Unsigned numbers lie evenly about the middle of their range: 127.5 for a byte.
             middle = full_scale - 0.5 if self.kind == "u" else 0
             centred = np.subtract(numbers, middle, dtype="f8" if self.width == 4 else "f4")

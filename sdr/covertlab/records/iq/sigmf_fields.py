@@ -9,7 +9,8 @@ from covertlab.scenario.quantities import parse_count, parse_frequency, parse_wo
 from covertlab.text import line_of, parse_json, place, shown
 
 Value = TypeVar("Value")
-Fields = dict[str, Any]
+# An object of the user's JSON. `Metadata.get` gives each of its values a type.
+Fields = dict[str, object]
 
 
 class Metadata:

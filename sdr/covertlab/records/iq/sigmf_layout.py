@@ -4,7 +4,7 @@ import bisect
 import re
 from array import array
 from collections import defaultdict
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -34,15 +34,16 @@ def lay_out(meta: Metadata, name: str, opener: Opener, size: int) -> Capture:
     capture.rate = meta.get(top, "core:sample_rate", fields.rate)
     capture.sha512 = (meta.get(top, "core:sha512", fields.text) or "").lower() or None
     size -= meta.get(top, "core:trailing_bytes", fields.index) or 0
-    capture.pieces = _pieces(meta, capture, size)
+    for_captures, for_annotations = _offsets(meta, capture, size // capture.frame)
+    capture.pieces = _pieces(meta, capture, size, for_captures)
     if _declares_ours(meta, capture):
         _take_run(meta, capture)
-    _take_annotations(meta, capture)
+    _take_annotations(meta, capture, for_annotations)
     return capture
 
 
-def _first_major(what: str) -> Any:
-    def parse(value: Any) -> int:
+def _first_major(what: str) -> Callable[[object], int]:
+    def parse(value: object) -> int:
         major = re.match(r"v?(\d{1,9})", fields.text(value), re.I | re.A)
         if major and int(major[1]) > 1:
             raise ValueError(f"is newer than the {what} 1 that covertlab reads; upgrade covertlab")
@@ -51,16 +52,54 @@ def _first_major(what: str) -> Any:
     return parse
 
 
-def _starts(meta: Metadata, owners: list[Fields]) -> list[int]:
-    """Counted from the file's first sample. Writers differ on whether core:offset is included."""
-    starts = [meta.need(owner, _START, fields.index) for owner in owners]
+def _starts(meta: Metadata, owners: list[Fields], offset: int = 0) -> list[int]:
+    return [meta.need(owner, _START, fields.index) - offset for owner in owners]
+
+
+def _offsets(meta: Metadata, capture: Capture, count: int) -> tuple[int, int]:
+    """What to take from the captures' indices and the annotations', to count from the file's start.
+
+    SigMF says that every index includes core:offset, and some writers leave it out of them all.
+    """
     offset = meta.get(meta.globals, "core:offset", fields.index) or 0
-    return [start - offset for start in starts] if 0 < offset <= min(starts, default=0) else starts
+    if not offset:
+        return 0, 0
+    captures = _starts(meta, [owner for owner in meta.captures if owner])
+    marks = _starts(meta, meta.annotations)
+
+    def inside(starts: list[int], shift: int) -> int:
+        return sum(shift <= start < shift + count for start in starts)
+
+    others = captures[1:] + marks
+    with_it, without = inside(others, offset), inside(others, 0)
+    if captures and captures[0] >= offset:
+        shift, is_sure = offset, captures[0] == offset or captures[0] >= count
+    else:
+        shift = offset if with_it > without or (with_it == without and not captures) else 0
+        is_sure = not others and captures in ([], [0])
+    if marks and not inside(marks, shift) and inside(marks, offset - shift) == len(marks):
+        capture.warnings.append(
+            f"the captures and the annotations disagree on whether an index includes core:offset, "
+            f"{offset:,}; each were read in the one way that puts them in the data"
+        )
+        return shift, offset - shift
+    if not is_sure:
+        reading = (
+            "to include it, as SigMF says" if shift else "to count from the file's first sample"
+        )
+        capture.notes.append(
+            f"core:offset, {offset:,}, can be read in two ways here; indices were taken {reading}"
+        )
+    if outside := len(marks) - inside(marks, shift):
+        capture.notes.append(
+            f"with core:offset, {outside:,} of {len(marks):,} annotations begin outside the data"
+        )
+    return shift, shift
 
 
-def _pieces(meta: Metadata, capture: Capture, size: int) -> list[Piece]:
+def _pieces(meta: Metadata, capture: Capture, size: int, shift: int) -> list[Piece]:
     owners = [owner for owner in meta.captures if owner]
-    starts = _starts(meta, owners)
+    starts = [max(0, start) for start in _starts(meta, owners, shift)]
     if not starts or starts[0] > 0:
         if starts:
             capture.notes.append(
@@ -139,13 +178,14 @@ def _take_run(meta: Metadata, capture: Capture) -> None:
         ]
 
 
-def _take_annotations(meta: Metadata, capture: Capture) -> None:
+def _take_annotations(meta: Metadata, capture: Capture, shift: int) -> None:
     stops = [piece.stop for piece in capture.pieces]
     labelled: dict[str, array[int]] = defaultdict(lambda: array("q"))
-    for owner, start in zip(meta.annotations, _starts(meta, meta.annotations), strict=True):
+    for owner, start in zip(meta.annotations, _starts(meta, meta.annotations, shift), strict=True):
         count = meta.get(owner, "core:sample_count", fields.index)
         if count is None:  # It lasts to the end of its capture.
             at = bisect.bisect_right(stops, start)
             count = stops[at] - start if at < len(stops) else 0
-        labelled[meta.get(owner, "core:label", fields.text) or ""].extend((start, start + count))
+        label = meta.get(owner, "core:label", fields.text) or ""
+        labelled[label].extend((max(0, start), max(0, start + count)))
     capture.annotations = {label: np.array(rows).reshape(-1, 2) for label, rows in labelled.items()}

@@ -20,13 +20,14 @@ _WRAP = 1 << 32
 _CHUNK_NAME = re.compile(rb"[A-Za-z_][A-Za-z0-9_ ]{3}")
 
 
-def open_wav(path: Path) -> Capture:
+def open_wav(path: Path, overruling: SampleType | None) -> Capture:
     with path.open("rb") as file:
         chunks, offset, stated = _chunks(path, file)
-        if len(chunks.get(b"fmt ", b"")) < 16:
-            raise InputError(f"{path} is a damaged WAV file: it has no format chunk")
-        sample_type, rate = _format(path, chunks[b"fmt "])
-        capture = Capture(str(path), "WAV", sample_type, file_opener(path), path=path, rate=rate)
+        own, rate = _format(path, chunks)
+        capture = Capture(str(path), "WAV", overruling or own, file_opener(path), path=path)
+        capture.rate, capture.rate_origin = rate, "the WAV header"
+        if capture.sample_type != own:
+            capture.notes.append(f"--format replaces the WAV header's own, {own.name}")
         if stated == _WRAP - 1 and len(chunks.get(b"ds64", b"")) >= 16:
             (stated,) = struct.unpack_from("<Q", chunks[b"ds64"], 8)
         size = _data_size(file, offset, stated, path.stat().st_size - offset)
@@ -41,7 +42,13 @@ def open_wav(path: Path) -> Capture:
     return capture
 
 
-def _chunks(path: Path, file: IO[bytes]) -> tuple[dict[bytes, bytes], int, int]:
+def read_header(name: str, file: IO[bytes]) -> tuple[SampleType, float | None, int]:
+    """The samples' type, rate and offset."""
+    chunks, offset, _ = _chunks(name, file)
+    return *_format(name, chunks), offset
+
+
+def _chunks(path: Path | str, file: IO[bytes]) -> tuple[dict[bytes, bytes], int, int]:
     """The start of each chunk before the samples, and the samples' offset and stated size."""
     if not re.fullmatch(rb"(RIFF|RF64|BW64)....WAVE", file.read(12), re.S):
         raise InputError(f"{path} is not a WAV file: it has no RIFF or RF64 header")
@@ -58,7 +65,9 @@ def _chunks(path: Path, file: IO[bytes]) -> tuple[dict[bytes, bytes], int, int]:
     raise InputError(f"{path} is a damaged WAV file: it has no data chunk")
 
 
-def _format(path: Path, chunk: bytes) -> tuple[SampleType, float | None]:
+def _format(path: Path | str, chunks: dict[bytes, bytes]) -> tuple[SampleType, float | None]:
+    if len(chunk := chunks.get(b"fmt ", b"")) < 16:
+        raise InputError(f"{path} is a damaged WAV file: it has no format chunk")
     code, channels, rate, _, frame, bits = struct.unpack_from("<HHIIHH", chunk)
     if code == _EXTENSIBLE and len(chunk) >= 26:
         (code,) = struct.unpack_from("<H", chunk, 24)

@@ -6,16 +6,21 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
 
-from covertlab.detection.calibration import Setting, calibrate
+import numpy as np
+
+from covertlab.detection.chunk_reader import STREAM_CHUNK_SAMPLES, Chunk, Reader
 from covertlab.detection.columns import Listing
+from covertlab.detection.detection_summary import Status, Summary
+from covertlab.detection.detector_graph import DetectorGraph
 from covertlab.detection.findings import Findings
-from covertlab.detection.flowgraph import DetectorGraph, Windows
+from covertlab.detection.floor_tracker import FloorTracker, Patience
 from covertlab.detection.front_end import FrontEnd
-from covertlab.detection.reading import Chunk, Reader
 from covertlab.detection.request import Request
 from covertlab.detection.results_folder import ResultsFolder
+from covertlab.detection.setting import Setting
+from covertlab.detection.threshold_choice import choose_setting
+from covertlab.detection.windows import Windows
 from covertlab.dsp.energy import total_energy
 from covertlab.errors import InputError
 from covertlab.records.iq.capture import Capture
@@ -33,7 +38,7 @@ def detect(
     publish: str | None = None,
     on_start: Callable[[str | None], None] = lambda endpoint: None,
     progress: Callable[[Findings], None] = lambda findings: None,
-) -> dict[str, Any]:
+) -> Summary:
     """Run Willie over a capture, and return the summary. Ctrl-C ends it with what there is."""
     if request.pace and capture.rate is None:
         raise InputError(f"--pace needs the sample rate, and {capture.name} has none: give --rate")
@@ -41,7 +46,7 @@ def detect(
     with ExitStack() as stack:
         reader = Reader(capture, stack.enter_context(capture.opened()))
         verified = stack.enter_context(_verifying(capture, request.noise))
-        setting = calibrate(reader, front_end, request)
+        setting = choose_setting(reader, front_end, request)
         folder = stack.enter_context(ResultsFolder(out, capture, request)) if out else None
         findings = Findings(capture, request, setting, listings, folder)
         telemetry = stack.enter_context(
@@ -52,7 +57,11 @@ def detect(
 
         def take(windows: Windows) -> None:
             findings.take(windows)
-            telemetry.add(windows.energy, windows.threshold, windows.decision, windows.valid)
+            energy = np.nan_to_num(windows.energy)
+            telemetry.add(energy, windows.threshold, windows.decision, windows.valid)
+
+        patience = _patience(reader, request, setting.window)
+        tracker = FloorTracker(capture, setting, patience, front_end, take)
 
         def heard() -> Iterator[Chunk]:
             chunks = reader.chunks(capture.spans(), setting.window)
@@ -61,26 +70,40 @@ def detect(
                 progress(findings)
                 yield chunk
 
-        graph = DetectorGraph(front_end, setting.window, setting.thresholds, take)
+        graph = DetectorGraph(
+            front_end, setting.window, setting.thresholds, tracker.take, setting.grain
+        )
         if telemetry.endpoint:
             telemetry.contribute("spectrum", graph.probe().spectrum)
         on_start(telemetry.endpoint)
         try:
             graph.run(heard())
             verified.result()
-            status = "complete"
+            status: Status = "complete"
         except KeyboardInterrupt:
             status = "interrupted"
-        summary = findings.conclude(status)
+        tracker.finish()
+        summary = findings.conclude(status, tracker)
         if status == "complete" and summary["windows"] == summary["invalid_windows"]:
+            if findings.lost:
+                raise InputError(f"every window of {capture.name} holds NaN, so none can be scored")
             raise InputError(
                 f"{capture.name} is too short for a window of {setting.window:,} samples"
                 + (" and the band filter's reach" if front_end.delay else "")
             )
         if folder:
             folder.finish(summary, findings.overview)
-        telemetry.close(status, summary={key: summary[key] for key in summary if key != "bursts"})
+        telemetry.close(status, summary={key: it for key, it in summary.items() if key != "bursts"})
     return summary
+
+
+def _patience(reader: Reader, request: Request, window: int) -> Patience:
+    if request.pace:
+        step = int((reader.capture.rate or 0) * _PACE_SECONDS)
+        return Patience.for_live(window, 0, min(step, STREAM_CHUNK_SAMPLES))
+    if reader.capture.is_stream:
+        return Patience.for_live(window, reader.read_ahead, STREAM_CHUNK_SAMPLES)
+    return Patience.for_file()
 
 
 @contextmanager
@@ -106,9 +129,11 @@ def _verifying(*captures: Capture | None) -> Iterator[Future[None]]:
 def _paced(chunks: Iterator[Chunk], setting: Setting, rate: float) -> Iterator[Chunk]:
     step = max(1, int(rate * _PACE_SECONDS) // setting.window) * setting.window
     due = time.monotonic()
-    for start, samples, opens, _ in chunks:
+    for start, samples, opens, _, lost in chunks:
         for at in range(0, samples.size, step):
             part = samples[at : at + step]
             due += part.size / rate
             time.sleep(max(0.0, due - time.monotonic()))
-            yield Chunk(start + at, part, opens and at == 0, total_energy(part))
+            runs = lost.clip(start + at, start + at + part.size)
+            runs = runs[runs[:, 0] < runs[:, 1]]
+            yield Chunk(start + at, part, opens and at == 0, total_energy(part), runs)

@@ -1,12 +1,8 @@
 """A detection's summary in words and table rows, the same in the terminal and in the report."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from covertlab.analysis.wording import FIGURE_NAMES, Rows, number
-from covertlab.detection.columns import HEADERS, as_text, in_decibels
-
-Summary = Mapping[str, Any]
+from covertlab.detection.columns import as_text, in_decibels
+from covertlab.detection.detection_summary import Estimate, Summary
 
 _ORIGINS = {
     "given": "as given",
@@ -31,15 +27,19 @@ def summary_rows(summary: Summary) -> Rows:
         samples += f", in {summary['captures']:,} captures"
     windows = f"{summary['windows']:,} of {summary['window']:,} samples"
     if summary["invalid_windows"]:
-        windows += f"; {summary['invalid_windows']:,} at the filter's edges were left out"
+        windows += f"; {summary['invalid_windows']:,} not valid, and left out"
+    if summary["dead_windows"]:
+        windows += f"; {summary['dead_windows']:,} with a constant stretch"
     power = _dbfs(summary["mean_power_dbfs"])
     if band or summary["dc_removed"]:
-        done = [band and "in the band", summary["dc_removed"] and "without DC"]
+        done = ["in the band" * bool(band), "without DC" * summary["dc_removed"]]
         power += f" {', '.join(filter(None, done))}; {_dbfs(summary['input_power_dbfs'])} as read"
     rows = {
         "Samples": samples,
-        "Centre": summary["frequency"] and _scaled(summary["frequency"], "Hz"),
-        "Band": band and f"{_scaled(band['width'], 'Hz')} wide at {_scaled(band['offset'], 'Hz')}",
+        "Centre": _scaled(summary["frequency"], "Hz") if summary["frequency"] else None,
+        "Band": f"{_scaled(band['width'], 'Hz')} wide at {_scaled(band['offset'], 'Hz')}"
+        if band
+        else None,
         "Windows": windows,
         "Mean power": power,
         **_decision_rows(summary),
@@ -50,12 +50,27 @@ def summary_rows(summary: Summary) -> Rows:
 def _decision_rows(summary: Summary) -> dict[str, str | None]:
     if summary["threshold"] is None:
         return {"Threshold": "none, so no decisions"}
-    origin = _ORIGINS[summary["threshold_from"]].format(summary["false_alarm"])
+    noise, moving = summary["noise"], summary["moving_floor"]
+    if moving:
+        origin = (
+            f"at the end; it follows the floor for a false-alarm rate of {summary['false_alarm']:g}"
+        )
+    elif summary["threshold_from"] == "capture" and not noise:
+        origin = "just over the silence between the bursts"
+    else:
+        origin = _ORIGINS[summary["threshold_from"]].format(summary["false_alarm"])
     rows: dict[str, str | None] = {"Threshold": f"{_dbfs(summary['threshold_dbfs'])}, {origin}"}
-    if noise := summary["noise"]:
+    if noise:
+        level = _dbfs(float(in_decibels(noise["noise_power"])) if noise["noise_power"] else None)
+        if moving:
+            level = (
+                f"moves between {_dbfs(moving['lowest_dbfs'])} and {_dbfs(moving['highest_dbfs'])}"
+            )
         rows["Noise"] = (
-            f"{_dbfs(float(in_decibels(noise['noise_power'])))}; a window's spread is that of "
-            f"{noise['effective_samples']:,.1f} independent samples"
+            f"{level}, about one count of the samples or less"
+            if noise["method"] == "quantised"
+            else f"{level}; a window's spread is that of {noise['effective_samples']:,.1f} "
+            "independent samples"
         )
         if interval := noise["rate_interval"]:
             rows["Rate to expect"] = (
@@ -75,7 +90,9 @@ def _decision_rows(summary: Summary) -> dict[str, str | None]:
                 f"{rows['Ground truth']}; {counts['mixed']:,} partly active, left out"
             )
         rows |= {
-            FIGURE_NAMES[name]: _estimate(truth[name]) for name in ("dep", "false_alarm", "miss")
+            FIGURE_NAMES["dep"]: _estimate(truth["dep"]),
+            FIGURE_NAMES["false_alarm"]: _estimate(truth["false_alarm"]),
+            FIGURE_NAMES["miss"]: _estimate(truth["miss"]),
         }
     return rows
 
@@ -84,7 +101,7 @@ def burst_table(summary: Summary, most: int) -> Rows:
     """The first bursts under a heading row. With no sample rate there are no times."""
     rows = [
         _BURST_HEADINGS,
-        *(as_text([burst[key] for key in HEADERS["bursts"]]) for burst in summary["bursts"][:most]),
+        *(as_text(list(burst.values())) for burst in summary["bursts"][:most]),
     ]
     return [tuple(row) if summary["sample_rate"] else (*row[:2], *row[4:]) for row in rows]
 
@@ -98,8 +115,8 @@ def _scaled(value: float, unit: str) -> str:
     return f"{value / 1000**steps:.10g} {('', 'k', 'M', 'G')[steps]}{unit}"
 
 
-def _estimate(figure: Mapping[str, float] | None) -> str:
+def _estimate(figure: Estimate | None) -> str:
     if figure is None:
         return "no windows to judge by"
-    value, low, high = (number(figure[key]) for key in ("value", "low", "high"))
+    value, low, high = map(number, (figure["value"], figure["low"], figure["high"]))
     return f"{value} (95%: {low} to {high})"

@@ -7,17 +7,17 @@ import numpy as np
 from covertlab.analysis.report.page import Picture, Section, write_page
 from covertlab.analysis.report.style import ACTIVE, GREY, INK, SILENT, new_plot, styled
 from covertlab.arrays import Array
-from covertlab.detection import truth, wording
+from covertlab.detection import summary_text, truth
 from covertlab.detection.columns import in_decibels
+from covertlab.detection.detection_summary import Summary
 from covertlab.detection.overview import BINS, Overview, Timeline
-from covertlab.detection.wording import Summary
 
 _SHOWN_BURSTS = 200
 _ENERGY = "Window energy (dBFS)"
 
 
 def write_report(path: Path, summary: Summary, overview: Overview) -> None:
-    status, complete = wording.status_line(summary), summary["status"] == "complete"
+    status, complete = summary_text.status_line(summary), summary["status"] == "complete"
     alerts = [*([] if complete else [status]), *map(_sentence, summary["warnings"])]
     lines = [*([status] if complete else []), *map(_sentence, summary["notes"])]
     with styled():
@@ -25,10 +25,10 @@ def write_report(path: Path, summary: Summary, overview: Overview) -> None:
             draw(summary, overview) for draw in (_spectrogram, _energies, _spectrum, _histogram)
         )
         pictures = [picture for picture in drawn if picture]
-    sections = [Section("", lines, alerts, wording.summary_rows(summary), pictures=pictures)]
+    sections = [Section("", lines, alerts, summary_text.summary_rows(summary), pictures=pictures)]
     if count := summary["burst_count"]:
         more = [f"The first {_SHOWN_BURSTS} of {count:,}; bursts.csv has them all."]
-        table = wording.burst_table(summary, _SHOWN_BURSTS)
+        table = summary_text.burst_table(summary, _SHOWN_BURSTS)
         sections.append(Section("Bursts", more * (count > _SHOWN_BURSTS), table=table, headed=True))
     write_page(path, "covertlab detect", sections)
 
@@ -95,7 +95,7 @@ def _spectrum(summary: Summary, overview: Overview) -> Picture | None:
 
 
 def _energies(summary: Summary, overview: Overview) -> Picture | None:
-    highest, lowest, threshold = in_decibels(overview.energies.cells() * [1, -1, 1]).T
+    highest, lowest, threshold, floor = in_decibels(overview.energies.cells() * [1, -1, 1, 1]).T
     if np.isnan(highest).all():
         return None
     times, label = _times(summary, overview.energies)
@@ -106,7 +106,9 @@ def _energies(summary: Summary, overview: Overview) -> Picture | None:
     axes.step(middles, highest, where="mid", color=SILENT, linewidth=0.7, marker=marker)
     if summary["threshold"] is not None:
         axes.step(middles, threshold, where="mid", color=ACTIVE, label="threshold")
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 1))
+        if not np.isnan(floor).all():
+            axes.step(middles, floor, where="mid", color=INK, linewidth=1, label="noise floor")
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2)
     axes.set_xlim(0, times[-1])
     caption = (
         "Where a column holds several windows, the line is their highest and the shade their range."
@@ -115,24 +117,31 @@ def _energies(summary: Summary, overview: Overview) -> Picture | None:
 
 
 def _histogram(summary: Summary, overview: Overview) -> Picture | None:
-    energy, kinds = overview.sample[overview.sample[:, 0] > 0].T
+    energy, kinds, floor = overview.sample[overview.sample[:, 0] > 0].T
     if energy.size < 2:
         return None
-    levels = in_decibels(energy)
+    levels, label, threshold = in_decibels(energy), _ENERGY, summary["threshold_dbfs"]
+    caption = "Windows right of the threshold are detections."
+    if summary["moving_floor"] and (noise := summary["noise"]) and np.all(floor > 0):
+        levels, label = levels - in_decibels(floor), "Window energy over the floor (dB)"
+        threshold = float(in_decibels(noise["threshold"] / noise["noise_power"]))
+        caption = (
+            "The floor moves, so each window is set against its own. The threshold is the last."
+        )
+    elif summary["moving_floor"]:
+        threshold, caption = None, "The threshold moves with the floor, so none is drawn."
     edges = np.linspace(levels.min() - 0.01, levels.max() + 0.01, min(100, 10 + energy.size // 10))
-    figure, axes = new_plot(_ENERGY, "Share of the windows")
+    figure, axes = new_plot(label, "Share of the windows")
     groups = [("all windows", levels, SILENT)]
     if summary["truth"]:
         groups = [
             ("silent", levels[kinds == truth.SILENT], SILENT),
             ("active", levels[kinds == truth.ACTIVE], ACTIVE),
         ]
-    for label, members, colour in groups:
+    for name, members, colour in groups:
         shares = np.histogram(members, edges)[0] / levels.size
-        axes.stairs(shares, edges, fill=True, alpha=0.45, color=colour, label=label)
-    if summary["threshold_dbfs"] is not None:
-        axes.axvline(summary["threshold_dbfs"], color=INK, linestyle="--", label="threshold")
+        axes.stairs(shares, edges, fill=True, alpha=0.45, color=colour, label=name)
+    if threshold is not None:
+        axes.axvline(threshold, color=INK, linestyle="--", label="threshold")
     axes.legend()
-    return Picture(
-        "The energies' distribution", "Windows right of the threshold are detections.", figure
-    )
+    return Picture("The energies' distribution", caption, figure)

@@ -13,7 +13,7 @@ from covertlab.records.iq.capture import Capture, Span
 CHUNK_SAMPLES = 1 << 19
 MAX_LOOK_AHEAD = 1 << 23
 # A live stream's results lag by one chunk.
-_STREAM_CHUNK_SAMPLES = 1 << 16
+STREAM_CHUNK_SAMPLES = 1 << 16
 _STREAM_SURVEY_SAMPLES = 1 << 21
 _SURVEY_PLACES = 32
 # The detector's energies are float32, so the squares must fit in one.
@@ -21,12 +21,16 @@ _LARGEST_SAMPLE = 1e18
 
 
 class Chunk(NamedTuple):
-    """`opens` says that a gap, or nothing, comes before it. `energy` is its Σ|z|²."""
+    """`opens` says that a gap, or nothing, comes before it. `energy` is its Σ|z|².
+
+    `lost` has the [first, stop) of each run of NaN in it. Those samples are now zeros.
+    """
 
     start: int
     samples: Array
     opens: bool
     energy: float
+    lost: Array = np.empty((0, 2), int)
 
 
 class Reader:
@@ -34,9 +38,14 @@ class Reader:
         self.capture, self._file = capture, file
         self._ahead = np.empty(0, np.complex64)
 
+    @property
+    def read_ahead(self) -> int:
+        """The samples of a stream that have been looked at already."""
+        return self._ahead.size
+
     def chunks(self, spans: Iterable[Span], window: int) -> Iterator[Chunk]:
         """Each chunk but the last of a span holds whole windows."""
-        most = _STREAM_CHUNK_SAMPLES if self.capture.is_stream else CHUNK_SAMPLES
+        most = STREAM_CHUNK_SAMPLES if self.capture.is_stream else CHUNK_SAMPLES
         size = max(1, most // window) * window
         for span in spans:
             start = span.start
@@ -88,15 +97,18 @@ class Reader:
         # The energy clears nearly every chunk, since NaN and infinity carry through to it.
         if chunk.energy < _LARGEST_SAMPLE**2:
             return chunk
-        start, parts = chunk.start, chunk.samples.view(np.float32)
-        if (ordinary := np.abs(parts) < _LARGEST_SAMPLE).all():
-            return chunk
-        at = int(np.argmin(ordinary))
-        problem = "NaN" if np.isnan(parts[at]) else f"infinite or absurdly large ({parts[at]:.3g})"
-        raise InputError(
-            f"sample {start + at // 2:,} of {self.capture.name} is {problem}: the data is damaged, "
-            f"or is not {self.capture.sample_type.name}"
-        )
+        lost = np.isnan(chunk.samples)
+        samples = np.where(lost, np.complex64(0), chunk.samples)
+        parts = samples.view(np.float32)
+        if not (ordinary := np.abs(parts) < _LARGEST_SAMPLE).all():
+            at = int(np.argmin(ordinary))
+            raise InputError(
+                f"sample {chunk.start + at // 2:,} of {self.capture.name} is infinite or absurdly "
+                f"large ({parts[at]:.3g}): the data is damaged, or is not "
+                f"{self.capture.sample_type.name}"
+            )
+        runs = np.flatnonzero(np.diff(lost, prepend=False, append=False)).reshape(-1, 2)
+        return Chunk(chunk.start, samples, chunk.opens, total_energy(samples), chunk.start + runs)
 
 
 def length(spans: Iterable[Span]) -> int:

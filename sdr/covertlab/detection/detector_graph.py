@@ -3,7 +3,6 @@
 import bisect
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from gnuradio import blocks, gr
@@ -14,28 +13,18 @@ from covertlab.blocks.detector import EnergyDetector
 from covertlab.blocks.feed import Feed
 from covertlab.blocks.spectrum_probe import SpectrumProbe
 from covertlab.blocks.tap import Tap
+from covertlab.detection.chunk_reader import CHUNK_SAMPLES, Chunk
 from covertlab.detection.front_end import FrontEnd
-from covertlab.detection.reading import CHUNK_SAMPLES, Chunk
+from covertlab.detection.marks import Marks
+from covertlab.detection.windows import Windows
+from covertlab.dsp.dead_samples import Grain, repeats
 from covertlab.engines.graph import Graph, Stream
 from covertlab.errors import CovertlabError
 
 # From each window's first sample to its threshold.
 Thresholds = Callable[[Array], Array]
 _MAX_BATCH_WINDOWS = 1 << 14
-
-
-class Windows(NamedTuple):
-    """Consecutive windows with no gap among them. `opens` says that one comes before them.
-
-    A window is not `valid` if the band filter reached past the edge of the samples for it.
-    """
-
-    start: Array
-    energy: Array
-    threshold: Array
-    decision: Array
-    valid: Array
-    opens: bool
+_LONG_RUN = 256
 
 
 @dataclass
@@ -48,7 +37,10 @@ class _Stretch:
 
 
 class DetectorGraph:
-    """`take` is called from the flowgraph's thread with every window, in order."""
+    """`take` is called from the flowgraph's thread with every window, in order.
+
+    Dead stretches are looked for only if there is a `grain`.
+    """
 
     def __init__(
         self,
@@ -56,9 +48,11 @@ class DetectorGraph:
         window: int,
         thresholds: Thresholds,
         take: Callable[[Windows], None],
+        grain: Grain | None,
     ) -> None:
         self._front_end, self._window = front_end, window
         self._thresholds, self._take = thresholds, take
+        self._grain, self._lost, self._dead = grain, Marks(), Marks()
         self._stretches: list[_Stretch] = []
         self._fed = self._taken = 0
         self._errors: list[BaseException] = []
@@ -107,13 +101,27 @@ class DetectorGraph:
             self._end_stretch()
             self._stretches.append(_Stretch(self._fed, chunk.start))
         if windows := chunk.samples.size // self._window:
-            samples = self._front_end.centred(chunk.samples)[: windows * self._window]
+            samples = self._front_end.centred(chunk.samples, self._mark(chunk))[
+                : windows * self._window
+            ]
             self._fed += windows
             try:
                 self._offer(samples)
             except KeyboardInterrupt:
                 self._fed -= windows
                 raise
+
+    def _mark(self, chunk: Chunk) -> Array:
+        """Note the chunk's lost and dead runs, and give them, counted from its start."""
+        samples, runs = chunk.samples, np.empty((0, 2), int)
+        self._lost.add(chunk.lost, np.ones(len(chunk.lost)))
+        if self._grain:
+            runs = repeats(samples, self._grain.dead_run)
+            # A clipped signal repeats too, but briefly. A run at an end may go on past it.
+            long = (runs[:, 1] - runs[:, 0] >= _LONG_RUN) | np.isin(runs, (0, samples.size)).any(1)
+            self._dead.add(chunk.start + runs, np.abs(samples[runs[:, 0]]) ** 2.0 * long)
+            runs = runs[long]
+        return np.concatenate([chunk.lost - chunk.start, runs])
 
     def _end_stretch(self) -> None:
         if self._stretches:
@@ -165,14 +173,20 @@ class DetectorGraph:
             starts, at = self._starts(stretch, numbers), numbers - first
             last = np.inf if stretch.stop is None else stretch.stop - edge
             valid = (numbers >= stretch.first + edge) & (numbers < last)
+            reach = (starts - self._front_end.delay, starts + self._window + self._front_end.delay)
+            lost, constant = self._lost.within(*reach) >= 0, self._dead.within(*reach)
+            valid &= ~lost
             self._take(
                 Windows(
                     starts,
-                    energy[at].astype(float),
+                    np.where(lost, np.nan, energy[at].astype(float)),
                     self._thresholds(starts),
                     (decision[at] != 0) & valid,
                     valid,
                     numbers[0] == stretch.first,
+                    (constant >= 0) & ~lost,
+                    constant,
+                    np.full(starts.size, np.nan),
                 )
             )
             self._taken += numbers.size

@@ -1,0 +1,98 @@
+"""What the user is told about the noise floor: where it moved, and where it is in doubt."""
+
+import numpy as np
+
+from covertlab.arrays import Array
+from covertlab.detection.fit_check import FitCheck
+from covertlab.detection.setting import Setting
+from covertlab.detection.windows import Windows
+from covertlab.dsp.noise_floor import Doubt
+from covertlab.records.iq.capture import Capture
+
+_ADVICE = "give --noise-span with a stretch of noise alone, or --threshold"
+_MOST_DOUBTS = 3
+_MANY_DEAD = 0.1
+_SELDOM_QUIET = 0.2
+
+
+class FloorRemarks:
+    """Adds to the capture's notes and warnings. `lowest` and `highest` are the floor's."""
+
+    def __init__(self, capture: Capture, setting: Setting) -> None:
+        self._capture, self._setting, self._check = capture, setting, FitCheck(setting)
+        self._doubts = self._windows = self._live = self._quiet = self._stuck = self._gaps = 0
+        self._dead = 0
+        self.lowest, self.highest = np.inf, -np.inf
+
+    def hear(self, doubts: list[Doubt]) -> None:
+        for doubt in doubts:
+            self._doubts += 1
+            if self._doubts <= _MOST_DOUBTS:
+                self._capture.warnings.append(self._worded(doubt))
+
+    def see(self, windows: Windows, laws: Array, stuck: Array) -> None:
+        """`laws` has rows of the mean, spread, step and threshold. `stuck` marks loud constants."""
+        self._windows += windows.start.size
+        self._gaps += int(np.count_nonzero(np.isnan(windows.energy)))
+        self._dead += int(np.count_nonzero(windows.dead))
+        self._stuck += int(np.count_nonzero(stuck))
+        live = windows.live & ~np.isnan(windows.floor)
+        if live.any():
+            self._live += int(np.count_nonzero(live))
+            self._quiet += int(np.count_nonzero(live & ~windows.decision))
+            self.lowest = min(self.lowest, float(windows.floor[live].min()))
+            self.highest = max(self.highest, float(windows.floor[live].max()))
+            self._check.add(windows.energy[live], *laws[:, live])
+
+    def finish(self) -> None:
+        notes, warnings = self._capture.notes, self._capture.warnings
+        if self._doubts > _MOST_DOUBTS:
+            more = self._doubts - _MOST_DOUBTS
+            warnings.append(f"the floor is in doubt in the same way at {more:,} more places")
+        if self._gaps:
+            warnings.append(f"{self._gaps:,} windows hold or border NaN samples, and were left out")
+        if self._stuck:
+            warnings.append(
+                f"{self._stuck:,} windows over the threshold hold one constant value, as padding "
+                "does, and were left out; if that is a signal, give --threshold"
+            )
+        if not self._live:
+            return
+        if self._setting.origin == "capture":
+            dead = f"{self._dead:,} windows hold a stretch of zeros or of one constant value"
+            if self._dead >= _MANY_DEAD * self._windows:
+                warnings.append(
+                    f"{dead}, and were not taken for noise; if all the rest is signal, give "
+                    "--threshold"
+                )
+            elif self._dead:
+                notes.append(f"{dead}, and were not taken for noise")
+            if self._quiet < _SELDOM_QUIET * self._live and not self._doubts:
+                notes.append(
+                    f"the channel is busy: the noise was measured in the {self._quiet:,} quiet "
+                    f"windows of {self._live:,}. If those are dips in the gain, {_ADVICE}"
+                )
+        if misfit := self._check.warning():
+            warnings.append(misfit)
+
+    def _worded(self, doubt: Doubt) -> str:
+        begin = round(doubt.begin * self._setting.window)
+        stop = round((doubt.end + 1) * self._setting.window)
+        size, between = f"{abs(doubt.height):.1f} dB", f"from sample {begin:,} to {stop:,}"
+        if doubt.taken_for == "burst":
+            said = (
+                f"a level {size} over the noise, {between}, was taken for a burst, but the floor "
+                "may have moved"
+            )
+        elif doubt.taken_for == "drift":
+            said = (
+                f"a change of {size} {between} was taken for a drift of the floor, but a signal "
+                "that fades would look the same"
+            )
+        else:
+            way, side = ("up", "starts") if doubt.height > 0 else ("down", "ends")
+            said = (
+                f"a step {way} of {size} at sample {begin:,} was taken for a new noise floor, but "
+                f"a long burst that {side} there would look the same"
+            )
+        return f"{said}; to decide, {_ADVICE}"

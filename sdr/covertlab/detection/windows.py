@@ -1,0 +1,37 @@
+"""The detector's windows, in the batches in which they pass from one stage to the next."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from covertlab.arrays import Array
+
+
+class Windows(NamedTuple):
+    """Consecutive windows with no gap among them. `opens` says that one comes before them.
+
+    A window is not `valid` if a NaN, or the edge of the samples, lies in it or within the band
+    filter's reach. It is `dead` if a run of one repeated sample does; `constant` is then the power
+    of that sample if the run is long. `floor` is the noise's mean energy, or NaN if it is unknown.
+    """
+
+    start: Array
+    energy: Array
+    threshold: Array
+    decision: Array
+    valid: Array
+    opens: bool
+    dead: Array = np.empty(0, bool)
+    constant: Array = np.empty(0)
+    floor: Array = np.empty(0)
+
+    @property
+    def live(self) -> Array:
+        return np.asarray(self.valid & ~self.dead)
+
+    def split(self, at: int) -> tuple["Windows", "Windows"]:
+        def part(which: slice, opens: bool) -> Windows:
+            arrays = {name: each[which] for name, each in self._asdict().items() if name != "opens"}
+            return Windows(**arrays, opens=opens)
+
+        return part(slice(at), self.opens), part(slice(at, None), False)
