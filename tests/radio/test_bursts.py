@@ -7,7 +7,7 @@ from scipy import signal
 from covertlab.dsp.gaussian import Purpose, gaussian
 from covertlab.radio.burst_format import ALICE, DATA, FFT, GUARD, LEVEL, SYMBOL, Layout, Modulator
 from covertlab.radio.burst_sync import BurstSync
-from covertlab.radio.device import from_ticks, to_ticks
+from covertlab.radio.ticks import from_ticks, to_ticks
 
 TOKEN, SCALE, LEAD = 7, 0.1, 5432
 

@@ -106,7 +106,7 @@ def test_a_bad_level_names_the_gain_to_change(table, words):
 
 def test_an_open_cable_is_reported():
     radio = Radio(RadioTable(args=f"{VIRTUAL},loss=150"), 1e6, transmit=True, receive=True)
-    with pytest.raises(CovertlabError, match=r"no whole burst.*check the cable"):
+    with closing(radio), pytest.raises(CovertlabError, match=r"no whole burst.*check the cable"):
         calibrate_loopback(radio)
 
 

@@ -4,10 +4,11 @@ import pytest
 from gnuradio import uhd
 
 from covertlab.errors import CovertlabError, InputError
-from covertlab.radio import device
+from covertlab.radio import device, uhd_blocks
 from covertlab.radio.burst_format import Layout
-from covertlab.radio.device import Radio, explain_failure
+from covertlab.radio.device import Radio
 from covertlab.radio.transmitter import check_rate
+from covertlab.radio.uhd_blocks import explain_failure
 from covertlab.radio.virtual import build, uhd_arguments
 from covertlab.scenario.loading import load_scenario
 from covertlab.scenario.radio_table import RadioTable
@@ -82,7 +83,7 @@ def test_the_virtual_radio_is_always_named_in_full():
     ],
 )
 def test_a_radio_that_cant_serve_says_why(args, table, words, monkeypatch):
-    monkeypatch.setattr(device, "_LOCK_SECONDS", 0.1)
+    monkeypatch.setattr(uhd_blocks, "LOCK_SECONDS", 0.1)
     with pytest.raises(CovertlabError, match=words):
         opened(args, **table)
 

@@ -37,7 +37,7 @@ def assert_like_the_simulation(rows, radio):
     """Slot for slot, but for the share of the noise that is the radio's, which no seed repeats."""
     _, simulated = run(slots=rows.size)
     valid, on = rows["valid"] != 0, (rows["valid"] & rows["alice_on"]) != 0
-    share, common_error = radio["own_noise"], gain_error(radio["calibration"], rows.size)
+    share, common_error = radio["own_noise"], gain_error(radio, radio["calibration"], rows.size)
     # The SINR's errors go by the power of Bob's interference and noise.
     for column, kept, power in (("energy", valid, simulated["energy"][valid]), ("sinr", on, 1.3)):
         errors = rows[column][kept] / simulated[column][kept] - 1

@@ -88,7 +88,10 @@ def test_four_nodes_with_unequal_radios_measure_what_the_simulation_does(launch)
     ):
         ratios = rows[column][kept] / simulated[column][kept]
         assert abs(ratios - 1).max() < worst
-        error = math.hypot(ratios.std() / math.sqrt(ratios.size), gain_error(path, rows.size))
+        error = math.hypot(
+            ratios.std() / math.sqrt(ratios.size),
+            gain_error(summary["extras"]["nodes"], path, rows.size),
+        )
         assert abs(ratios.mean() - 1) < 5 * error
 
 

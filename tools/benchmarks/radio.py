@@ -98,6 +98,7 @@ def _time_to_silence(rate: float = 5e5) -> float:
             time.sleep(5)
         finally:
             air.stop()
+            air.radio.close()
             for process in processes:
                 process.kill()
                 process.wait()

@@ -1,4 +1,4 @@
-// A SoapySDR driver that behaves like a B210 on a cable. UHD opens it through uhd-soapysdr.
+// A SoapySDR driver that behaves like a USRP on a cable. UHD opens it through uhd-soapysdr.
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Registry.hpp>
@@ -8,7 +8,6 @@
 
 namespace {
 
-using Names = std::vector<std::string>;
 using SoapySDR::Kwargs;
 constexpr double MASTER_CLOCK = 40e6;
 
@@ -17,9 +16,9 @@ public:
     explicit VirtualRadio(const Kwargs &args) : board_(args), tx_(board_), rx_(board_) {}
 
     std::string getDriverKey() const override { return "covertlab"; }
-    std::string getHardwareKey() const override { return "virtual radio"; }
+    std::string getHardwareKey() const override { return model().name; }
     Kwargs getHardwareInfo() const override { return {{"serial", board_.options.serial}}; }
-    size_t getNumChannels(int) const override { return 1; }
+    size_t getNumChannels(int side) const override { return model().channels[side]; }
     double getMasterClockRate() const override { return MASTER_CLOCK; }
 
     Names listAntennas(int side, size_t) const override {
@@ -38,47 +37,51 @@ public:
 
     Names listGains(int, size_t) const override { return {"PGA"}; }
     SoapySDR::Range getGainRange(int side, size_t, const std::string &) const override {
-        return side == SOAPY_SDR_TX ? SoapySDR::Range(0, 89.75, 0.25) : SoapySDR::Range(0, 76, 1);
+        return model().gains[side];
     }
-    void setGain(int side, size_t, const std::string &name, double gain) override {
-        const auto range = getGainRange(side, 0, name);
-        const double stepped = std::round(gain / range.step()) * range.step();
-        board_.side[side].gain = std::clamp(stepped, range.minimum(), range.maximum());
+    // A gain out of range is clipped without a word, as UHD does it.
+    void setGain(int side, size_t channel, const std::string &, double gain) override {
+        const auto range = model().gains[side];
+        const double stepped = range.step() ? std::round(gain / range.step()) * range.step() : gain;
+        board_.side[side].gain[channel] = std::clamp(stepped, range.minimum(), range.maximum());
     }
-    double getGain(int side, size_t, const std::string &) const override {
-        return board_.side[side].gain;
+    double getGain(int side, size_t channel, const std::string &) const override {
+        return board_.side[side].gain[channel];
     }
 
-    // UHD tunes in two stages: the oscillator, and a digital shift that makes up the difference.
-    Names listFrequencies(int, size_t) const override { return {"RF", "BB"}; }
+    // UHD tunes in two stages: the oscillator, and whatever comes second to make up the difference.
+    Names listFrequencies(int, size_t) const override { return model().stages; }
     SoapySDR::RangeList getFrequencyRange(int, size_t, const std::string &name) const override {
         if (name == "RF") return {{70e6, 6e9}};
+        if (name == "CORR") return {{-1000, 1000}};
         return {{-MASTER_CLOCK / 2, MASTER_CLOCK / 2}};
     }
-    void setFrequency(int side, size_t, const std::string &name, double hertz,
+    void setFrequency(int side, size_t, const std::string &name, double value,
                       const Kwargs &) override {
-        if (name == "RF") board_.side[side].oscillator = std::clamp(std::round(hertz), 70e6, 6e9);
-        else board_.side[side].shift = sign(side) * hertz;
+        Tuning &tuning = board_.side[side];
+        if (name == "RF") tuning.oscillator = std::clamp(std::round(value), 70e6, 6e9);
+        else if (name == "CORR") tuning.correction = std::trunc(value);
+        else if (model().stages.back() == "BB") tuning.shift = sign(side) * value;
     }
     double getFrequency(int side, size_t, const std::string &name) const override {
         const Tuning &tuning = board_.side[side];
-        return name == "RF" ? tuning.oscillator.load() : sign(side) * tuning.shift;
+        if (name == "BB") return sign(side) * tuning.shift;
+        return name == "RF" ? tuning.oscillator : tuning.correction;
     }
     SoapySDR::RangeList getBandwidthRange(int, size_t) const override { return {{200e3, 56e6}}; }
     double getBandwidth(int, size_t) const override { return 56e6; }
 
-    Names listClockSources() const override { return {"internal", "external"}; }
-    void setClockSource(const std::string &name) override {
-        board_.external_clock = name == "external";
-    }
-    std::string getClockSource() const override {
-        return board_.external_clock ? "external" : "internal";
-    }
-    Names listTimeSources() const override { return {"internal", "external"}; }
-    void setTimeSource(const std::string &name) override { external_pps_ = name == "external"; }
-    std::string getTimeSource() const override { return external_pps_ ? "external" : "internal"; }
+    Names listClockSources() const override { return model().clock_sources; }
+    void setClockSource(const std::string &name) override { set_sources(name, time_source_); }
+    std::string getClockSource() const override { return clock_source_; }
+    Names listTimeSources() const override { return model().time_sources; }
+    void setTimeSource(const std::string &name) override { set_sources(clock_source_, name); }
+    std::string getTimeSource() const override { return time_source_; }
 
-    Names listSensors() const override { return {"ref_locked"}; }
+    Names listSensors() const override {
+        if (!model().timed) return {};
+        return board_.options.gpsdo == "none" ? Names{"ref_locked"} : Names{"ref_locked", "gps_locked"};
+    }
     Names listSensors(int, size_t) const override { return {"lo_locked"}; }
     SoapySDR::ArgInfo getSensorInfo(const std::string &name) const override {
         SoapySDR::ArgInfo info;
@@ -89,32 +92,36 @@ public:
     SoapySDR::ArgInfo getSensorInfo(int, size_t, const std::string &name) const override {
         return getSensorInfo(name);
     }
-    std::string readSensor(const std::string &) const override {
+    std::string readSensor(const std::string &name) const override {
         answer();
+        if (name == "gps_locked") return board_.options.gpsdo == "locked" ? "true" : "false";
         return board_.locked() ? "true" : "false";
     }
     std::string readSensor(int, size_t, const std::string &) const override { return "true"; }
 
-    bool hasHardwareTime(const std::string &) const override { return true; }
+    bool hasHardwareTime(const std::string &) const override { return model().timed; }
     long long getHardwareTime(const std::string &what) const override {
         answer();
-        if (what == "PPS") return external_pps_ && !board_.options.pps ? 0 : last_pps() - board_.epoch;
-        if (newest_[SOAPY_SDR_TX]) tx_.expect_burst();
-        return board_.medium.now() - board_.epoch;
+        if (!model().timed || (what == "PPS" && external_pps_ && !board_.options.pps)) return 0;
+        if (what != "PPS" && newest_[SOAPY_SDR_TX]) tx_.expect_burst();
+        return on_crystal(what == "PPS" ? last_pps() : board_.medium.now()) - board_.epoch;
     }
     void setHardwareTime(long long time, const std::string &what) override {
         if (what == "CMD") return;
-        board_.epoch = (what == "PPS" ? last_pps() + SECOND : board_.medium.now()) - time;
+        board_.epoch = on_crystal(what == "PPS" ? last_pps() + SECOND : board_.medium.now()) - time;
     }
 
     Names getStreamFormats(int, size_t) const override { return {SOAPY_SDR_CF32}; }
-    SoapySDR::Stream *setupStream(int side, const std::string &format, const std::vector<size_t> &,
-                                  const Kwargs &) override {
+    SoapySDR::Stream *setupStream(int side, const std::string &format,
+                                  const std::vector<size_t> &channels, const Kwargs &) override {
         if (format != SOAPY_SDR_CF32) throw std::runtime_error("the virtual radio streams fc32 only");
+        if (channels.size() > model().channels[side]) throw std::runtime_error("no such channel");
+        board_.side[side].channels = std::max<size_t>(1, channels.size());
         return newest_[side] = reinterpret_cast<SoapySDR::Stream *>(++streams_);
     }
     size_t getStreamMTU(SoapySDR::Stream *) const override { return Receiver::PACKET; }
     int activateStream(SoapySDR::Stream *stream, int flags, long long time, size_t) override {
+        if (flags && !model().timed) return SOAPY_SDR_NOT_SUPPORTED;
         if (stream == newest_[SOAPY_SDR_RX]) rx_.activate(flags & SOAPY_SDR_HAS_TIME, time);
         return 0;
     }
@@ -126,11 +133,11 @@ public:
     }
     int readStream(SoapySDR::Stream *, void *const *buffers, size_t count, int &flags,
                    long long &time, long timeout_us) override {
-        return rx_.read(static_cast<Sample *>(buffers[0]), count, flags, time, timeout_us);
+        return rx_.read(buffers, count, flags, time, timeout_us);
     }
     int writeStream(SoapySDR::Stream *, const void *const *buffers, size_t count, int &flags,
                     long long time, long timeout_us) override {
-        return tx_.write(static_cast<const Sample *>(buffers[0]), count, flags, time, timeout_us);
+        return tx_.write(buffers, count, flags, time, timeout_us);
     }
     int readStreamStatus(SoapySDR::Stream *, size_t &channels, int &flags, long long &time,
                          long timeout_us) override {
@@ -141,6 +148,20 @@ public:
 private:
     // UHD subtracts the digital shift when it receives, and adds it when it transmits.
     static int sign(int side) { return side == SOAPY_SDR_TX ? 1 : -1; }
+
+    const Model &model() const { return board_.options.model; }
+    Time on_crystal(Time time) const { return board_.on_crystal(time, SOAPY_SDR_TX); }
+
+    // A B200mini has one socket for both references. With a PPS there, its crystal follows that.
+    void set_sources(std::string clock, std::string time) {
+        const bool mini = model().key == "b200mini";
+        if (mini && clock == "external" && time == "external")
+            throw std::runtime_error("one reference input can't give both the clock and the time");
+        clock_source_ = clock;
+        time_source_ = time;
+        external_pps_ = time != "internal" && time != "none";
+        board_.referenced = clock != "internal" || (mini && external_pps_);
+    }
 
     void answer() const {
         if (board_.vanished()) throw std::runtime_error("the device does not answer");
@@ -156,6 +177,7 @@ private:
     mutable Transmitter tx_;
     Receiver rx_;
     std::string antenna_[2] = {"TX/RX", "RX2"};
+    std::string clock_source_ = "internal", time_source_ = model().key == "n210" ? "none" : "internal";
     std::atomic<bool> external_pps_{false};
     std::atomic<uintptr_t> streams_{0};
     std::atomic<SoapySDR::Stream *> newest_[2] = {};

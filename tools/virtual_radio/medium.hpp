@@ -1,4 +1,4 @@
-// The cable that virtual radios share: a clock, and one ring of samples for each transmitter.
+// What virtual radios share: a clock, and two cables with a ring of samples for each transmitter.
 #pragma once
 
 #include <fcntl.h>
@@ -21,12 +21,13 @@ using Time = long long;  // nanoseconds
 using Tick = long long;  // samples
 
 constexpr Time SECOND = 1'000'000'000;
-constexpr Tick RING = 1 << 21;
-constexpr int PORTS = 8;
+constexpr Tick RING = 1 << 22;
+constexpr int PORTS = 8, CABLES = 2;
 
-// What one radio has put on the cable. The ring holds the ticks before `written`.
+// What one radio has put on one cable. The ring holds the ticks before `written`, counted on a
+// crystal that runs fast by the share `error`.
 struct Lane {
-    std::atomic<double> rate, frequency;
+    std::atomic<double> rate, frequency, error;
     std::atomic<Tick> written;
     Sample ring[RING];
 };
@@ -52,6 +53,8 @@ public:
             throw std::runtime_error("can't join the medium '" + name + "', which takes 8 radios");
         }
         shared_ = static_cast<Shared *>(memory);
+        Time unborn = 0;
+        shared_->born.compare_exchange_strong(unborn, wall());
     }
 
     ~Medium() {
@@ -86,8 +89,11 @@ public:
         shared_->holds[port_][direction].expires = 0;
     }
 
-    Lane &own_lane() { return shared_->lanes[port_]; }
-    const Lane &lane(int port) const { return shared_->lanes[port]; }
+    // When the first radio joined. Crystals run apart from then on.
+    Time born() const { return shared_->born; }
+    int port() const { return port_; }
+    Lane &own_lane(int cable) { return shared_->lanes[port_][cable]; }
+    const Lane &lane(int port, int cable) const { return shared_->lanes[port][cable]; }
 
     static Time wall() {
         return std::chrono::nanoseconds(std::chrono::steady_clock::now().time_since_epoch()).count();
@@ -96,9 +102,9 @@ public:
 private:
     // All zeros is a valid start, so no radio has to be the first.
     struct Shared {
-        std::atomic<Time> lag, latest;
+        std::atomic<Time> born, lag, latest;
         Hold holds[PORTS][2];
-        Lane lanes[PORTS];
+        Lane lanes[PORTS][CABLES];
     };
 
     static std::string prefix() { return "covertlab-" + std::to_string(getuid()) + "-"; }

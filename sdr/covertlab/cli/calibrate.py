@@ -22,9 +22,10 @@ Out = Annotated[
 def command(
     source: str | None, overrides: dict[str, Any], out: Out = None, as_json: Json = False
 ) -> None:
-    """Measure a radio in loopback: noise floor, loop gain, delay and DC."""
+    """Measure a radio in loopback: noise floor, loop gain, delay, DC and distortion."""
     from covertlab.analysis.report.radio import calibration_rows, settings_rows
-    from covertlab.control.plan import Segment
+    from covertlab.control.controller import Controller
+    from covertlab.control.session import resolved
     from covertlab.engines.availability import choose_engine
     from covertlab.scenario.loading import load_scenario
 
@@ -32,17 +33,17 @@ def command(
     out = out or Path("calibrations", time.strftime("%Y%m%d-%H%M%S.json"))
     if out.exists():
         raise InputError(f"{out} already exists; choose another --out")
-    segment, link = Segment.of(scenario), scenario.link
     with stdout_to_stderr():
-        choose_engine(scenario)  # Without GNU Radio, this refuses a radio and gives the cure.
-        from covertlab.engines.radio_flowgraph import calibrate_loopback
-        from covertlab.radio.device import Radio
-        from covertlab.radio.levels import back_off, spare_range_db
+        engine, _ = choose_engine(scenario)  # Without GNU Radio, this refuses a radio.
+        from covertlab.engines.radio import LoopbackPaths, open_loopback
+        from covertlab.radio.burst_format import Layout
+        from covertlab.radio.error_budget import Levels
 
-        radio = Radio(scenario.radio, scenario.run.sample_rate, transmit=True, receive=True)
-        with closing(radio):
-            calibration = calibrate_loopback(radio)
-    spare = spare_range_db(calibration, back_off(segment), min(link.noise_bob, link.noise_willie))
+        levels = Levels.of(Controller(resolved(scenario, engine)))
+        layout = Layout(scenario.run.samples, scenario.radio.separate)
+        with closing(open_loopback(scenario)) as radio:
+            paths = LoopbackPaths.sound(radio, layout, levels)
+    calibration, spare = paths.calibration, paths.spare_range_db
     out.parent.mkdir(parents=True, exist_ok=True)
     calibration.write(out)
     figures = calibration.figures()

@@ -1,42 +1,56 @@
-"""The two halves of every flowgraph on a radio, and the calibration that is made of them."""
+"""What a radio sends and listens for at one time, and the soundings that are made of that."""
 
 import secrets
 import threading
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import pmt
-from gnuradio import blocks, gr
 
 from covertlab.arrays import Array
+from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.engines.graph import Graph, Stream
 from covertlab.errors import CovertlabError, InputError
-from covertlab.radio import sounding
-from covertlab.radio.burst_format import ALICE, Modulator
-from covertlab.radio.burst_sync import Burst, BurstSync
+from covertlab.radio import plain_path, sounding
+from covertlab.radio.burst_format import ALICE, FFT, USERS, Layout, Modulator
+from covertlab.radio.burst_sync import MAX_OFFSET_CARRIERS, Burst, BurstSync
 from covertlab.radio.device import Radio
-from covertlab.radio.levels import check_path
+from covertlab.radio.error_budget import Levels
+from covertlab.radio.levels import check_distortion, check_path
 from covertlab.radio.path_calibration import Calibration
-from covertlab.radio.receiver import SETTLING_SAMPLES, Receiver
-from covertlab.radio.transmitter import FAULT_PORT, Transmitter, lead
+from covertlab.radio.plain_path import PlainPath, PlainSounding
+from covertlab.radio.receiver import SETTLING_SAMPLES, Take
+from covertlab.radio.transmitter import FAULT_PORT, KnownSlots, Transmitter, lead
 
 # Bursts that carry no slots, from which a receiver learns the timing, the gain and the noise.
 EMPTY_BURSTS = 8
 POLL_SECONDS = 0.1
 _UNHEARD_SECONDS = 3.0
+# So few are the far tail of a sounding that is only a little too loud, which check_path words.
+_RARE_CLIPS = 20
 _REPORTS = "async_msgs"
+
+Path = TypeVar("Path")
 
 
 class RadioFlowgraph:
-    """A flowgraph on one radio that runs until `finished`. `check` raises what has gone wrong."""
+    """It runs from `start` until `finished`. `check` raises what has gone wrong.
+
+    With a `graph`, the transmitter joins that one, which its owner starts and stops.
+    """
 
     def __init__(
         self, radio: Radio, graph: Graph | None = None, finished: threading.Event | None = None
     ) -> None:
         self.radio, self.finished = radio, finished or threading.Event()
-        self.graph = graph or Graph(self._fail)
-        self.sender: Transmitter | None = None
-        self._receiver: Receiver | None = None
+        self.graph, self._own_graph = graph or Graph(self._fail), graph is None
+        self.transmitter: Transmitter | None = None
+        self.start_tick: int | None = None
+        # Called before "no whole burst" is raised, to raise something more exact.
+        self.on_unheard: Callable[[], None] = lambda: None
+        self._takers: list[Take | None] = [None] * radio.channels
+        self._heard_counts: Mapping[str, int] = {}
+        self._sync: BurstSync | None = None
         self._error: BaseException | None = None
         self._burst_due: int | None = None
         self._started = self._stopped = False
@@ -44,21 +58,21 @@ class RadioFlowgraph:
     def send(
         self, bob: Stream, willie: Stream, modulator: Modulator, **options: Any
     ) -> Transmitter:
-        self.sender = self.graph.add(Transmitter(self.radio, modulator, self.finished, **options))
-        self.graph.connect(bob, (self.sender, 0))
-        self.graph.connect(willie, (self.sender, 1))
-        self.graph.connect(self.sender, self.radio.sink)
-        self.graph.top.msg_connect(self.radio.sink, _REPORTS, self.sender, FAULT_PORT)
-        return self.sender
+        block = self.graph.add(Transmitter(self.radio, modulator, self.finished, **options))
+        self.graph.connect(bob, (block, BOB))
+        self.graph.connect(willie, (block, WILLIE))
+        for channel in range(self.radio.channels):
+            self.graph.connect((block, channel), (self.radio.sink, channel))
+        self.graph.top.msg_connect(self.radio.sink, _REPORTS, block, FAULT_PORT)
+        self.transmitter = block
+        return block
 
-    def send_sounding(self, sender: int, token: int) -> None:
-        known = self.graph.add(blocks.vector_source_c(sounding.known_samples(), repeat=True))
-        silence = self.graph.add(blocks.null_source(gr.sizeof_gr_complex))
-        self.send(known, silence, Modulator(sounding.LAYOUT, sender, token, 1.0))
+    def send_known(self, slots: Array, modulator: Modulator) -> None:
+        known = self.graph.add(KnownSlots(slots, modulator.layout))
+        self.send((known, BOB), (known, WILLIE), modulator)
 
-    def listen(self, take: Callable[[int, Array], None]) -> None:
-        self._receiver = self.graph.add(Receiver(self.radio, take, self.finished))
-        self.graph.connect(self.radio.source, self._receiver)
+    def listen(self, take: Take, channel: int = 0) -> None:
+        self._takers[channel] = take
 
     def find(self, sync: BurstSync, take: Callable[[Burst], bool]) -> None:
         """Pass each burst to `take`, which says whether it was of any use."""
@@ -68,82 +82,134 @@ class RadioFlowgraph:
                 if take(burst):
                     self._expect_bursts(burst.tick)
 
+        self._sync = sync
         self.listen(search)
 
     def begin_at(self, tick: int) -> None:
         """The first burst leaves at this tick, and should be heard soon after."""
-        if self.sender is not None:
-            self.sender.start_tick = tick
+        self.start_tick = tick
+        if self.transmitter is not None:
+            self.transmitter.start_tick = tick
         self._expect_bursts(tick)
 
     def _expect_bursts(self, tick: int) -> None:
         self._burst_due = tick + int(_UNHEARD_SECONDS * self.radio.rate)
 
     def counts(self) -> dict[str, int]:
-        sides = [side.counts for side in (self.sender, self._receiver) if side is not None]
-        return {kind: count for counts in sides for kind, count in counts.items()}
+        return {**(self.transmitter.counts if self.transmitter else {}), **self._heard_counts}
 
     def check(self) -> None:
         if self._error is not None:
             raise self._error
         self.radio.check()
-        if self._receiver is not None:
-            self._receiver.check()
-            if self._burst_due is not None and (self._receiver.tick or 0) > self._burst_due:
-                raise CovertlabError(self._why_unheard())
+        if (stream := self.radio.stream) is not None:
+            stream.check()
+            if self._sync and self._burst_due is not None and stream.tick > self._burst_due:
+                raise CovertlabError(self._why_unheard(self._sync))
 
     def start(self) -> None:
-        self.graph.start()
-        self._started = True
+        if self.radio.stream is not None and any(self._takers):
+            self._heard_counts = self.radio.stream.listen(self._takers, self._fail)
+        if self._own_graph and self.transmitter is not None:
+            self.graph.start()
+            self._started = True
 
     def stop(self) -> None:
-        """End the flowgraph if `start` began it, and free the radio's blocks from it."""
+        """Stop listening, end the graph if `start` began it, and free the radio's sink from it."""
         self.finished.set()
         if self._stopped:
             return
         self._stopped = True
+        if self.radio.stream is not None:
+            self.radio.stream.stop_listening()
         if self._started:
             self.graph.stop()
         self.graph.release()
-        if self.sender is not None:  # GNU Radio would go on posting to a block that is gone.
-            target = pmt.cons(self.sender.alias_pmt(), pmt.intern(FAULT_PORT))
+        if self.transmitter is not None:  # GNU Radio would go on posting to a block that is gone.
+            target = pmt.cons(self.transmitter.alias_pmt(), pmt.intern(FAULT_PORT))
             self.radio.sink.message_port_unsub(pmt.intern(_REPORTS), target)
 
     def _fail(self, error: BaseException) -> None:
         self._error = self._error or error
 
-    def _why_unheard(self) -> str:
+    def _why_unheard(self, sync: BurstSync) -> str:
         counts = self.counts()
         faults = sum(counts.get(kind, 0) for kind in ("overflows", "underflows", "late_bursts"))
-        cure = (
-            f"the host is too slow ({faults} overflows, underflows and late bursts): lower "
-            "run.sample_rate"
-            if faults >= 3
-            else "check the cable and radio.rx_antenna; if they are right, raise radio.tx_gain, "
-            "and see that the radios share their 10 MHz"
-        )
+        if faults < 3:
+            self.on_unheard()
+        if faults >= 3:
+            cure = (
+                f"the host is too slow ({faults} overflows, underflows and late bursts): lower "
+                "run.sample_rate"
+            )
+        elif sync.hears_unreadable:
+            reach = MAX_OFFSET_CARRIERS / FFT * self.radio.rate
+            cure = (
+                f"it hears a signal that it can't read. The carrier offset must be within "
+                f"{reach / 1e3:.0f} kHz, the clocks within 25 ppm and the phase noise a few "
+                "degrees: feed the radios with one clean 10 MHz reference"
+            )
+        else:
+            cure = "check the cable and radio.rx_antenna; if they are right, raise radio.tx_gain"
         return f"the receiver found no whole burst in {_UNHEARD_SECONDS:g} s; {cure}"
 
 
-def hear_sounding(air: RadioFlowgraph, sender: int, token: int) -> sounding.Sounding:
-    heard = sounding.Sounding()
+def send_sounding(air: RadioFlowgraph, sender: int, token: int) -> None:
+    air.send_known(sounding.known_slots(), Modulator(sounding.LAYOUT, sender, token, 1.0))
+
+
+def hear_sounding(air: RadioFlowgraph, sender: int, token: int) -> Callable[[], Calibration | None]:
+    """It returns a function that gives None while the sounding goes on, and then the path."""
+    heard, radio = sounding.Sounding(), air.radio
     air.find(BurstSync(sounding.LAYOUT, [sender], token), heard.add)
-    return heard
+
+    def name_the_damage() -> None:
+        if (broken := heard.broken(radio.settings)) is not None:
+            check_distortion(broken)
+
+    def result() -> Calibration | None:
+        heard.check_drift(radio.rate)
+        if not _has_ended(air, heard.done):
+            return None
+        assert air.start_tick is not None
+        check_path(path := heard.result(radio.settings, air.start_tick))
+        return path
+
+    air.on_unheard = name_the_damage
+    return result
 
 
-def measured_path(air: RadioFlowgraph, heard: sounding.Sounding, start: int) -> Calibration | None:
-    """None while the sounding goes on. A path that can't serve is refused."""
-    done = heard.done.is_set()
-    if air.counts()["adc_clips"]:
+def send_plain_sounding(
+    air: RadioFlowgraph, layout: Layout, levels: Levels, senders: Sequence[int]
+) -> None:
+    """One radio in loopback sends the parts of both Alice and the users."""
+    modulator = Modulator(layout, senders[0], 0, 1.0, dither=USERS not in senders)
+    air.send_known(plain_path.known_slots(layout, levels, senders), modulator)
+
+
+def hear_plain_sounding(
+    air: RadioFlowgraph, layout: Layout, levels: Levels
+) -> Callable[[], PlainPath | None]:
+    heard = PlainSounding(layout, levels)
+
+    def take(tick: int, samples: Array) -> None:
+        if air.start_tick is not None:
+            heard.take(tick - air.start_tick, samples)
+
+    air.listen(take, air.radio.channels - 1)
+    return lambda: heard.result() if _has_ended(air, heard.done) else None
+
+
+def _has_ended(air: RadioFlowgraph, done: threading.Event) -> bool:
+    ended = done.is_set()
+    if air.counts()["adc_clips"] > _RARE_CLIPS:
         raise InputError(
             "the receiver clips: lower radio.rx_gain or radio.tx_gain by 10 dB, or add attenuation"
         )
     air.check()
-    if not done:
-        return None
-    air.stop()
-    check_path(path := heard.result(air.radio.settings, start))
-    return path
+    if ended:
+        air.stop()
+    return ended
 
 
 def first_tick(radio: Radio) -> int:
@@ -153,13 +219,22 @@ def first_tick(radio: Radio) -> int:
 
 def calibrate_loopback(radio: Radio) -> Calibration:
     air, token = RadioFlowgraph(radio), secrets.randbits(32)
-    air.send_sounding(ALICE, token)
-    heard = hear_sounding(air, ALICE, token)
+    send_sounding(air, ALICE, token)
+    return _sound(air, hear_sounding(air, ALICE, token))
+
+
+def sound_plain_loopback(radio: Radio, layout: Layout, levels: Levels) -> PlainPath:
+    air = RadioFlowgraph(radio)
+    send_plain_sounding(air, layout, levels, (ALICE, USERS))
+    return _sound(air, hear_plain_sounding(air, layout, levels))
+
+
+def _sound(air: RadioFlowgraph, result: Callable[[], Path | None]) -> Path:
     try:
         air.start()
-        air.begin_at(start := first_tick(radio))
-        while (path := measured_path(air, heard, start)) is None:
-            heard.done.wait(POLL_SECONDS)
+        air.begin_at(first_tick(air.radio))
+        while (path := result()) is None:
+            air.finished.wait(POLL_SECONDS / 2)
         return path
     finally:
         air.stop()

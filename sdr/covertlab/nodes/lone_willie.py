@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.dsp.energy import mean_energy
+from covertlab.dsp.energy import decide, mean_energy
 from covertlab.dsp.false_alarm import MIN_WINDOWS, NoiseThreshold, threshold_from_noise
 from covertlab.dsp.spectrum import SpectrumWatch
 from covertlab.engines.radio_flowgraph import POLL_SECONDS, RadioFlowgraph
@@ -70,6 +70,7 @@ class LoneWillie:
                 self.telemetry.close("interrupted")
             finally:
                 self._air.stop()
+                self._air.radio.close()
         state = self.telemetry.state()
         kept = ("status", "samples", "slots", "invalid_slots", "detections", "threshold")
         return {key: state[key] for key in kept} | {
@@ -112,7 +113,7 @@ class LoneWillie:
                 self._noise.clear()
             return
         energy, threshold = energy[: min(len(energy), self._slots_left)], self._found.threshold
-        self.telemetry.add(energy, threshold, energy > threshold, valid)
+        self.telemetry.add(energy, threshold, decide(energy, threshold), valid)
         self._slots_left -= len(energy)
         if self._slots_left == 0:
             self._air.finished.set()

@@ -2,23 +2,21 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from covertlab.control.session import describe_error
-from covertlab.engines.radio_flowgraph import (
-    POLL_SECONDS,
-    RadioFlowgraph,
-    first_tick,
-    hear_sounding,
-    measured_path,
-)
+from covertlab.engines import radio_flowgraph as flowgraphs
+from covertlab.engines.radio_flowgraph import POLL_SECONDS, RadioFlowgraph
 from covertlab.errors import CovertlabError, InputError
 from covertlab.nodes.node_link import TRANSMITTERS, Message, NodeLink
 from covertlab.nodes.roles import prepare
 from covertlab.radio.burst_format import Layout
 from covertlab.radio.device import Radio
-from covertlab.radio.sounding import Sounding
+from covertlab.radio.error_budget import Levels
+from covertlab.radio.path_calibration import Calibration
+from covertlab.radio.plain_path import PlainPath
 from covertlab.radio.transmitter import check_rate
 from covertlab.scenario.radio_table import RadioTable
 
@@ -31,9 +29,10 @@ class Node:
     def __init__(self, role: str, table: RadioTable, endpoint: str, keys: Path | None) -> None:
         self._role, self._table, self._transmits = role, table, role in TRANSMITTERS
         self._radio: Radio
+        self._layout: Layout
         self._air: RadioFlowgraph | None = None
-        self._sounding: tuple[str, Sounding] | None = None
-        self._start: int | None = None
+        # Who is sounding, and what gives the path once it has been heard.
+        self._sounding: tuple[str, Callable[[], Calibration | PlainPath | None]] | None = None
         self._lost = False
         self.settings: dict[str, Any] | None = None
         self.link = NodeLink(endpoint, keys, role)
@@ -58,6 +57,8 @@ class Node:
             self._fall_silent()
             self._rest()
             self.link.close()
+            if self.settings is not None:
+                self._radio.close()
         outcome = {"status": order["status"], "error": order["error"]}
         return {
             "role": self._role,
@@ -77,7 +78,7 @@ class Node:
             time.sleep(POLL_SECONDS / 4)
 
     def _mind_controller(self, silence: float) -> None:
-        on_air = self._transmits and self._start is not None
+        on_air = self._transmits and (air := self._air) is not None and air.start_tick is not None
         if silence > (_ON_AIR_PATIENCE if on_air else _PATIENCE) and not self._lost:
             self._lost = True
             self._fall_silent()
@@ -91,20 +92,21 @@ class Node:
     def _check(self) -> None:
         if self._lost:
             raise CovertlabError(f"lost the controller at {self.link.endpoint}, and stopped")
-        if self._air is None or self._start is None:
+        if self._air is None or self._air.start_tick is None:
             return
         self.link.faults = self._air.counts()
         if self._sounding is None:
             self._air.check()
             return
-        sender, heard = self._sounding
+        senders, result = self._sounding
         try:
-            path = measured_path(self._air, heard, self._start)
+            path = result()
         except CovertlabError as error:
-            raise type(error)(f"while {sender} was sending, {error}") from None
+            raise type(error)(f"while {senders} sent, {error}") from None
         if path is not None:
             self._rest()
-            self.link.send("path", path=path.model_dump(mode="json"))
+            fields = asdict(path) if isinstance(path, PlainPath) else path.model_dump(mode="json")
+            self.link.send("path", path=fields)
 
     def _obey(self, order: Message) -> Message:
         match order["kind"]:
@@ -113,45 +115,58 @@ class Node:
             case "clock":
                 return {"pps": self._radio.last_pps(), "now": self._radio.now()}
             case "sound":
-                self._air, sender = RadioFlowgraph(self._radio), TRANSMITTERS.index(order["sender"])
-                if self._transmits:
-                    self._air.send_sounding(sender, order["token"])
-                else:
-                    heard = hear_sounding(self._air, sender, order["token"])
-                    self._sounding = order["sender"], heard
+                self._air = self._sound(order["sender"], order["token"])
+            case "sound plainly":
+                self._air = self._sound_plainly(Levels(**order["levels"]))
             case "prepare":
-                self._air = prepare(self._role, self._radio, self.link, order)
+                self._air = prepare(self._role, self._radio, self._layout, self.link, order)
             case "start" if self._air is not None:
                 self._air.start()
-                return {"earliest": first_tick(self._radio)}
+                return {"earliest": flowgraphs.first_tick(self._radio)}
             case "go" if self._air is not None:
-                self._start = order["tick"]
                 self._air.begin_at(order["tick"])
             case "rest":
                 self._rest()
         return {}
 
     def _open(self, order: Message) -> dict[str, Any]:
-        usual = {
-            "frequency": order["frequency"],
-            "clock_source": "external",
-            "time_source": "external",
-        }
-        unset = {key: value for key, value in usual.items() if getattr(self._table, key) is None}
+        table, separate = self._table, order["separate"]
+        self._layout = Layout(order["samples"], separate)
         self._radio = Radio(
-            self._table.model_copy(update=unset),
+            table.model_copy(update={"frequency": table.frequency or order["frequency"]}),
             order["rate"],
             transmit=self._transmits,
             receive=not self._transmits,
+            channels=2 if separate and self._transmits else 1,
+            shared=True,
             medium=order["run_id"],
             serial=self._role,
+            cable="1" if separate and self._role == "willie" else "0",
         )
         self.settings = self._radio.settings
-        check_rate(Layout(order["samples"]), self._radio.rate)
+        check_rate(self._layout, self._radio.rate)
         self._radio.wait_for_pps()
         return self.settings
+
+    def _sound(self, sender: str, token: int) -> RadioFlowgraph:
+        air, index = RadioFlowgraph(self._radio), TRANSMITTERS.index(sender)
+        if self._transmits:
+            flowgraphs.send_sounding(air, index, token)
+        else:
+            self._sounding = sender, flowgraphs.hear_sounding(air, index, token)
+        return air
+
+    def _sound_plainly(self, levels: Levels) -> RadioFlowgraph:
+        air = RadioFlowgraph(self._radio)
+        if self._transmits:
+            senders = [TRANSMITTERS.index(self._role)]
+            flowgraphs.send_plain_sounding(air, self._layout, levels, senders)
+        else:
+            result = flowgraphs.hear_plain_sounding(air, self._layout, levels)
+            self._sounding = " and ".join(TRANSMITTERS), result
+        return air
 
     def _rest(self) -> None:
         if self._air is not None:
             self._air.stop()
-        self._air = self._sounding = self._start = None
+        self._air = self._sounding = None

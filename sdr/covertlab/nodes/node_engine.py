@@ -1,5 +1,6 @@
 """The engine of a run on four nodes: it calibrates their paths, starts them, and scores."""
 
+import base64
 import secrets
 from collections.abc import Callable
 from pathlib import Path
@@ -10,32 +11,36 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.control.session import Session, describe_error
 from covertlab.errors import InputError
+from covertlab.models.resolve import resolve
 from covertlab.nodes.node_group import NodeGroup
 from covertlab.nodes.node_link import RECEIVERS, ROLES, TRANSMITTERS, ControllerLink, Message
-from covertlab.radio.burst_format import ALICE, USERS, Layout
-from covertlab.radio.levels import back_off, own_noise, spare_range_db
-from covertlab.radio.path_calibration import Calibration
-from covertlab.radio.slot_order import mark_runs, planned
+from covertlab.nodes.node_paths import NodePaths
+from covertlab.radio.burst_format import Layout
+from covertlab.radio.error_budget import Levels
+from covertlab.radio.plain_record import PlainRecord, check_room_for_raw
+from covertlab.radio.slot_order import SlotQueue, mark_runs, planned
 from covertlab.scenario.model import Scenario
-from covertlab.scenario.radio_table import check_fits_radios
 
-# A receiver undoes the path of the first of these: Bob needs Alice's phase, and most of Willie's
-# energy is the users'. The other transmitter makes up the difference between the two paths.
-_SENDERS = {"bob": (ALICE, USERS), "willie": (USERS, ALICE)}
 _TABLES_FOR_NODES = ("link", "run", "cover", "channel", "pilots")
 
 
 def check_fits_nodes(scenario: Scenario) -> None:
-    check_fits_radios(scenario)
+    own = next(iter(resolve(scenario).own), None)
     unserved = {
         "a message": scenario.message.enabled,
-        "run.record": scenario.run.record,
+        "run.record on a shared path": scenario.run.record and not scenario.radio.separate,
         f"willie.detector = {scenario.willie.detector}": scenario.willie.has_score,
         "run.engine = statistic": scenario.run.engine == "statistic",
         "radio.calibration": scenario.radio.calibration is not None,
+        f"your own code as {own}, which would have to run alike on every host": own is not None,
+        "channel.law = trace, whose file the other hosts lack": scenario.channel.law == "trace",
+        "link.model = measured, which each node would have to repeat": (
+            scenario.link.model == "measured"
+        ),
     }
     if names := [name for name, asked in unserved.items() if asked]:
         raise InputError(f"nodes don't take {names[0]}; `covertlab run` does")
+    scenario.changed({"radio.args": "virtual"})  # This refuses what no radio can carry.
 
 
 class NodeEngine:
@@ -48,9 +53,13 @@ class NodeEngine:
         wait_seconds: float,
         say: Callable[[str], None],
     ) -> None:
+        check_room_for_raw(session)
         self._session, self._nodes = session, NodeGroup(ControllerLink(listen, keys))
-        self._paths: dict[tuple[str, str], Calibration] = {}
-        self._received: dict[str, dict[str, Array]] = {role: {} for role in RECEIVERS}
+        self._layout = Layout(session.controller.samples, session.scenario.radio.separate)
+        # With separate paths the transmitters report too, for the audit of Willie's cable.
+        reporting = ROLES if self._layout.separate else RECEIVERS
+        self._columns: dict[str, dict[str, SlotQueue]] = {role: {} for role in reporting}
+        self._record: PlainRecord | None = None
         self._scored = 0
         self._spectrum: dict[str, Any] | None = None
         self._nodes.on_report = self._take_report
@@ -58,11 +67,14 @@ class NodeEngine:
         session.on_close.callback(self._dismiss)
         try:
             say(f"Waiting for alice, users, bob and willie on {self._nodes.link.endpoint}")
+            self._levels = Levels.of(session.controller)
             self._nodes.gather(wait_seconds)
             self._settings = self._open_radios()
             say("Calibrating")
-            for sender in TRANSMITTERS:
-                self._sound(sender)
+            self._paths = NodePaths(self._nodes, self._layout, self._levels)
+            if self._paths.plain is not None:
+                settings = self._settings["willie"]
+                self._record = PlainRecord(session, self._paths.plain, self._levels, settings)
             self._prepare()
         except Exception as error:
             session.fail(error)  # So that the nodes are told why.
@@ -72,22 +84,21 @@ class NodeEngine:
         session.on_open.append(self._store_paths)
 
     def start(self) -> None:
-        delays = {path: found.delay_samples for path, found in self._paths.items()}
-        slower = np.mean([delays["alice", role] - delays["users", role] for role in RECEIVERS])
-        self._nodes.start_together(ROLES, {"alice": round(slower)})
+        self._nodes.start_together(ROLES, {"alice": self._paths.alice_early})
         self._nodes.running = True
 
     def poll(self) -> None:
         self._nodes.attend()
-        count = min(len(columns.get("valid", ())) for columns in self._received.values())
+        count = min(min(map(len, own.values()), default=0) for own in self._columns.values())
         if count == 0:
             return
-        bob, willie = (
-            {name: values[:count] for name, values in self._received[role].items()}
-            for role in RECEIVERS
-        )
-        for columns in self._received.values():
-            columns.update({name: values[count:] for name, values in columns.items()})
+        taken: dict[str, dict[str, Array]] = {
+            role: {name: waiting.take(count) for name, waiting in own.items()}
+            for role, own in self._columns.items()
+        }
+        bob, willie = (taken[role] for role in RECEIVERS)
+        if self._record is not None:
+            self._record.sent.put(np.add(*(taken[role]["sent"] for role in TRANSMITTERS)))
         first, self._scored = self._scored, self._scored + count
         mark_runs(first, bob.pop("valid") & willie.pop("valid"), self._session.mark_invalid)
         for plan in planned(self._session.controller, first, count):
@@ -104,7 +115,8 @@ class NodeEngine:
             ROLES,
             run_id=self._session.run_id,
             samples=scenario.run.samples,
-            rate=scenario.run.sample_rate,
+            separate=scenario.radio.separate,
+            rate=scenario.run.sample_rate or scenario.radio.default_rate,
             frequency=scenario.radio.frequency,
         )
         settings = {role: reply["settings"] for role, reply in replies.items()}
@@ -124,44 +136,14 @@ class NodeEngine:
         self._nodes.share_time(rates["bob"])
         return settings
 
-    def _sound(self, sender: str) -> None:
-        roles = (sender, *RECEIVERS)
-        self._nodes.ask_all("sound", roles, sender=sender, token=secrets.randbits(32))
-        self._nodes.start_together(roles, {})
-        for receiver, reply in self._nodes.collect("path", RECEIVERS).items():
-            self._paths[sender, receiver] = Calibration(**reply["path"])
-        self._nodes.ask_all("rest", [sender])
-
     def _prepare(self) -> None:
         segment, token = self._session.controller.segments[0], secrets.randbits(32)
-        scenario, orders = segment.scenario, dict[str, Message]()
-        scales: dict[str, list[Array]] = {role: [] for role in TRANSMITTERS}
-        noises, added = (scenario.link.noise_bob, scenario.link.noise_willie), []
-        for receiver, noise in zip(RECEIVERS, noises, strict=True):
-            senders = [TRANSMITTERS[sender] for sender in _SENDERS[receiver]]
-            paths = [self._paths[sender, receiver] for sender in senders]
-            ratios = [np.abs(paths[0].response / path.response) for path in paths]
-            scale = back_off(segment) / float(np.max(ratios))
-            try:
-                spare_range_db(paths[0], scale, noise)
-            except InputError as error:
-                weaker = senders[int(ratios[1].mean() > 1)]
-                raise InputError(f"from {weaker} to {receiver} there is {error}") from None
-            added.append(noise - own_noise(paths[0], scale))
-            for sender, ratio in zip(senders, ratios, strict=True):
-                scales[sender].append(scale * ratio)
-            orders[receiver] = {
-                "samples": scenario.run.samples,
-                "senders": _SENDERS[receiver],
-                "paths": [path.model_dump(mode="json") for path in paths],
-                "scale": scale,
-                "noise": noise,
-            }
-        tables = scenario.model_dump(mode="json", exclude={"run": {"threads"}})
+        scenario, orders = segment.scenario, self._paths.orders()
+        tables = scenario.model_dump(mode="json", exclude={"run": {"threads", "record"}})
         keys = {f"{t}.{key}": value for t in _TABLES_FOR_NODES for key, value in tables[t].items()}
-        orders["alice"] = {"scenario": keys, "scale": scales["alice"]}
-        orders["users"] = {"scenario": keys, "scale": scales["users"], "added_noise": added}
-        orders["bob"]["scenario"], orders["willie"]["threshold"] = keys, segment.threshold
+        for role in (*TRANSMITTERS, "bob"):
+            orders[role]["scenario"] = keys
+        orders["willie"] |= {"threshold": segment.threshold, "record": scenario.run.record}
         self._nodes.ask(
             "prepare", {role: order | {"token": token} for role, order in orders.items()}
         )
@@ -172,29 +154,32 @@ class NodeEngine:
         elif message["kind"] == "spectrum":
             self._spectrum = message["spectrum"]
         elif message["kind"] == "slots":
-            columns = self._received[message["role"]]
             for name, values in message["columns"].items():
-                columns[name] = (
-                    np.append(columns[name], values) if name in columns else np.array(values)
+                self._columns[message["role"]].setdefault(name, SlotQueue()).put(np.array(values))
+            if self._record is not None and message.get("raw"):
+                raw = np.frombuffer(base64.b64decode(message["raw"]), np.complex64)
+                self._record.hold(
+                    np.array(message["ticks"]), raw.reshape(len(message["ticks"]), -1)
                 )
 
     def _store_paths(self) -> None:
         if (folder := self._session.folder) is not None:
-            for (sender, receiver), path in self._paths.items():
+            for (sender, receiver), path in self._paths.bursts.items():
                 path.write(folder / f"calibration-{sender}-{receiver}.json")
 
     def _describe(self) -> dict[str, Any]:
         faults = self._nodes.link.faults
-        share = Layout(self._session.controller.samples).share
         return {
-            "receiver_rate": self._settings["willie"]["sample_rate"] * share,
+            "receiver_rate": self._settings["willie"]["sample_rate"] * self._layout.share,
             "roles": {
                 role: {"settings": self._settings[role], "faults": faults[role]} for role in ROLES
             },
             "paths": [
                 {"from": sender, "to": receiver, **path.figures()}
-                for (sender, receiver), path in self._paths.items()
+                for (sender, receiver), path in self._paths.bursts.items()
             ],
+            **self._levels.figures(self._paths.own_noises, self._paths.gain_error),
+            "willie_cable": self._record and self._record.figures(),
         }
 
     def _dismiss(self) -> None:

@@ -81,13 +81,17 @@ class NodeGroup:
             f"network's round trip under {_SAME_PULSE_SECONDS} s"
         )
 
-    def start_together(self, roles: Iterable[str], early: Mapping[str, int]) -> None:
-        """Start the prepared flowgraphs at one instant, or `early` samples before it."""
+    def start_together(self, roles: Iterable[str], early: Mapping[str, int]) -> int:
+        """Start the prepared flowgraphs at one instant, or `early` samples before it.
+
+        It returns that instant, in samples from the shared PPS edge.
+        """
         replies = self.ask_all("start", roles)
         start = max(reply["earliest"] - self._origins[role] for role, reply in replies.items())
         start += self._margin
         ticks = {role: self._origins[role] + start - early.get(role, 0) for role in roles}
         self.ask("go", {role: {"tick": tick} for role, tick in ticks.items()})
+        return int(start)
 
     def _raise_failure(self, message: Message) -> None:
         # A receiver gives up on a silent transmitter before the controller does.

@@ -1,8 +1,14 @@
-"""The ZeroMQ link between a controller and its nodes: JSON messages, and heartbeats both ways."""
+"""The ZeroMQ link between a controller and its nodes: JSON messages, and heartbeats both ways.
+
+ZeroMQ reconnects after a TCP reset, but loses what was on its way. So messages are numbered, each
+heartbeat says how many have arrived, and the rest are sent again.
+"""
 
 import queue
+import secrets
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from importlib import metadata
@@ -20,11 +26,53 @@ ROLES = TRANSMITTERS + RECEIVERS
 # Nodes draw the same gains from the same seed, so they must all be of one release.
 RELEASE = metadata.version("covertlab")
 _BEAT_SECONDS = 0.15
+_RESEND_SECONDS = 0.6
+_RECONNECT_SECONDS = 1.2
 _FAREWELL_SECONDS = 2.0
 _POLL_MS = 10
 _MAX_MESSAGE_BYTES = 16 << 20
 
 Message = dict[str, Any]
+
+
+class _Peer:
+    """The other end of a link. `address` is the frames that lead a message to it."""
+
+    def __init__(self, address: list[bytes]) -> None:
+        self.address = address
+        self.heard_at: float | None = None
+        self.unreachable_since: float | None = None
+        self.arrived = 0  # How many of its messages have come, in order.
+        self._unconfirmed: deque[bytes] = deque()
+        self._confirmed, self._moved_at = 0, 0.0
+
+    def numbered(self, message: Message) -> bytes:
+        if not self._unconfirmed:
+            self._moved_at = time.monotonic()
+        self._unconfirmed.append(
+            to_json(message | {"number": self._confirmed + len(self._unconfirmed)})
+        )
+        return self._unconfirmed[-1]
+
+    def is_news(self, message: Message) -> bool:
+        """Take note of a message. Heartbeats, repeats and those after a lost one are no news."""
+        self.heard_at = time.monotonic()
+        if message["kind"] != "beat":
+            news = message.get("number") == self.arrived
+            self.arrived += news
+            return news
+        arrived = message.get("arrived")
+        while self._unconfirmed and isinstance(arrived, int) and self._confirmed < arrived:
+            self._unconfirmed.popleft()
+            self._confirmed, self._moved_at = self._confirmed + 1, self.heard_at
+        return False
+
+    def overdue(self) -> list[bytes]:
+        """What the peer has been heard not to have, for longer than the way takes."""
+        if (self.heard_at or 0) - self._moved_at < _RESEND_SECONDS:
+            return []
+        self._moved_at = time.monotonic()
+        return list(self._unconfirmed)
 
 
 class _Link:
@@ -35,7 +83,7 @@ class _Link:
         self._socket = self._context.socket(kind)
         self._socket.maxmsgsize = _MAX_MESSAGE_BYTES
         self._socket.sndhwm = 0
-        self._outbox: queue.SimpleQueue[list[bytes]] = queue.SimpleQueue()
+        self._outbox: queue.SimpleQueue[tuple[_Peer, Message]] = queue.SimpleQueue()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="covertlab-link", daemon=True)
         self.inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
@@ -67,22 +115,31 @@ class _Link:
         due = 0.0
         while not (self._closing.is_set() and self._outbox.empty()):
             while not self._outbox.empty():
-                self._transmit(self._outbox.get())
+                peer, message = self._outbox.get()
+                self._transmit(peer, peer.numbered(message))
             self._socket.poll(_POLL_MS)
             for _ in range(1000):
                 if not self._socket.poll(0):
                     break
                 *sender, body = self._socket.recv_multipart()
-                if (message := _decode(body)) is not None:
-                    self._hear(sender, message)
+                if (heard := _decode(body)) is not None:
+                    self._hear(sender, heard)
             if time.monotonic() >= due:
                 due = time.monotonic() + _BEAT_SECONDS
                 self._beat()
 
-    def _is_done(self) -> bool:
-        raise NotImplementedError
+    def _transmit(self, peer: _Peer, body: bytes) -> None:
+        peer.unreachable_since, since = None, peer.unreachable_since or time.monotonic()
+        with suppress(zmq.ZMQError):
+            self._socket.send_multipart([*peer.address, body], zmq.NOBLOCK)
+            return
+        peer.unreachable_since = since
 
-    def _transmit(self, frames: list[bytes]) -> None:
+    def _beat_to(self, peer: _Peer, fields: Message) -> None:
+        for body in (*peer.overdue(), to_json(fields | {"kind": "beat", "arrived": peer.arrived})):
+            self._transmit(peer, body)
+
+    def _is_done(self) -> bool:
         raise NotImplementedError
 
     def _hear(self, sender: list[bytes], message: Message) -> None:
@@ -99,8 +156,9 @@ class ControllerLink(_Link):
         self.endpoint = parse_endpoint(endpoint)
         super().__init__(zmq.ROUTER)
         self._socket.router_mandatory = True
-        self._peers: dict[str, bytes] = {}
-        self._heard: dict[str, float] = {}
+        # A node that reconnects takes over its old connection, which may not be known to be dead.
+        self._socket.router_handover = True
+        self._peers: dict[str, _Peer] = {}
         self.faults: dict[str, Any] = {}
         self.disconnected: list[str] = []
 
@@ -115,40 +173,40 @@ class ControllerLink(_Link):
         return list(self._peers)
 
     def silent_for(self, seconds: float) -> list[str]:
-        return [role for role, at in list(self._heard.items()) if time.monotonic() - at > seconds]
+        now, peers = time.monotonic(), list(self._peers.items())
+        return [role for role, peer in peers if now - (peer.heard_at or now) > seconds]
 
     def send(self, role: str, kind: str, **fields: Any) -> None:
-        self._outbox.put([self._peers[role], to_json({"kind": kind, **fields})])
+        self._outbox.put((self._peers[role], {"kind": kind, **fields}))
 
     def _is_done(self) -> bool:
-        return set(self.joined) <= {*self.disconnected, *self.silent_for(_FAREWELL_SECONDS)}
-
-    def _transmit(self, frames: list[bytes]) -> None:
-        try:
-            self._socket.send_multipart(frames, zmq.NOBLOCK)
-        except zmq.ZMQError:
-            gone = [role for role, peer in self._peers.items() if peer == frames[0]]
-            self.disconnected += [role for role in gone if role not in self.disconnected]
+        gone = [role for role, peer in list(self._peers.items()) if peer.unreachable_since]
+        return set(self.joined) <= {*gone, *self.silent_for(_FAREWELL_SECONDS)}
 
     def _hear(self, sender: list[bytes], message: Message) -> None:
-        role, peer = message.get("role"), sender[0]
+        role = message.get("role")
         if role not in ROLES:
             return
         if message.get("release") != RELEASE:
             refusal = f"the controller is covertlab {RELEASE}, and this node must be too"
-        elif self._peers.setdefault(role, peer) != peer:
+        elif (peer := self._peers.setdefault(role, _Peer(sender))).address != sender:
             refusal = f"the controller already has a node called {role}"
         else:
-            self._heard[role] = time.monotonic()
             self.faults[role] = message.get("faults", {})
-            if message["kind"] != "beat":
+            if peer.is_news(message):
                 self.inbox.put(message)
             return
-        self._transmit([peer, to_json({"kind": "end", "status": "failed", "error": refusal})])
+        stranger = _Peer(sender)
+        self._transmit(
+            stranger, stranger.numbered({"kind": "end", "status": "failed", "error": refusal})
+        )
 
     def _beat(self) -> None:
-        for role in self._peers:
-            self.send(role, "beat")
+        for role, peer in self._peers.items():
+            self._beat_to(peer, {})
+            since = peer.unreachable_since
+            if since and time.monotonic() - since > _RECONNECT_SECONDS:
+                self.disconnected += [role] * (role not in self.disconnected)
 
 
 class NodeLink(_Link):
@@ -159,8 +217,9 @@ class NodeLink(_Link):
         super().__init__(zmq.DEALER)
         # Nothing queues up for a controller that is not there.
         self._socket.immediate = True
-        self._role, self._dismissed = role, False
-        self.heard_at: float | None = None
+        # Without a name of its own, a node that reconnects would be a stranger.
+        self._socket.routing_id = f"{role}-{secrets.token_hex(16)}".encode()
+        self._role, self._dismissed, self._controller = role, False, _Peer([])
         self.faults: Mapping[str, int] = {}
         self.on_beat: Callable[[float], None] = lambda silence: None
 
@@ -170,26 +229,27 @@ class NodeLink(_Link):
 
         self._open(attach)
 
+    @property
+    def heard_at(self) -> float | None:
+        return self._controller.heard_at
+
     def send(self, kind: str, **fields: Any) -> None:
-        own = {"kind": kind, "role": self._role, "release": RELEASE, "faults": self.faults}
-        self._outbox.put([to_json(own | fields)])
+        self._outbox.put((self._controller, self._heading() | {"kind": kind, **fields}))
+
+    def _heading(self) -> Message:
+        return {"role": self._role, "release": RELEASE, "faults": dict(self.faults)}
 
     def _is_done(self) -> bool:
         gone = self.heard_at is None or time.monotonic() - self.heard_at > _FAREWELL_SECONDS
         return gone or self._dismissed
 
-    def _transmit(self, frames: list[bytes]) -> None:
-        with suppress(zmq.Again):
-            self._socket.send_multipart(frames, zmq.NOBLOCK)
-
     def _hear(self, sender: list[bytes], message: Message) -> None:
-        self.heard_at = time.monotonic()
-        self._dismissed |= message["kind"] == "end"
-        if message["kind"] != "beat":
+        if self._controller.is_news(message):
+            self._dismissed |= message["kind"] == "end"
             self.inbox.put(message)
 
     def _beat(self) -> None:
-        self.send("beat")
+        self._beat_to(self._controller, self._heading())
         if self.heard_at is not None:
             self.on_beat(time.monotonic() - self.heard_at)
 

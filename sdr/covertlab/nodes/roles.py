@@ -1,5 +1,7 @@
-"""What each node does in a run. Willie is given his threshold and his path, and nothing else."""
+"""What each node does in a run. Willie gets his threshold and his path, and never the seed."""
 
+import base64
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -9,49 +11,65 @@ from gnuradio import blocks, gr
 from covertlab.arrays import Array
 from covertlab.blocks.covered_channel import CoveredChannel
 from covertlab.control.controller import Controller
-from covertlab.dsp.energy import mean_energy, measure_sinr
+from covertlab.dsp.energy import decide, mean_energy, measure_sinr
 from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.dsp.spectrum import SpectrumWatch
 from covertlab.engines.radio_flowgraph import EMPTY_BURSTS, RadioFlowgraph
 from covertlab.engines.warm_up import warm_up
 from covertlab.nodes.faded_alice import FadedAlice, fade_alice
-from covertlab.nodes.node_link import TRANSMITTERS, Message, NodeLink
-from covertlab.radio.burst_format import Layout, Modulator
+from covertlab.nodes.node_link import RECEIVERS, TRANSMITTERS, Message, NodeLink
+from covertlab.radio.burst_format import USERS, Layout, Modulator
 from covertlab.radio.burst_sync import Burst, BurstSync
 from covertlab.radio.device import Radio
 from covertlab.radio.equaliser import Equaliser, Slots
+from covertlab.radio.error_budget import BurstBudget, Levels
 from covertlab.radio.path_calibration import Calibration
+from covertlab.radio.plain_path import PlainPath
+from covertlab.radio.plain_receiver import PlainReceiver, RawSlots
 from covertlab.radio.slot_order import SlotOrder, planned
 from covertlab.scenario.model import Scenario
+
+# These nodes only plan slots, so a Willie who must be trained gets the shortest lesson there is.
+_NO_WARDEN = {"willie.training_slots": 200}
 
 Measure = Callable[[Slots], dict[str, Array]]
 
 
-def prepare(role: str, radio: Radio, link: NodeLink, order: Message) -> RadioFlowgraph:
+def prepare(
+    role: str, radio: Radio, layout: Layout, link: NodeLink, order: Message
+) -> RadioFlowgraph:
     """The role's flowgraph, built and compiled but not started."""
     if role == "willie":
-        return _receiver(RadioFlowgraph(radio), link, order, _willie(order["threshold"], link))
-    controller = _controller(order["scenario"])
+        air = RadioFlowgraph(radio)
+        if layout.separate:
+            _listen_plainly(air, layout, link, order)
+        else:
+            _find_bursts(air, role, layout, link, order, _willie(order["threshold"], link))
+        return air
+    controller = _controller(order["scenario"], layout)
     air = RadioFlowgraph(radio, finished=controller.finished)
     if role == "bob":
-        return _receiver(air, link, order, _bob(controller))
+        _find_bursts(air, role, layout, link, order, _bob(controller))
+        return air
     bob, willie = _alice(air, controller) if role == "alice" else _users(air, controller, order)
-    modulator = Modulator(
-        Layout(controller.samples),
-        TRANSMITTERS.index(role),
-        order["token"],
-        np.array(order["scale"]),
-    )
-    sender = air.send(bob, willie, modulator, empty_bursts=EMPTY_BURSTS)
-    sender.on_sent = controller.release
-    sender.on_touched = lambda first, count: link.send("touched", first=first, count=count)
+    sender, scale = TRANSMITTERS.index(role), np.array(order["scale"])
+    modulator = Modulator(layout, sender, order["token"], scale, dither=sender != USERS)
+
+    def note_sent(_tick: int, first: int, to_willie: Array) -> None:
+        controller.release(first + len(to_willie))
+        if layout.separate and len(to_willie):
+            link.send("slots", columns={"sent": _energies(to_willie)})
+
+    transmitter = air.send(bob, willie, modulator, empty_bursts=EMPTY_BURSTS)
+    transmitter.on_sent = note_sent
+    transmitter.on_touched = lambda first, count: link.send("touched", first=first, count=count)
     return air
 
 
-def _controller(keys: dict[str, Any]) -> Controller:
-    controller = Controller(Scenario().changed(keys))
+def _controller(keys: dict[str, Any], layout: Layout) -> Controller:
+    controller = Controller(Scenario().changed(keys | _NO_WARDEN))
     controller.paced = False
-    controller.batch_slots = min(controller.batch_slots, 4 * Layout(controller.samples).slots)
+    controller.batch_slots = min(controller.batch_slots, 4 * layout.slots)
     warm_up(controller)
     return controller
 
@@ -70,19 +88,44 @@ def _users(air: RadioFlowgraph, controller: Controller, order: Message) -> tuple
     return (channel, 0), (channel, 2)
 
 
+def _energies(samples: Array) -> Array:
+    energy = np.empty(len(samples), np.float32)
+    mean_energy(np.ascontiguousarray(samples), energy)
+    return energy.astype(float)
+
+
+def _decided(energy: Array, threshold: float) -> dict[str, Array]:
+    return {"energy": energy, "decision": decide(energy, threshold)}
+
+
 def _willie(threshold: float, link: NodeLink) -> Measure:
     watch = SpectrumWatch()
 
     def measure(slots: Slots) -> dict[str, Array]:
-        energy = np.empty(slots.valid.size, np.float32)
-        mean_energy(np.ascontiguousarray(slots.samples[:, WILLIE]), energy)
         if watch.look(slots.samples[slots.valid, WILLIE]):
             link.send("spectrum", spectrum=watch.spectrum())
-        energy = energy.astype(float)
-        return {"energy": energy, "decision": energy > threshold}
+        return _decided(_energies(slots.samples[:, WILLIE]), threshold)
 
-    measure(Slots(0, np.zeros((1, 2, 2), np.complex64), np.ones(1, bool)))  # Compiles the kernel.
+    _energies(np.zeros((1, 2), np.complex64))  # Compiles the kernel.
     return measure
+
+
+def _listen_plainly(air: RadioFlowgraph, layout: Layout, link: NodeLink, order: Message) -> None:
+    path, levels, watch = PlainPath(**order["path"]), Levels(**order["levels"]), SpectrumWatch()
+    places, to_units = itertools.count(EMPTY_BURSTS), np.float32(path.unit(levels) ** -0.5)
+
+    def schedule() -> tuple[int, int] | None:
+        start = air.start_tick
+        return None if start is None else (start + next(places) * layout.period, layout.slots)
+
+    def report(slots: RawSlots) -> None:
+        if slots.valid[-1] and watch.look(slots.samples[-4:] * to_units):
+            link.send("spectrum", spectrum=watch.spectrum())
+        columns = {"valid": slots.valid, **_decided(slots.energy, order["threshold"])}
+        raw = base64.b64encode(slots.samples.tobytes()).decode() if order["record"] else None
+        link.send("slots", columns=columns, ticks=slots.ticks, raw=raw)
+
+    air.listen(PlainReceiver(path, levels, layout.samples, schedule, report).take)
 
 
 def _bob(controller: Controller) -> Measure:
@@ -98,17 +141,17 @@ def _bob(controller: Controller) -> Measure:
     return measure
 
 
-def _receiver(
-    air: RadioFlowgraph, link: NodeLink, order: Message, measure: Measure
-) -> RadioFlowgraph:
-    layout, paths = Layout(order["samples"]), [Calibration(**path) for path in order["paths"]]
-    equaliser = Equaliser(layout, paths, order["scale"], order["noise"])
-    in_order = SlotOrder(layout)
+def _find_bursts(
+    air: RadioFlowgraph, role: str, layout: Layout, link: NodeLink, order: Message, measure: Measure
+) -> None:
+    paths, senders = [Calibration(**path) for path in order["paths"]], order["senders"]
+    levels = Levels(**order["levels"])
+    budget = BurstBudget(levels, layout, paths, order["scale"], senders.index(USERS))
+    equaliser, in_order = Equaliser(budget, senders, [RECEIVERS.index(role)]), SlotOrder(layout)
 
     def take(burst: Burst) -> bool:
         for slots in in_order.complete(equaliser.slots(burst)):
             link.send("slots", columns={"valid": slots.valid, **measure(slots)})
         return True
 
-    air.find(BurstSync(layout, order["senders"], order["token"], complex(*paths[0].dc)), take)
-    return air
+    air.find(BurstSync.along(paths[0], layout, senders, order["token"]), take)

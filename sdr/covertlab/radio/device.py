@@ -1,26 +1,27 @@
 """One radio, opened through gr-uhd: its blocks, what it was really set to, and its clock."""
 
 import math
-import os
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from covertlab.errors import CovertlabError, InputError
+from covertlab.radio import references, tuning
+from covertlab.radio.receiver import ReceiveStream
+from covertlab.radio.ticks import to_ticks
+from covertlab.radio.uhd_blocks import check_offered, comes_true, one_line, open_block
 from covertlab.radio.virtual import for_uhd
 from covertlab.scenario.radio_table import RadioTable
 
-DEFAULT_RATE = 2e6
-LENGTH_TAG = "burst_length"
-_LOCK_SECONDS = 3.0
 _PPS_SECONDS = 5.0
 
 
 class Radio:
-    """`sink` and `source` are gr-uhd's blocks; a side that was not asked for is None.
+    """`sink` is gr-uhd's block, and `stream` holds its source; a side not asked for is None.
 
     Times are ticks: samples on the device's clock. `settings` holds what the device took.
+    A radio that is `shared` takes its references from outside unless its table says otherwise.
+    With `gentle`, it starts at its least transmit gain, and by default at half its receive gain.
     """
 
     def __init__(
@@ -30,39 +31,52 @@ class Radio:
         *,
         transmit: bool,
         receive: bool,
+        channels: int = 1,
+        shared: bool = False,
+        gentle: bool = False,
         **virtual_options: str,
     ) -> None:
         if not table.enabled:
             raise InputError("name a radio with --radio ARGS, or --radio virtual")
         self._table = table = for_uhd(table, **virtual_options)
-        needed = {"frequency": True, "tx_gain": transmit, "rx_gain": receive}
+        needed = {"frequency": True, "tx_gain": transmit > gentle, "rx_gain": receive > gentle}
         if missing := [key for key, used in needed.items() if used and getattr(table, key) is None]:
             keys = " and ".join(f"radio.{key}" for key in missing)
             raise InputError(f"a radio has no default frequency or gain: set {keys}")
-        # UHD would print a page of notices, and a letter for each fault. The faults are counted.
-        os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
-        os.environ.setdefault("UHD_LOG_FASTPATH_DISABLE", "1")
-        from gnuradio import uhd
-
-        self.sink: Any = None
-        self.source: Any = None
+        self.channels, self._args = channels, str(table.args)
+        tuning.choose_lo_offset(self._args, table.lo_offset, 0)  # Before UHD holds the device.
+        self._sides: dict[str, Any] = {}
+        self.stream: ReceiveStream | None = None
         try:
-            if receive:
-                self.source = uhd.usrp_source(table.args, uhd.stream_args("fc32", channels=[0]))
-            if transmit:
-                self.sink = uhd.usrp_sink(
-                    table.args, uhd.stream_args("fc32", channels=[0]), LENGTH_TAG
-                )
-        except (RuntimeError, LookupError, ValueError, OSError) as error:
-            raise CovertlabError(explain_failure(str(table.args), str(error))) from None
-        self._board = self.source or self.sink
-        try:
+            for side in ["rx"] * receive + ["tx"] * transmit:
+                self._sides[side] = open_block(self._args, side, channels)
             with self._answering("refused a setting"):
-                self.settings = self._configure(uhd, rate or DEFAULT_RATE)
+                self._configure(rate or table.default_rate, shared, gentle)
         except BaseException:
             self.close()
             raise
-        self.rate: float = self.settings["sample_rate"]
+        if receive:
+            self.stream = ReceiveStream(self._sides["rx"], self.rate, channels)
+
+    @property
+    def sink(self) -> Any:
+        return self._sides.get("tx")
+
+    @property
+    def _board(self) -> Any:
+        return next(iter(self._sides.values()))
+
+    def gain_range(self, side: str) -> tuple[float, float]:
+        return tuning.gain_range(self._sides[side])
+
+    def set_gain(self, side: str, gain: float) -> None:
+        """`side` is tx or rx. Every channel gets the same gain."""
+        block = self._sides[side]
+        for channel in range(self.channels):
+            tuning.check_gain(f"radio.{side}_gain", gain, block, channel)
+        for channel in range(self.channels):
+            block.set_gain(gain, channel)
+        self.settings[f"{side}_gain"] = block.get_gain()
 
     def now(self) -> int:
         with self._answering():
@@ -74,7 +88,7 @@ class Radio:
 
     def wait_for_pps(self) -> None:
         before = self.last_pps()
-        if not _comes_true(lambda: self.last_pps() != before, _PPS_SECONDS):
+        if not comes_true(lambda: self.last_pps() != before, _PPS_SECONDS):
             raise CovertlabError(
                 f"the radio sees no PPS from its {self.settings['time_source']} time source; "
                 "connect the PPS cable, or check radio.time_source"
@@ -83,97 +97,78 @@ class Radio:
     def check(self) -> None:
         """Raise if the device has gone, or has lost its reference."""
         self.last_pps()
+        source = self.settings["clock_source"]
         with self._answering():
-            if not self._is_referenced():
-                raise CovertlabError(self._unlocked("lost its lock"))
+            if self._referenced and not references.is_locked(self._board, source):
+                raise CovertlabError(references.unlocked("lost its lock", source))
 
     def silence(self) -> None:
         """Turn the transmitter right down, for whatever is still in the device's buffers."""
         if (sink := self.sink) is not None:
-            with suppress(RuntimeError):  # A device that has gone is silent.
-                sink.set_gain(sink.get_gain_range().start())
+            for channel in range(self.channels):
+                with suppress(RuntimeError, LookupError):  # A device that has gone is silent.
+                    sink.set_gain(tuning.gain_range(sink, channel)[0], channel)
 
     def close(self) -> None:
         """Let go of the device. While a block lives, UHD hands its device to the next opener."""
         self.silence()
-        self.sink = self.source = self._board = None
+        if self.stream is not None:
+            self.stream.close()
+        self._sides = {}
 
-    def _configure(self, uhd: Any, rate: float) -> dict[str, Any]:
+    def _configure(self, rate: float, shared: bool, gentle: bool) -> None:
         table, board = self._table, self._board
-        if table.clock_source:
-            _choose("clock_source", table.clock_source, board.get_clock_sources(0))
-            board.set_clock_source(table.clock_source, 0)
-        if table.time_source:
-            _choose("time_source", table.time_source, board.get_time_sources(0))
-            board.set_time_source(table.time_source, 0)
-        if not _comes_true(self._is_referenced, _LOCK_SECONDS):
-            raise CovertlabError(self._unlocked("has no lock"))
-        sides = {name: side for name, side in (("tx", self.sink), ("rx", self.source)) if side}
-        for side in sides.values():
+        for block in self._sides.values():
             if table.subdevice:
-                side.set_subdev_spec(table.subdevice, 0)
-            side.set_samp_rate(rate)
-        rate, *others = (side.get_samp_rate() for side in sides.values())
-        if others and not math.isclose(rate, others[0], rel_tol=1e-9):
+                block.set_subdev_spec(self._subdevices(block, table.subdevice), 0)
+        self.silence()
+        gains = {side: getattr(table, f"{side}_gain") for side in self._sides}
+        for side, block in self._sides.items():
+            least, most = self.gain_range(side)
+            if gentle and (side == "tx" or gains[side] is None):
+                gains[side] = least if side == "tx" else (least + most) // 2
+            tuning.check_gain(f"radio.{side}_gain", gains[side], block)
+        references.set_references(board, table, shared)
+        self._referenced = shared or table.clock_source is not None
+        for block in self._sides.values():
+            block.set_samp_rate(rate)
+        self.rate: float = board.get_samp_rate()
+        if self.sink is not None and not math.isclose(self.sink.get_samp_rate(), self.rate):
             raise InputError(
-                f"the radio transmits at {rate:.10g} S/s but receives at {others[0]:.10g}; "
-                "choose a run.sample_rate that divides its master clock"
+                f"the radio transmits at {self.sink.get_samp_rate():.10g} S/s but receives at "
+                f"{self.rate:.10g}; choose a run.sample_rate that divides its master clock"
             )
-        # The oscillator's leakage and the receiver's DC then fall outside the band.
-        lo_offset = rate if table.lo_offset is None else table.lo_offset
         info = board.get_usrp_info()
-        settings = {
+        self.settings: dict[str, Any] = {
             "device": info.get("mboard_id", ""),
             "serial": info.get("mboard_serial", ""),
-            "subdevice": board.get_subdev_spec(0),
-            "sample_rate": rate,
-            "lo_offset": lo_offset,
+            "subdevice": " ".join(board.get_subdev_spec(0).split()[: self.channels]),
+            "sample_rate": self.rate,
+            "lo_offset": tuning.choose_lo_offset(self._args, table.lo_offset, self.rate),
             "clock_source": board.get_clock_source(0),
             "time_source": board.get_time_source(0),
         }
-        for name, side in sides.items():
-            settings |= self._tune(name, side, uhd.tune_request(table.frequency, lo_offset))
-        return settings
+        for side in self._sides:
+            self._tune(side)
+            self.set_gain(side, gains[side])
 
-    def _tune(self, name: str, side: Any, request: Any) -> dict[str, Any]:
-        if antenna := getattr(self._table, f"{name}_antenna"):
-            _choose(f"{name}_antenna", antenna, side.get_antennas())
-            side.set_antenna(antenna)
-        side.set_center_freq(request)
-        # A gain may be coerced, but nobody wants to transmit on a frequency they didn't name.
-        if abs(side.get_center_freq() - float(request)) > 1e3:
-            raise InputError(
-                f"radio.frequency = {float(request):.10g} Hz is out of this radio's reach; "
-                f"it tuned to {side.get_center_freq():.10g} Hz"
+    def _subdevices(self, block: Any, named: str) -> str:
+        """The named front ends, and the device's others if more channels are needed."""
+        chosen = named.split()
+        others = [each for each in block.get_subdev_spec(0).split() if each not in chosen]
+        return " ".join(chosen + others[: max(0, self.channels - len(chosen))])
+
+    def _tune(self, side: str) -> None:
+        block, table = self._sides[side], self._table
+        assert table.frequency is not None
+        for channel in range(self.channels):
+            if antenna := getattr(table, f"{side}_antenna"):
+                check_offered(f"{side}_antenna", antenna, block.get_antennas(channel))
+                block.set_antenna(antenna, channel)
+            self.settings[f"{side}_frequency"] = tuning.tune(
+                block, self._args, table.frequency, self.settings["lo_offset"], channel
             )
-        if "lo_locked" in side.get_sensor_names() and not _comes_true(
-            lambda: side.get_sensor("lo_locked").to_bool(), _LOCK_SECONDS
-        ):
-            raise CovertlabError(
-                f"the radio's {name} oscillator does not lock; check that radio.frequency plus "
-                "radio.lo_offset is in the daughterboard's range"
-            )
-        side.set_gain(getattr(self._table, f"{name}_gain"))
-        return {
-            f"{name}_frequency": side.get_center_freq(),
-            f"{name}_gain": side.get_gain(),
-            f"{name}_antenna": side.get_antenna(),
-        }
-
-    def _is_referenced(self) -> bool:
-        if self._table.clock_source in (None, "internal"):
-            return True
-        sensor = "mimo_locked" if self._table.clock_source == "mimo" else "ref_locked"
-        board = self._board
-        return sensor not in board.get_mboard_sensor_names(0) or bool(
-            board.get_mboard_sensor(sensor, 0).to_bool()
-        )
-
-    def _unlocked(self, problem: str) -> str:
-        return (
-            f"the radio {problem} on its {self._table.clock_source} reference; "
-            "check the 10 MHz cable and its source, or radio.clock_source"
-        )
+        self.settings[f"{side}_antenna"] = block.get_antenna()
 
     def _ticks(self, spec: Any) -> int:
         return to_ticks(spec.get_full_secs(), spec.get_frac_secs(), self.rate)
@@ -185,53 +180,4 @@ class Radio:
         try:
             yield
         except (RuntimeError, LookupError, OSError) as error:
-            raise CovertlabError(f"the radio {problem} ({_one_line(str(error))})") from None
-
-
-def to_ticks(seconds: int, fraction: float, rate: float) -> int:
-    """A UHD time in samples. Whole numbers keep it exact on a clock that counts from 1970."""
-    whole = int(rate)
-    return seconds * whole + round(seconds * (rate - whole) + fraction * rate)
-
-
-def from_ticks(ticks: int, rate: float) -> tuple[int, float]:
-    seconds, whole = int(ticks // rate), int(rate)
-    return seconds, (ticks - seconds * whole - seconds * (rate - whole)) / rate
-
-
-def explain_failure(args: str, message: str) -> str:
-    """UHD's reason for not opening a device, with the cure."""
-    lowered = message.lower()
-    if "image" in lowered or "firmware" in lowered or "fpga" in lowered:
-        cure = (
-            "run uhd_images_downloader (in the uhd-host package), and for a networked radio "
-            "then uhd_image_loader"
-        )
-    elif "no devices found" not in lowered:
-        cure = "check radio.args"
-    elif "soapy" in args:
-        cure = "check the driver's name, and that the uhd-soapysdr package is installed"
-    else:
-        cure = (
-            "check its power, its cable and radio.args with uhd_find_devices; a USB radio also "
-            "needs the udev rules of uhd-host, and the images from uhd_images_downloader"
-        )
-    return f"UHD can't open {args} ({_one_line(message)}); {cure}"
-
-
-def _one_line(message: str) -> str:
-    return " ".join(message.split())[:300]
-
-
-def _choose(key: str, wanted: str, offered: list[str]) -> None:
-    if wanted not in offered:
-        raise InputError(f"radio.{key} = {wanted} is not one of this radio's: {', '.join(offered)}")
-
-
-def _comes_true(condition: Callable[[], bool], seconds: float) -> bool:
-    deadline = time.monotonic() + seconds
-    while not condition():
-        if time.monotonic() > deadline:
-            return False
-        time.sleep(0.02)
-    return True
+            raise CovertlabError(f"the radio {problem} ({one_line(str(error))})") from None

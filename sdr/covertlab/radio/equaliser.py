@@ -7,83 +7,151 @@ from dataclasses import dataclass
 import numpy as np
 
 from covertlab.arrays import Array
+from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.errors import CovertlabError
-from covertlab.radio.burst_format import CARRIERS, QUIET, Layout
+from covertlab.radio.burst_format import CARRIERS, FRAME_SAMPLES, QUIET
 from covertlab.radio.burst_sync import Burst, align, delayed
-from covertlab.radio.levels import own_noise
-from covertlab.radio.path_calibration import Calibration, decibels
+from covertlab.radio.error_budget import BurstBudget, shift
+from covertlab.radio.path_calibration import MAX_DRIFT_DB, Calibration, decibels
 
-# Bursts in the running means of the gain and of the noise.
-_MEMORY = 32
-_MAX_GAIN_DRIFT_DB = 1.0
+# Bursts in the running means of the noise, and of the gain's shape along a burst.
+_MEMORY, _SHAPE_MEMORY = 32, 256
 # A second sender's gain can't be corrected apart from the first's.
 _MAX_IMBALANCE_DB = 0.25
 _MAX_NOISE_ERROR = 0.02
-_SIGMAS = 6
+_SIGMAS = 5
+_WARM_UP = "let the radio warm up, check the cables, and calibrate again"
 
 
 @dataclass(frozen=True)
 class Slots:
     first: int
-    samples: Array  # [count, 2, N]: Bob's and Willie's
+    samples: Array  # [count, receivers, N]: Bob's, and Willie's if the bursts carry them
     valid: Array
 
 
-class Equaliser:
-    """`paths` are the calibrations of a burst's arrivals, in order; the first is undone.
+class _Gain:
+    """One sender's gain in each symbol, over its calibration's, from the tones in that symbol.
 
-    `noise` is the scenario's, in whose terms a change of the radio's own is judged.
+    The tones cross the amplifier together with the slots, so they meet the same compression,
+    settling and drift. They are the same whatever Alice does. One symbol's are noisy, so the gain
+    is this burst's mean, times a shape along the burst that is the mean of many.
+    """
+
+    def __init__(self, path: Calibration, sender: int, symbols: int) -> None:
+        expected = path.tone_gains(sender)
+        self._weights = expected / (expected @ expected)
+        self.shape, self.level = np.ones(symbols), 1.0
+        self._bursts, self._seen_full = 0, False
+
+    def follow(self, tones: Array, intact: Array, full: bool) -> Array:
+        gains = tones @ self._weights
+        self._seen_full |= full
+        if intact.all() and full == self._seen_full:
+            self._bursts += 1
+            self.shape += (gains / gains.mean() - self.shape) / min(self._bursts, _SHAPE_MEMORY)
+        if intact.any():
+            self.level = float(gains[intact].sum() / self.shape[intact].sum())
+        return self.level * self.shape
+
+
+class Equaliser:
+    """It undoes the first of the budget's paths, and follows the gain of the cover's.
+
+    `senders` are those of the paths, and `receivers` those whose slots will be measured.
     """
 
     def __init__(
-        self, layout: Layout, paths: Sequence[Calibration], scale: float, noise: float
+        self, budget: BurstBudget, senders: Sequence[int], receivers: Sequence[int]
     ) -> None:
-        self._layout, self._paths, self._scale, self._wanted_noise = layout, paths, scale, noise
-        self._gains, self._bursts = np.ones(len(paths)), 0
-        self._calibrated_noise = own_noise(paths[0], scale)
-        self.noise, self._quiet_symbols = self._calibrated_noise, 0
+        self._budget, self._receivers, layout = budget, receivers, budget.layout
+        self._gains = [
+            _Gain(path, sender, layout.symbols)
+            for path, sender in zip(budget.paths, senders, strict=True)
+        ]
+        self._expected = self.noise = budget.quiet_noise
+        # Sums over the bursts: of the noise and its square, and of Alice's gain over the cover's.
+        self._noises, self._quiet_symbols = np.zeros(2), 0
+        self._balance, self._bursts = 0.0, 0
 
     @property
     def drift_db(self) -> float:
-        return decibels(self._gains[0] ** 2)
+        return decibels(self._gains[self._budget.cover].level ** 2)
 
     def slots(self, burst: Burst) -> Slots:
-        fits = [
-            align(arrival.response, path.response)
-            for arrival, path in zip(burst.arrivals, self._paths, strict=True)
-        ]
-        self._bursts += 1
-        gains = np.abs([gain for gain, _ in fits])
-        self._gains += (gains - self._gains) / min(self._bursts, _MEMORY)
-        gain, delay = fits[0]
-        path = delayed(self._paths[0].response, delay) * gain / abs(gain) * self._gains[0]
-        values = burst.values * (1 / (path * self._scale)).astype(np.complex64)
+        budget, layout, marker = self._budget, self._budget.layout, burst.arrivals[0].marker
+        gains = [
+            gain.follow(arrival.tones, arrival.intact, marker.count == layout.slots)
+            for gain, arrival in zip(self._gains, burst.arrivals, strict=True)
+        ][budget.cover][layout.payload, None]
+        turn, delay = align(burst.arrivals[0].response, budget.paths[0].response)
+        undo = abs(turn) / (delayed(budget.paths[0].response, delay) * turn * budget.scale)
+        values = burst.values[layout.payload] * undo.astype(np.complex64)
+        values *= (1 / gains).astype(np.float32)
         if burst.intact[QUIET]:
+            heard = float(np.mean(np.abs(burst.values[QUIET] * undo) ** 2) * np.mean(gains**-2))
             self._quiet_symbols += 1
-            heard = float(np.mean(np.abs(values[QUIET]) ** 2))
+            self._noises += heard, heard**2
             self.noise += (heard - self.noise) / min(self._quiet_symbols, _MEMORY)
-        self._check()
-        layout, marker = self._layout, burst.arrivals[0].marker
-        return Slots(
-            marker.first,
-            layout.unpack(values[layout.payload], marker.count),
-            layout.intact_slots(burst.intact, marker.count),
-        )
+        self._check(marker.first + marker.count)
+        samples = layout.unpack(values, marker.count)
+        if not layout.separate:
+            samples[:, WILLIE] *= np.float32((1 + budget.paths[budget.cover].scatter) ** -0.5)
+        return Slots(marker.first, samples, layout.intact_slots(burst.intact, marker.count))
 
-    def _check(self) -> None:
-        chance = _SIGMAS / math.sqrt(CARRIERS * max(1, min(self._quiet_symbols, _MEMORY)))
-        allowed = _MAX_NOISE_ERROR * self._wanted_noise + chance * self._calibrated_noise
-        imbalance = decibels((self._gains[-1] / self._gains[0]) ** 2)
-        if abs(self.drift_db) > _MAX_GAIN_DRIFT_DB:
-            change = f"the loop gain has moved by {self.drift_db:+.1f} dB"
-        elif abs(imbalance) > _MAX_IMBALANCE_DB and self._bursts >= _MEMORY:
-            change = f"the transmitters' gains have moved {abs(imbalance):.2f} dB apart"
-        elif abs(self.noise - self._calibrated_noise) > allowed:
-            moved = decibels(self.noise / self._calibrated_noise)
-            change = f"the noise floor has moved by {moved:+.1f} dB"
+    def _check(self, slots: int) -> None:
+        self._bursts += 1
+        cover = self._budget.cover
+        self._balance += self._gains[cover - 1].level / self._gains[cover].level
+        if abs(self.drift_db) > MAX_DRIFT_DB:
+            raise _stale(f"the loop gain has moved by {self.drift_db:+.1f} dB, which is drift")
+        if len(self._gains) > 1 and self._bursts >= _MEMORY:
+            self._check_balance(slots)
+        for receiver in self._receivers:
+            self._check_noise(receiver, slots)
+            if slots > self._budget.levels.slots:
+                self._budget.check(receiver, slots)
+
+    def _check_balance(self, slots: int) -> None:
+        levels = self._budget.levels
+        cover, alice = self._gains[self._budget.cover], self._gains[self._budget.cover - 1]
+        mean, now = self._balance / self._bursts, decibels((alice.level / cover.level) ** 2)
+        shape = (alice.shape / cover.shape)[self._budget.layout.payload]
+        if BOB in self._receivers:  # What Bob doesn't expect of her signal disturbs him.
+            error, allowed = np.mean((mean * shape - 1) ** 2), levels.allowed(BOB, slots)
+            error *= levels.alice[BOB]
         else:
-            return
-        raise CovertlabError(
-            f"the calibration is stale: {change}; check the cables, let the radio warm up, and "
-            "calibrate again"
-        )
+            error = abs(np.mean((mean * shape) ** 2) - 1) * levels.alice[WILLIE]
+            allowed = shift(levels.active_spread, slots)
+        if error > allowed and shape.std() > abs(mean - 1):
+            raise CovertlabError(
+                "the transmitters' amplifiers differ in their settling after a burst begins; use "
+                "radios of one kind, or radio.paths = separate, which keeps them on"
+            )
+        if error > allowed or abs(now) > _MAX_IMBALANCE_DB:
+            raise _stale(f"the transmitters' gains have moved {abs(now):.2f} dB apart by drift")
+
+    def _check_noise(self, receiver: int, slots: int) -> None:
+        """A sudden change shows in the recent mean, and a small one in the whole run's."""
+        levels, count = self._budget.levels, max(1, self._quiet_symbols)
+        mean, square = self._noises / count
+        spread = math.sqrt(max(square - mean**2, self._expected**2 / CARRIERS))
+        calibrated = self._expected / math.sqrt(FRAME_SAMPLES * self._budget.paths[0].bursts)
+        for heard, bursts, allowed in (
+            (self.noise, min(count, _MEMORY), _MAX_NOISE_ERROR * levels.noise[receiver]),
+            (mean, count, levels.allowed(receiver, slots)),
+        ):
+            chance = _SIGMAS * math.hypot(spread / math.sqrt(bursts), calibrated)
+            if not self._quiet_symbols or abs(heard - self._expected) <= allowed + chance:
+                continue
+            moved = decibels(self.noise / self._expected)
+            if abs(moved + self.drift_db) < abs(self.drift_db):
+                raise _stale(f"the loop gain has moved by {self.drift_db:+.2f} dB, which is drift")
+            crosstalk = ", as crosstalk from Willie's cable can make it" * (
+                self._budget.layout.separate and moved > 0
+            )
+            raise _stale(f"the noise floor has moved by {moved:+.1f} dB{crosstalk}")
+
+
+def _stale(change: str) -> CovertlabError:
+    return CovertlabError(f"the calibration is stale: {change}; {_WARM_UP}")

@@ -1,35 +1,24 @@
-"""The one factor from scenario units to the DAC, and whether the radio has the range for it."""
+"""Whether a path can serve any scenario: its range, and how it bends a signal."""
 
 import math
 
 import numpy as np
-from scipy import special
 
 from covertlab.arrays import Array
-from covertlab.control.plan import Segment
 from covertlab.errors import InputError
 from covertlab.radio.burst_format import LEVEL
 from covertlab.radio.path_calibration import Calibration, decibels
 
-# The share of slots whose power may pass the peak. Clipping starts some 9 dB above that.
-_ABOVE_PEAK = 1e-4
-# The most of a receiver's noise that may be the radio's own, which is less steady than the rest.
-_MAX_NOISE_SHARE = 0.5
 _LEAST_MARKER_SNR = 10**1.8
 _MAX_DISTORTION = 10**-2.5
 _MAX_LOOP_GAIN_DB = 3.0
-
-
-def back_off(segment: Segment) -> float:
-    """The amplitude factor that brings the fading's peaks down to LEVEL, with Alice on or off."""
-    scenario, design = segment.scenario, segment.design
-    link, channel = scenario.link, scenario.channel
-    paths = 1 if scenario.cover.scheme == "jammer" else design.cooperators
-    cover = float(special.gammainccinv(paths, _ABOVE_PEAK)) if paths else 0.0
-    cover *= link.max_power * max(channel.gain_bob + channel.gain_willie)
-    alice = -math.log(_ABOVE_PEAK) * design.alice_power
-    alice *= max(channel.alice_gain_bob, channel.alice_gain_willie)
-    return LEVEL / math.sqrt(cover + alice + max(link.noise_bob, link.noise_willie))
+_MAX_COMPRESSION_DB = 0.5
+_MAX_SETTLING_DB = 1.0  # that is left when the first slot begins
+_MAX_CLOCK_OFFSET_PPM = 25.0
+COMPRESSION_CURE = (
+    "lower radio.tx_gain by 3 dB and raise radio.rx_gain as much; if that makes it worse, go the "
+    "other way"
+)
 
 
 def count_clipped(samples: Array, limit: float) -> int:
@@ -40,36 +29,44 @@ def count_clipped(samples: Array, limit: float) -> int:
     return int(np.count_nonzero((np.abs(parts) >= limit).reshape(-1, 2).any(1)))
 
 
-def check_path(calibration: Calibration) -> None:
+def check_path(path: Calibration) -> None:
     """Refuse a path that is too loud, too bent or too faint for any scenario."""
-    gain = calibration.figures()["loop_gain_db"]
-    if gain > _MAX_LOOP_GAIN_DB:
+    if (gain := path.figures()["loop_gain_db"]) > _MAX_LOOP_GAIN_DB:
         raise InputError(
             f"the loop gain is {gain:.1f} dB, which leaves the receiver no headroom: lower "
             f"radio.rx_gain by {math.ceil(gain)} dB"
         )
-    _require_range(LEVEL**2 / calibration.noise / _LEAST_MARKER_SNR, "the markers")
-    if calibration.distortion > _MAX_DISTORTION:
+    check_distortion(path)
+    require_range(LEVEL**2 / path.noise / _LEAST_MARKER_SNR, "the markers")
+
+
+def check_distortion(path: Calibration) -> None:
+    if abs(path.clock_offset_ppm) > _MAX_CLOCK_OFFSET_PPM:
         raise InputError(
-            f"the path distorts at {decibels(calibration.distortion):.0f} dB, and the limit is "
-            f"{decibels(_MAX_DISTORTION):.0f} dB: lower radio.tx_gain or radio.rx_gain, whichever "
-            "is nearer its top"
+            f"the radios' clocks are {abs(path.clock_offset_ppm):.0f} ppm apart, and the limit is "
+            f"{_MAX_CLOCK_OFFSET_PPM:g}: feed them with one 10 MHz reference"
+        )
+    if abs(path.first_slot_db) > _MAX_SETTLING_DB:
+        raise InputError(
+            f"the amplifier is still settling, by {abs(path.first_slot_db):.1f} dB, when a "
+            "burst's first slot begins: lower run.sample_rate, or use radio.paths = separate, "
+            "which keeps it on"
+        )
+    if path.sure_compression > 1 - 10 ** (-_MAX_COMPRESSION_DB / 10):
+        raise InputError(
+            f"compression is {path.figures()['compression_db']:.1f} dB at the peaks, and the "
+            f"limit is {_MAX_COMPRESSION_DB} dB: {COMPRESSION_CURE}"
+        )
+    # Phase noise spills the tones into the silence, where it would pass for a want of range.
+    if path.scatter > max(_MAX_DISTORTION, path.noise / LEVEL**2 / 10):
+        cause, cure = path.worst_distortion()
+        raise InputError(
+            f"the path has {cause}, which distorts at {decibels(path.scatter):.0f} dB, and the "
+            f"limit is {decibels(_MAX_DISTORTION):.0f} dB: {cure}"
         )
 
 
-def own_noise(calibration: Calibration, scale: float) -> float:
-    """The radio's noise in scenario units. The emulator adds the rest of the scenario's."""
-    return calibration.noise / scale**2
-
-
-def spare_range_db(calibration: Calibration, scale: float, noise: float) -> float:
-    """How much noisier the radio could be, given the scenario's noise. Too noisy is refused."""
-    margin = _MAX_NOISE_SHARE * noise / own_noise(calibration, scale)
-    _require_range(margin, "this scenario's noise")
-    return decibels(margin)
-
-
-def _require_range(margin: float, purpose: str) -> None:
+def require_range(margin: float, purpose: str) -> None:
     if margin < 1:
         raise InputError(
             f"too little dynamic range for {purpose}: raise radio.tx_gain by "

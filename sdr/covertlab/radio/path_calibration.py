@@ -13,10 +13,13 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationErro
 from covertlab.arrays import Array
 from covertlab.errors import InputError
 from covertlab.formats import CALIBRATION
-from covertlab.radio.burst_format import CARRIERS
+from covertlab.radio.burst_format import CARRIERS, DATA, FRAME_SAMPLES, LEVEL, TONES
 from covertlab.records.files import to_json
 
 _PER_CARRIER = Field(min_length=CARRIERS, max_length=CARRIERS)
+MAX_DRIFT_DB = 1.0
+# A tone's gain is that of a quartic through the carriers this near to it.
+_NEIGHBOURS = 8
 
 
 class Calibration(BaseModel):
@@ -33,6 +36,13 @@ class Calibration(BaseModel):
     carrier_gain: Annotated[list[Annotated[float, Field(gt=0)]], _PER_CARRIER]
     carrier_phase: Annotated[list[float], _PER_CARRIER]
     carrier_noise: Annotated[list[Annotated[float, Field(gt=0)]], _PER_CARRIER]
+    # The first files of this format end here. `compression` is None in those alone.
+    bursts: int = Field(32, gt=0)
+    clock_offset_ppm: float = Field(0, ge=-1e3, le=1e3)
+    compression: float | None = Field(None, lt=1)
+    image: float = Field(0, ge=0)
+    settling_db: float = 0
+    first_slot_db: float = 0
 
     @cached_property
     def response(self) -> Array:
@@ -42,6 +52,59 @@ class Calibration(BaseModel):
     def noise(self) -> float:
         """The receiver's noise, as the power at the DAC that would equal it."""
         return float(np.mean(np.array(self.carrier_noise) / np.square(self.carrier_gain)))
+
+    @property
+    def gain_error(self) -> float:
+        """The standard error of the power gain that `tone_gains` gives, which all slots share."""
+        return 0.55 * self._tone_error
+
+    @property
+    def sure_compression(self) -> float:
+        """The share of the gain that is lost at LEVEL, less what chance could explain."""
+        return max(0.0, abs(self.compression or 0) - 4 * math.sqrt(2) * self._tone_error)
+
+    @property
+    def _tone_error(self) -> float:
+        values = self.bursts * FRAME_SAMPLES // CARRIERS * TONES[0].size
+        return math.sqrt(2 * (self.noise / LEVEL**2 + self.distortion) / values)
+
+    @property
+    def scatter(self) -> float:
+        """The distortion that is the same share of a signal at any level.
+
+        A cubic law that loses the share κ of a Gaussian signal's power scatters κ²/8 of it, and
+        0.7 of that stays in the band. That part is left out: it is small at the slots' level.
+        """
+        return max(0.0, self.distortion - 0.7 / 8 * (self.compression or 0) ** 2)
+
+    @property
+    def phase_noise(self) -> float:
+        return max(0.0, self.scatter - self.image)
+
+    def worst_distortion(self) -> tuple[str, str]:
+        """What most of the scatter is, and its cure."""
+        if self.image > self.phase_noise:
+            return (
+                f"an IQ image at {decibels(self.image):.0f} dB",
+                "leave radio.lo_offset at the sample rate or more, or run UHD's IQ calibration",
+            )
+        return (
+            f"phase noise of {math.degrees(math.sqrt(self.phase_noise)):.1f}°",
+            "use a lower radio.frequency or a cleaner 10 MHz reference",
+        )
+
+    def tone_gains(self, sender: int) -> Array:
+        """The amplitude gain that the carriers around each of a sender's tones imply for it."""
+        gains = []
+        for tone in TONES[sender]:
+            near = np.abs(DATA - tone) <= _NEIGHBOURS
+            gains.append(np.polyfit(DATA[near] - tone, self.response[near], 4)[-1])
+        return np.asarray(np.abs(gains))
+
+    def completed_by(self, fresh: "Calibration") -> "Calibration":
+        """A file from before compression was measured, with what it lacks from a new sounding."""
+        own = self.model_dump(exclude_unset=True, exclude={"distortion", "compression"})
+        return Calibration(**fresh.model_dump() | own | {"bursts": self.bursts})
 
     def figures(self) -> dict[str, Any]:
         """The measurements as people quote them."""
@@ -54,6 +117,10 @@ class Calibration(BaseModel):
             "delay_samples": self.delay_samples,
             "dc_dbfs": decibels(abs(complex(*self.dc)) ** 2),
             "carrier_offset_hz": self.carrier_offset_hz,
+            "clock_offset_ppm": self.clock_offset_ppm,
+            "compression_db": -decibels(1 - (self.compression or 0)),
+            "settling_db": self.settling_db,
+            "distortion_db": decibels(max(self.distortion, 1e-7)),
         }
 
     def write(self, path: Path) -> None:
@@ -65,6 +132,8 @@ class Calibration(BaseModel):
         cure = "run `covertlab calibrate` again, or leave radio.calibration out"
         for key, now in settings.items():
             then = self.settings.get(key)
+            if key == "subdevice" and isinstance(then, str):  # Older files list unused ones too.
+                then = " ".join(then.split()[: len(now.split())])
             near = (
                 isinstance(now, float)
                 and isinstance(then, float)

@@ -29,13 +29,14 @@ class SlotSource(Block):
             batch_slots=4 * layout.slots,
         )
         self._finished = finished
-        self._queue: queue.Queue[Array] = queue.Queue(_QUEUED_BURSTS)
-        self._rest: Array = np.zeros((0, 2, size), np.complex64)
+        self._queue: queue.Queue[tuple[Array, Array]] = queue.Queue(_QUEUED_BURSTS)
+        self._rest: tuple[Array, ...] = (np.zeros((0, size), np.complex64),) * 2
 
-    def put(self, samples: Array) -> None:
+    def put(self, bob: Array, willie: Array) -> None:
+        """Each is [count, N]."""
         while not self._finished.is_set():
             try:
-                return self._queue.put(samples, timeout=_PATIENCE)
+                return self._queue.put((bob, willie), timeout=_PATIENCE)
             except queue.Full:
                 continue
         return None
@@ -43,13 +44,13 @@ class SlotSource(Block):
     def process(self, inputs: list[Array], outputs: list[Array], slots: int) -> int:
         done = 0
         while done < slots:
-            if not len(self._rest):
+            if not len(self._rest[BOB]):
                 try:
                     self._rest = self._queue.get(block=not done, timeout=_PATIENCE)
                 except queue.Empty:
                     break
-            part, self._rest = self._rest[: slots - done], self._rest[slots - done :]
+            count = min(slots - done, len(self._rest[BOB]))
             for receiver in (BOB, WILLIE):
-                outputs[receiver][done : done + len(part)] = part[:, receiver]
-            done += len(part)
+                outputs[receiver][done : done + count] = self._rest[receiver][:count]
+            self._rest, done = tuple(rest[count:] for rest in self._rest), done + count
         return DONE if self._finished.is_set() else done

@@ -1,26 +1,43 @@
-"""Measuring a path from bursts whose Bob half is known and whose Willie half is silent."""
+"""Measuring a path from bursts of which one half is known and loud, and the other silent."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.dsp.gaussian import Purpose, gaussian
-from covertlab.radio.burst_format import CARRIERS, FRAME_SAMPLES, LEVEL, Layout
+from covertlab.errors import CovertlabError, InputError
+from covertlab.radio.burst_format import CARRIERS, FRAME_SAMPLES, LEVEL, QUIET, Layout
 from covertlab.radio.burst_sync import Burst, align, delayed
-from covertlab.radio.path_calibration import Calibration
+from covertlab.radio.path_calibration import MAX_DRIFT_DB, Calibration, decibels
 
 LAYOUT = Layout(FRAME_SAMPLES)
-_BURSTS = 32
+_BURSTS, _HALF = 32, FRAME_SAMPLES // CARRIERS
+# Below this SNR of a carrier the sounding is made longer, up to four times.
+_AMPLE_SNR = 1500
+# The receiver is still finding the carrier and the clock in the first bursts.
+_SKIPPED = 2
+# A radio's filters and a lab's cables come to a few hundred samples at most.
+DELAYS = (-64, 4096)
+_LONGEST_SET_UP_SECONDS = 600
+# Less than this can't be told from none, and would only add its noise to the delay.
+_LEAST_CLOCK_OFFSET = 1e-7
 
 
-def known_samples() -> Array:
-    """Gaussian, and as loud as a run's peaks, so that they show any compression."""
-    return np.asarray(gaussian(0, Purpose.RADIO, 0, 1, FRAME_SAMPLES, 3)[0] * np.float32(LEVEL))
+@cache
+def known_slots() -> Array:
+    """[bursts, 2, samples]: Gaussian, and as loud as a run's peaks, to show any compression.
+
+    The halves take turns, so that the effect of a level can be told from that of a place.
+    """
+    slots = np.zeros((_BURSTS, 2, FRAME_SAMPLES), np.complex64)
+    loud = gaussian(0, Purpose.RADIO, 0, _BURSTS, FRAME_SAMPLES, 3) * np.float32(LEVEL)
+    slots[0::2, 0], slots[1::2, 1] = loud[0::2], loud[1::2]
+    return slots
 
 
 class Sounding:
@@ -28,43 +45,112 @@ class Sounding:
 
     def __init__(self) -> None:
         self.done = threading.Event()
-        self._bursts: list[Burst] = []
+        self._halves: tuple[list[Burst], list[Burst]] = ([], [])  # by which half is loud
+        self._seen: list[Burst] = []
+        self._wanted = _BURSTS // 2
 
     def add(self, burst: Burst) -> bool:
         whole = bool(burst.intact.all())
-        if not self.done.is_set():
-            self._bursts += [burst] * whole
-            if len(self._bursts) == _BURSTS:
-                self.done.set()
+        if self.done.is_set():
+            return whole
+        self._seen += [burst] * (len(self._seen) < _BURSTS)
+        alike = self._halves[_number(burst) % 2]
+        if whole and len(self._seen) > _SKIPPED and len(alike) < self._wanted:
+            if not any(self._halves):
+                signal = LEVEL**2 * np.mean(np.abs(burst.arrivals[0].response) ** 2)
+                shortfall = _AMPLE_SNR * np.mean(np.abs(burst.values[QUIET]) ** 2) / signal
+                self._wanted *= int(np.clip(np.ceil(shortfall), 1, 4))
+            alike.append(burst)
+        if min(map(len, self._halves)) == self._wanted:
+            self.done.set()
         return whole
+
+    def check_drift(self, rate: float) -> None:
+        """Refuse a gain that moves while it is being measured."""
+        bursts = [burst for burst in list(self._seen) if burst.intact.all()]
+        levels = [decibels(burst.arrivals[0].tones.mean() ** 2) for burst in bursts]
+        if levels and abs(change := levels[-1] - levels[0]) > MAX_DRIFT_DB:
+            change *= rate / (bursts[-1].tick - bursts[0].tick)
+            raise CovertlabError(
+                f"the loop gain drifts by {change:+.2g} dB a second; let the radio warm up, and "
+                "check the cables"
+            )
+
+    def broken(self, settings: Mapping[str, Any]) -> Calibration | None:
+        """The path as far as bursts that were not whole can show it, to name what broke them."""
+        bursts = [burst for burst in list(self._seen) if not burst.intact.all()]
+        if len({_number(burst) % 2 for burst in bursts}) < 2 or len(bursts) < _BURSTS // 2:
+            return None
+        return _measure(bursts, settings, bursts[0].tick)
 
     def result(self, settings: Mapping[str, Any], start: int) -> Calibration:
         """`start` is the tick at which the burst with slot 0 was sent."""
-        halves = np.stack([LAYOUT.unpack(b.values[LAYOUT.payload], 1)[0] for b in self._bursts])
-        heard, silence = (halves[:, half].reshape(_BURSTS, -1, CARRIERS) for half in (BOB, WILLIE))
-        known = known_samples().reshape(-1, CARRIERS)
-        responses = (heard * known.conj()).sum(1) / (np.abs(known) ** 2).sum(0)
-        # The bursts differ in phase and in a fraction of a sample, and must agree before they add.
-        fits = [align(response, np.ones(CARRIERS)) for response in responses]
-        turns = np.stack([delayed(np.full(CARRIERS, gain / abs(gain)), by) for gain, by in fits])
-        shape = (responses / turns).mean(0)
-        noise = (np.abs(silence) ** 2).mean((0, 1), dtype=float)
-        wanted = (shape * turns)[:, None] * known
-        excess = np.mean(np.abs(heard - wanted) ** 2) - noise.mean()
-        delays = [
-            burst.tick - start - burst.arrivals[0].marker.first * LAYOUT.period + fraction
-            for burst, (_, fraction) in zip(self._bursts, fits, strict=True)
-        ]
-        dc = np.mean([burst.dc for burst in self._bursts])
-        offset = np.mean([burst.offset for burst in self._bursts])
-        return Calibration(
-            measured=datetime.now(UTC),
-            settings=dict(settings),
-            delay_samples=float(np.median(delays)),
-            carrier_offset_hz=offset * settings["sample_rate"],
-            dc=(dc.real, dc.imag),
-            distortion=max(0.0, excess / np.mean(np.abs(wanted) ** 2)),
-            carrier_gain=np.abs(shape).tolist(),
-            carrier_phase=np.angle(shape).tolist(),
-            carrier_noise=noise.tolist(),
-        )
+        path = _measure([*self._halves[0], *self._halves[1]], settings, start)
+        # Clocks that are not shared have run apart since they were set.
+        age = min(start, _LONGEST_SET_UP_SECONDS * settings["sample_rate"])
+        slack = abs(path.clock_offset_ppm) * 1e-6 * age
+        if not DELAYS[0] - slack <= path.delay_samples <= DELAYS[1] + slack:
+            raise InputError(
+                f"the path's delay measures {path.delay_samples:,.0f} samples, which no cable "
+                "gives: the radios' times differ. Feed them all with one PPS, or restart the radio"
+            )
+        return path
+
+
+def _number(burst: Burst) -> int:
+    return burst.arrivals[0].marker.first
+
+
+def _measure(bursts: Sequence[Burst], settings: Mapping[str, Any], start: int) -> Calibration:
+    numbers, each = np.array([_number(burst) for burst in bursts]), np.arange(len(bursts))
+    loud_half = numbers % 2
+    tones = np.stack([burst.arrivals[0].tones.mean(1) for burst in bursts])
+    levels = tones.mean(1) / tones.mean()
+    tones = tones / levels[:, None]
+    # [which half is loud, half, symbol]
+    places = np.stack([tones[loud_half == half, LAYOUT.payload].mean(0) for half in (0, 1)])
+    places = places.reshape(2, 2, _HALF)
+    loud, silent = places[[0, 1], [0, 1]], places[[1, 0], [0, 1]]
+    kept = loud.mean() / silent.mean()
+    profile = (loud + kept * silent) / (2 * loud.mean())
+    settled = silent[1, _HALF // 2 :].mean()
+
+    halves = np.stack([burst.values[LAYOUT.payload] for burst in bursts])
+    halves = halves.reshape(len(bursts), 2, _HALF, CARRIERS)
+    gains = (levels[:, None] * profile[loud_half]).astype(np.float32)[:, :, None]
+    heard = halves[each, loud_half] / gains
+    known = known_slots()[numbers % _BURSTS, loud_half].reshape(heard.shape)
+    noise = (np.abs(halves[each, 1 - loud_half]) ** 2).mean((0, 1), dtype=float)
+    matches, energies = (heard * known.conj()).sum(1), (np.abs(known) ** 2).sum(1)
+    # The bursts differ in phase and in a fraction of a sample, and must agree before they add.
+    fits = [align(response, np.ones(CARRIERS)) for response in matches / energies]
+    turns = np.stack([delayed(np.full(CARRIERS, gain / abs(gain)), by) for gain, by in fits])
+    shape = (matches / turns).sum(0) / energies.sum(0)
+    response = (shape * turns).astype(np.complex64)[:, None]
+    errors, mirrored = heard - response * known, response * known[:, :, ::-1].conj()
+    power = np.mean(np.abs(mirrored) ** 2, dtype=float)
+    excess = np.mean(np.abs(errors) ** 2, dtype=float) - noise.mean() * np.mean(gains**-2)
+
+    ticks = np.array([burst.tick - start for burst in bursts])
+    clock_offset = np.mean([burst.clock_offset for burst in bursts])
+    clock_offset *= abs(clock_offset) > _LEAST_CLOCK_OFFSET
+    delays = ticks - numbers * LAYOUT.period + [fraction for _, fraction in fits]
+    dc = np.mean([burst.dc for burst in bursts])
+    offset = np.mean([burst.offset for burst in bursts])
+    return Calibration(
+        measured=datetime.now(UTC),
+        settings=dict(settings),
+        delay_samples=np.median(delays + clock_offset * (ticks + LAYOUT.length / 2)),
+        carrier_offset_hz=offset * settings["sample_rate"],
+        dc=(dc.real, dc.imag),
+        distortion=max(0.0, excess / power),
+        carrier_gain=np.abs(shape).tolist(),
+        carrier_phase=np.angle(shape).tolist(),
+        carrier_noise=noise.tolist(),
+        bursts=len(bursts),
+        clock_offset_ppm=clock_offset * 1e6,
+        compression=1 - kept**2,
+        image=abs(np.mean(errors * mirrored.conj(), dtype=complex) / power) ** 2,
+        settling_db=decibels((settled / tones[:, 0].mean()) ** 2),
+        first_slot_db=decibels((kept * settled / (profile[0, 0] * loud.mean())) ** 2),
+    )

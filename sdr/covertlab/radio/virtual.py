@@ -11,34 +11,40 @@ from covertlab.scenario.radio_table import RadioTable, refuse_unnamed
 
 # The virtual radio radiates nothing, so it alone may have these without being asked.
 _SETTINGS = {"frequency": 915e6, "tx_gain": 56.0, "rx_gain": 30.0}
+_N210_GAINS = {"tx_gain": 0.0, "rx_gain": 13.0}
 _COMPILE = ("-std=c++17", "-O3", "-fcx-limited-range", "-fno-trapping-math", "-shared", "-fPIC")
 _CURE = "run: sudo apt-get install --no-install-recommends g++ libsoapysdr-dev uhd-soapysdr"
 
 
 def for_uhd(table: RadioTable, **options: str) -> RadioTable:
     """The table as UHD takes it. `options` are the virtual radio's, where it has no others."""
-    if not _is_virtual(table.args or ""):
-        return table
-    missing = {key: value for key, value in _SETTINGS.items() if getattr(table, key) is None}
-    return table.model_copy(update={**missing, "args": uhd_arguments(table.args or "", **options)})
+    args, usual = table.args or "", {}
+    if is_virtual(args):
+        usual = _SETTINGS | (_N210_GAINS if split_arguments(args).get("model") == "n210" else {})
+    missing = {key: value for key, value in usual.items() if getattr(table, key) is None}
+    return table.model_copy(update={**missing, "args": uhd_arguments(args, **options)})
 
 
 def uhd_arguments(args: str, **options: str) -> str:
     """`args` for UHD's blocks. For `virtual[,KEY=VALUE…]` it builds the driver and names it."""
     refuse_unnamed(args)
-    if not _is_virtual(args):
-        return args
+    if not is_virtual(args):
+        named = split_arguments(args)
+        # Only SoapySDR has drivers. With the type, UHD's other finders keep off the network.
+        return f"{args},type=soapy" if "driver" in named and "type" not in named else args
     folder, searched = str(build()), os.environ.get("SOAPY_SDR_PLUGIN_PATH", "").split(os.pathsep)
     if folder not in searched:
         os.environ["SOAPY_SDR_PLUGIN_PATH"] = os.pathsep.join(filter(None, [folder, *searched]))
-    pairs = (part.partition("=") for part in args.split(",")[1:] if part.strip())
-    options |= {key.strip(): value.strip() for key, _, value in pairs}
-    # With both of these, none of UHD's other finders looks at USB or the network.
-    options |= {"type": "soapy", "driver": "covertlab"}
+    options |= split_arguments(args.partition(",")[2]) | {"type": "soapy", "driver": "covertlab"}
     return ",".join(f"{key}={value}" for key, value in options.items())
 
 
-def _is_virtual(args: str) -> bool:
+def split_arguments(args: str) -> dict[str, str]:
+    pairs = (part.partition("=") for part in args.split(",") if part.strip())
+    return {key.strip(): value.strip() for key, _, value in pairs}
+
+
+def is_virtual(args: str) -> bool:
     return args.partition(",")[0].strip().lower() == "virtual"
 
 

@@ -5,7 +5,7 @@ import math
 import os
 import shutil
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +47,7 @@ def check_room(folder: Path, slots: int, samples: int, antennas: int) -> None:
 
 
 class RunRecording:
-    """Appends valid slots to both recordings. A run of invalid ones is a gap between captures.
+    """Appends valid slots to each recording. A run of invalid ones is a gap between captures.
 
     The metadata never describes more than the data holds, and says how much it describes.
     """
@@ -59,30 +59,39 @@ class RunRecording:
         antennas: int,
         facts: Mapping[str, Any],
         frequency: float | None = None,
+        names: Sequence[str] = RECEIVERS,
     ) -> None:
         self._folder, self._samples, self._facts = folder, samples, facts
         self._frequency = frequency
-        self._channels = dict(zip(RECEIVERS, (antennas, 1), strict=True))
-        self._files = {
-            name: (folder / f"{name}{DATA}").open("xb", buffering=0) for name in RECEIVERS
-        }
+        self._channels = {name: 1 if name == "bob" else antennas for name in names}
+        self._files = {name: (folder / f"{name}{DATA}").open("xb", buffering=0) for name in names}
         self._annotations = Annotations(folder)
         self._captures: list[dict[str, Any]] = []
         self._thresholds: list[dict[str, Any]] = []
-        self.slots, self._last_slot, self._due = 0, -2, 0.0
-        self._described = dict.fromkeys(RECEIVERS, 0)
+        self.slots, self._next_index, self._due = 0, -1, 0.0
+        self._described = dict.fromkeys(names, 0)
         self._commit("incomplete")
 
     def summary(self) -> dict[str, Any]:
         return {
-            "files": [f"{name}{META}" for name in RECEIVERS],
+            "files": [f"{name}{META}" for name in self._files],
             "slots": self.slots,
             "captures": len(self._captures),
-            "bytes": sum(self._bytes(name, self.slots) for name in RECEIVERS),
+            "bytes": sum(self._bytes(name, self.slots) for name in self._files),
         }
 
-    def append(self, rows: Array, heard: Mapping[str, Array], thresholds: Array | None) -> None:
-        """`heard` has each receiver's complex64 [slots, samples, antennas] for these rows."""
+    def append(
+        self,
+        rows: Array,
+        heard: Mapping[str, Array],
+        thresholds: Array | None,
+        indices: Array | None = None,
+    ) -> None:
+        """`heard` has each receiver's complex64 [slots, samples, antennas] for these rows.
+
+        `indices` say where each slot began in the stream, if that had pauses.
+        """
+        indices = rows["slot"] * self._samples if indices is None else indices
         kept = slice(None) if rows["valid"].all() else rows["valid"] != 0
         rows = rows[kept]
         if rows.size == 0:
@@ -102,7 +111,7 @@ class RunRecording:
                 }
                 for start in starts[rows["alice_on"] != 0].tolist()
             )
-            self._note_captures(rows["slot"], starts)
+            self._note_captures(indices[kept], starts)
             if thresholds is not None:
                 self._note_thresholds(thresholds[kept], starts)
             self.slots += rows.size
@@ -133,20 +142,21 @@ class RunRecording:
 
     def _keep_reserve(self, slots: int) -> None:
         """Stop while there is still room to finish the metadata and the run's own files."""
-        needed = sum(self._bytes(name, slots) for name in RECEIVERS) + 3 * self._annotations.size
+        needed = sum(self._bytes(name, slots) for name in self._files) + 3 * self._annotations.size
         if shutil.disk_usage(self._folder).free < needed + _RESERVE_BYTES // 2:
             raise OSError(errno.ENOSPC, "the disk is full")
 
-    def _note_captures(self, slots: Array, starts: Array) -> None:
-        for at in np.flatnonzero(np.diff(slots, prepend=self._last_slot) != 1):
+    def _note_captures(self, indices: Array, starts: Array) -> None:
+        expected = np.append(self._next_index, indices[:-1] + self._samples)
+        for at in np.flatnonzero(indices != expected):
             self._captures.append(
                 {
                     "core:sample_start": int(starts[at]),
-                    "core:global_index": int(slots[at]) * self._samples,
+                    "core:global_index": int(indices[at]),
                     "core:frequency": self._frequency,
                 }
             )
-        self._last_slot = int(slots[-1])
+        self._next_index = int(indices[-1]) + self._samples
 
     def _note_thresholds(self, thresholds: Array, starts: Array) -> None:
         last = self._thresholds[-1]["threshold"] if self._thresholds else math.nan
@@ -159,17 +169,18 @@ class RunRecording:
 
     def _commit(self, status: str) -> None:
         began = time.monotonic()
-        for name in RECEIVERS:
+        for name in self._files:
+            receiver = name.partition("-")[0]
             facts = {
                 "core:datatype": "cf32_le",
                 "core:num_channels": self._channels[name],
                 "core:description": f"What {name.title()} received in a covertlab run",
                 **self._facts,
-                "covertlab:receiver": name,
+                "covertlab:receiver": receiver,
                 "covertlab:status": status,
                 "covertlab:slots": self.slots,
                 "covertlab:slot_samples": self._samples,
-                "covertlab:thresholds": (name == "willie" and self._thresholds) or None,
+                "covertlab:thresholds": (receiver == "willie" and self._thresholds) or None,
             }
             self._annotations.write_meta(self._folder / f"{name}{META}", facts, self._captures)
             self._described[name] = self.slots

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from covertlab.scenario.model import Scenario
 
 MAX_RADIO_SAMPLES = 1 << 16
+# In shorter slots, a plain receiver's filter would mix too much of each slot into the next.
+MIN_SEPARATE_SAMPLES = 64
 _NAMING_KEYS = {"type", "addr", "mgmt_addr", "serial", "name", "resource", "driver"}
 
 Gain = Annotated[Decibels, Field(ge=-30, le=100)]
@@ -22,6 +24,7 @@ class RadioTable(Table):
     path_keys: ClassVar[tuple[str, ...]] = ("calibration",)
 
     args: Annotated[Text, Field(max_length=1000)] | None = None
+    paths: Annotated[Literal["shared", "separate"], Word] = "shared"
     frequency: Annotated[Frequency, Field(ge=1e5, le=1e11)] | None = None
     tx_gain: Gain | None = None
     rx_gain: Gain | None = None
@@ -37,6 +40,15 @@ class RadioTable(Table):
     @property
     def enabled(self) -> bool:
         return self.args is not None
+
+    @property
+    def separate(self) -> bool:
+        return self.paths == "separate"
+
+    @property
+    def default_rate(self) -> float:
+        """With separate paths each receiver gets half the rate on air as scenario samples."""
+        return 4e6 if self.separate else 2e6
 
     def check(self, scenario: "Scenario") -> None:
         if self.args is not None:
@@ -68,4 +80,14 @@ def check_fits_radios(scenario: "Scenario") -> None:
         raise InputError(
             f"run.samples = {scenario.run.samples} is above the limit on radios, "
             f"{MAX_RADIO_SAMPLES}"
+        )
+    if scenario.radio.separate and scenario.run.samples < MIN_SEPARATE_SAMPLES:
+        raise InputError(
+            f"run.samples = {scenario.run.samples} is below the limit with radio.paths = "
+            f"separate, {MIN_SEPARATE_SAMPLES}"
+        )
+    if scenario.radio.separate and scenario.willie.has_score:
+        raise InputError(
+            "with radio.paths = separate Willie is an energy detector; --record keeps his raw "
+            "samples, for any other"
         )

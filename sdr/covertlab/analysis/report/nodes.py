@@ -4,7 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from covertlab.analysis.report.page import Section
-from covertlab.analysis.report.radio import clip_alerts, faults, settings_rows
+from covertlab.analysis.report.radio import (
+    clip_alerts,
+    faults,
+    path_alerts,
+    path_line,
+    receiver_rows,
+    settings_rows,
+)
 from covertlab.analysis.wording import Rows
 
 
@@ -19,9 +26,10 @@ def rows(extra: Mapping[str, Any]) -> Rows:
             f"noise floor {path['noise_floor_dbfs']:.2f} dBFS"
         )
         table.append((f"{path['from']} to {path['to']}", figures))
-    return table
+    return table + receiver_rows(extra)
 
 
 def section(extra: Mapping[str, Any]) -> Section:
     line = "Alice and the users each had a radio, and their signals added on the way."
-    return Section("The nodes", [line], clip_alerts(*extra["roles"].values()), rows(extra))
+    alerts = clip_alerts(*extra["roles"].values()) + path_alerts(extra)
+    return Section("The nodes", [line, path_line(extra)], alerts, rows(extra))

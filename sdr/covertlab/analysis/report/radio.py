@@ -15,6 +15,8 @@ _COUNTS = {
     "dac_clips": "samples clipped at the DAC",
     "adc_clips": "samples clipped at the ADC",
 }
+# In standard deviations of a slot's noise. It would lower a DEP by 0.008 at most.
+_HARMLESS_LEAK = 0.02
 
 
 def settings_rows(settings: Mapping[str, Any]) -> Rows:
@@ -37,7 +39,73 @@ def calibration_rows(figures: Mapping[str, Any]) -> Rows:
         ("Delay", f"{figures['delay_samples']:.2f} samples"),
         ("DC", f"{figures['dc_dbfs']:.1f} dBFS"),
         ("Carrier offset", f"{figures['carrier_offset_hz']:.1f} Hz"),
+        *_distortion_rows(figures),
     ]
+
+
+def _distortion_rows(figures: Mapping[str, Any]) -> Rows:
+    if "compression_db" not in figures:  # The first runs did not measure these.
+        return []
+    return [
+        ("Clock offset", f"{_rounded(figures['clock_offset_ppm'])} ppm"),
+        ("Compression", f"{_rounded(figures['compression_db'])} dB at the peaks"),
+        ("Settling", f"{_rounded(figures['settling_db'])} dB from a burst's start"),
+        ("Distortion", f"{figures['distortion_db']:.0f} dB at the peaks"),
+    ]
+
+
+def _rounded(value: float) -> str:
+    return f"{round(value, 2) + 0.0:.2f}"  # The sum turns −0 into 0.
+
+
+def receiver_rows(extra: Mapping[str, Any]) -> Rows:
+    """What a loopback and nodes both say of their receivers."""
+    if "noise_shares" not in extra:
+        return []
+    bob, willie = (extra["noise_shares"][name] for name in ("bob", "willie"))
+    slots = int(float(f"{extra['longest_run']:.1g}"))
+    precision = f"{extra['gain_error']:.3%}, the sampling error of {slots:,} slots"
+    table: Rows = [
+        ("The radio's own noise", f"{bob:.1%} of Bob's and {willie:.1%} of Willie's"),
+        ("Error of the calibrated gain", precision),
+    ]
+    if (cable := extra["willie_cable"]) is None:
+        return table
+    leak = cable["crosstalk_db"]
+    path = (
+        f"gain {cable['loop_gain_db']:.2f} dB, delay {cable['delay_samples']} samples, floor "
+        f"{cable['floor_dbfs']:.2f} dBFS"
+    )
+    slot = f"{cable['slot_samples']:,} raw samples, worth {cable['independent_samples']:,.1f}"
+    return [
+        *table,
+        ("Willie's cable", path),
+        ("Willie's slot", f"{slot} independent ones"),
+        ("Crosstalk from Bob's cable", "none found" if leak is None else f"{leak:.0f} dB"),
+        *[("Willie's raw samples", cable["recording"])] * bool(cable["recording"]),
+    ]
+
+
+def path_line(extra: Mapping[str, Any]) -> str:
+    """What the run's wiring can and can't show."""
+    if extra.get("willie_cable"):
+        return (
+            "Bob and Willie each had a cable. Willie's carried Alice, the cover and noise as one "
+            "stream, and he measured the energy of his raw samples."
+        )
+    return (
+        "Bob's and Willie's samples took turns on one cable, and Willie measured only his own. "
+        "That tests the converters, and not covertness: for that, set radio.paths = separate."
+    )
+
+
+def path_alerts(extra: Mapping[str, Any]) -> list[str]:
+    if (cable := extra.get("willie_cable")) and cable["leak_to_spectrum"] > _HARMLESS_LEAK:
+        return [
+            "Crosstalk put some of Bob's signal beside Willie's band. A warden who watches the "
+            "spectrum there could do better than this run's energy detector."
+        ]
+    return []
 
 
 def faults(extra: Mapping[str, Any]) -> str:
@@ -58,15 +126,15 @@ def rows(extra: Mapping[str, Any]) -> Rows:
         *settings_rows(extra["settings"]),
         *calibration_rows(extra["calibration"]),
         ("Unit power at the DAC", f"{extra['back_off_db']:.1f} dBFS"),
-        ("The radio's own noise", f"{extra['own_noise']:.3g} in scenario units"),
+        *(receiver_rows(extra) or [("The radio's own noise", f"{extra['own_noise']:.3g} units")]),
         ("Gain since calibration", f"{extra['gain_drift_db']:+.2f} dB"),
         ("Faults", faults(extra)),
     ]
 
 
 def section(extra: Mapping[str, Any]) -> Section:
-    line = "Bob's and Willie's samples crossed this radio's path, and were measured as received."
-    return Section("The radio", [line], clip_alerts(extra), rows(extra))
+    alerts = clip_alerts(extra) + path_alerts(extra)
+    return Section("The radio", [path_line(extra)], alerts, rows(extra))
 
 
 def lone_willie_rows(summary: Mapping[str, Any]) -> Rows:
