@@ -371,15 +371,6 @@ def test_a_dep_whose_error_is_large_against_epsilon_is_refused():
         Unsure(LINK, 5e-4).best_detection(6, 0.5)
 
 
-def test_a_model_that_draws_counts_three_standard_errors():
-    class Drawn(ExactModel):
-        def _replicate(self, replica):
-            return ExactModel(replace(LINK, gain_willie=1 + replica / 50))
-
-    deps = [model.best_detection(6, 0.5)[1] for model in Drawn(LINK).replicas]
-    assert Drawn(LINK).dep_error(6, 0.5) == approx(3 * stats.sem(deps))
-
-
 @pytest.mark.parametrize("guess", [1, 36, 37, 38, 900])
 def test_the_least_integer_from_any_guess(guess):
     assert least_integer(lambda k: k >= 37, guess) == 37

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -14,7 +13,6 @@ from covertlab.theory import bob, paper, willie
 from covertlab.theory.laws import Law
 from covertlab.theory.link import Link
 
-REPLICAS = 16
 _LOG_LEAST_POWER = math.log(1e-10)
 
 
@@ -122,14 +120,6 @@ class ExactModel:
         counts = self.count_probabilities(cooperators)
         return cooperators if counts is None else float(counts @ np.arange(counts.size))
 
-    @cached_property
-    def replicas(self) -> list["ExactModel"]:
-        """For a model that draws at random: REPLICAS others, each with that share of its draws."""
-        return [made for index in range(REPLICAS) if (made := self._replicate(1 + index))]
-
-    def _replicate(self, replica: int) -> "ExactModel | None":
-        return None
-
     def best_detection(self, cooperators: int, alice_power: float) -> tuple[float, float]:
         """Willie's best threshold for an endless slot, and ζ there."""
         link = self.link
@@ -140,10 +130,7 @@ class ExactModel:
 
     def dep_error(self, cooperators: int, alice_power: float) -> float:
         """A bound on the numerical error of `best_detection`'s ζ; 0 for a closed form."""
-        if not self.replicas:
-            return 0.0
-        deps = [replica.best_detection(cooperators, alice_power)[1] for replica in self.replicas]
-        return 3 * float(np.std(deps, ddof=1)) / math.sqrt(len(deps))
+        return 0.0
 
     def at_bob(self, cooperators: int, alice_power: float) -> bob.Reception:
         link = self.link
