@@ -1,7 +1,9 @@
 """The Python interface: one call to design, to run, to open a run, or to make a data set."""
 
+import io
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
@@ -40,7 +42,11 @@ class Run:
 
         with styled():
             pictures = segment_pictures(assess_folder(RunFolder(self.folder))[segment])
-        return {name: picture.figure for name, picture in pictures.items()}
+        figures = {name: picture.figure for name, picture in pictures.items()}
+        for figure in figures.values():
+            # A notebook knows how to show a figure only once pyplot has been used.
+            vars(figure)["_repr_png_"] = partial(_as_png, figure)
+        return figures
 
     def plot(self, name: str = "dep", segment: int = -1) -> "Figure":
         """One of `plots`. A notebook shows it, and its `savefig` writes it."""
@@ -54,6 +60,15 @@ class Run:
         below = [wording.agreement_line(last), wording.covert_line(last)]
         below += wording.design_verdict(last["design"])[bool(last["design"]["covert"]) :]
         return wording.as_html(wording.result_rows(last, summary["samples"]), below, above, True)
+
+
+def _as_png(figure: "Figure") -> bytes:
+    from covertlab.analysis.report.style import styled
+
+    image = io.BytesIO()
+    with styled():
+        figure.savefig(image, format="png", dpi=110)
+    return image.getvalue()
 
 
 def as_value(key: str, value: Any) -> Any:

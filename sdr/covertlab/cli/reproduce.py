@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from covertlab.cli.options import Check, Json, Out, Scheduler, Workers
+from covertlab.cli.options import PAIRED, Check, Json, Out, Scheduler, Workers
 from covertlab.cli.output import print_json, print_table, stdout_to_stderr
 from covertlab.cli.progress import counting, terminable
 from covertlab.cli.results import check_status
@@ -24,6 +24,7 @@ def command(
             help="One engine for every point.  [default: waveform for Fig. 2, else equivalent]",
         ),
     ] = None,
+    paired: Annotated[bool, PAIRED] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     check: Check = False,
@@ -42,6 +43,7 @@ def command(
             workers=workers,
             scheduler=scheduler,
             progress=count,
+            paired=paired,
         )
     if as_json:
         print_json(summary)
@@ -51,6 +53,7 @@ def command(
             for n in summary["numbers"]
         )
         print_table([HEADING[:6], *rows])
+        print("\nProposition 1, by experiment:", *summary["proposition_1"], sep="\n  ")
         print(f"\n{agreement_line(summary)}")
         print(f"\nFigures and data:           {printable(summary['folder'])}")
         print(f"Report, with explanations:  {printable(summary['report'])}")

@@ -31,10 +31,10 @@ _SOURCES = {
 }
 # Series differ in marker as well as in colour, for print in grey.
 _MARKERS = "os^"
-_COLUMN_INCHES, _PAGE_INCHES = 3.5, 7.16
+_COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16
 # STIX comes with matplotlib, and matches the Times of most journals.
-_FONT = "STIXGeneral"
-_PRINT: Any = {"font.family": _FONT, "mathtext.fontset": "stix", "font.size": 9}
+FONT = "STIXGeneral"
+PRINT_STYLE: Any = {"font.family": FONT, "mathtext.fontset": "stix", "font.size": 9}
 
 
 @dataclass(frozen=True)
@@ -82,10 +82,7 @@ class Chart:
 
     @property
     def provenance(self) -> str:
-        """The engine, the slots and N behind the measured points."""
-        engines = " and ".join(sorted({run["engine"] for run in self.runs}))
-        slots, samples = (span(run[key] for run in self.runs) for key in ("slots", "samples"))
-        return f"{engines} engine, {slots} slots a run, N = {samples}"
+        return provenance(self.runs)
 
     def rows(self) -> list[dict[str, Any]]:
         rows = []
@@ -107,8 +104,8 @@ class Chart:
         import matplotlib
         from matplotlib.figure import Figure
 
-        size = (_COLUMN_INCHES, 3.3) if len(self.panels) == 1 else (_PAGE_INCHES, 3.0)
-        with matplotlib.rc_context(_PRINT):
+        size = (_COLUMN_INCHES, 3.3) if len(self.panels) == 1 else (PAGE_INCHES, 3.0)
+        with matplotlib.rc_context(PRINT_STYLE):
             figure = Figure(figsize=size, layout="constrained")
             all_axes = figure.subplots(1, len(self.panels), squeeze=False, sharey=self.one_scale)[0]
             for axes, panel in zip(all_axes, self.panels, strict=True):
@@ -120,7 +117,7 @@ class Chart:
     def _draw_panel(self, axes: Any, panel: Panel) -> None:
         axes.set(xlabel=self.x_label, ylabel=panel.y_label)
         axes.set_title(panel.title, fontsize=9)
-        axes.tick_params(labelsize=8.5, labelfontfamily=_FONT, labelleft=True)
+        axes.tick_params(labelsize=8.5, labelfontfamily=FONT, labelleft=True)
         for trace in panel.traces:
             look = _LOOKS[trace.source] | {"color": self.series[trace.series][1]}
             if trace.interval is None:
@@ -164,6 +161,14 @@ class Chart:
         blanks = [Line2D([], [], linestyle="", label=" ")] * (depth - len(series))
         handles = [*series, *blanks, *sources]
         figure.legend(handles=handles, loc="outside lower center", ncols=columns, fontsize=8)
+
+
+def provenance(runs: Sequence[Result]) -> str:
+    """The engine, the slots and N behind measured points."""
+    engines = " and ".join(sorted({run["engine"] for run in runs}))
+    slots, samples = (span(run[key] for run in runs) for key in ("slots", "samples"))
+    unit = "pairs" if all(run.get("paired") for run in runs) else "slots"
+    return f"{engines} engine, {slots} {unit} a run, N = {samples}"
 
 
 def span(counts: Iterable[int]) -> str:

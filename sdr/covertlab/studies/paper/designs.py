@@ -10,7 +10,7 @@ from covertlab.arrays import Array
 from covertlab.studies.paper.runs import CURVES
 from covertlab.theory import ExactModel, Link, paper
 from covertlab.theory.models import Model, PaperModel
-from covertlab.theory.optimiser import Objective, best_cooperators
+from covertlab.theory.optimiser import Objective, best_design
 
 EPSILON_SPAN = (0.01, 0.15)
 
@@ -32,8 +32,7 @@ def optimum(model_name: str, objective: Objective, users: int, epsilon: float) -
     link = Link(users=users, epsilon=epsilon)
     exact = ExactModel(link)
     model: Model = PaperModel(link) if model_name == "paper" else exact
-    k = best_cooperators(model, objective)
-    power = model.largest_power(k)
+    k, power = best_design(model, objective, rate=None, cooperators=None, alice_power=None)
     throughput = model.rate_and_throughput(k, power)[1]
     return Optimum(
         cooperators=k,

@@ -18,6 +18,7 @@ from covertlab.studies.paper import design_charts, link_charts
 from covertlab.studies.paper.chart import Chart
 from covertlab.studies.paper.designs import curve_points
 from covertlab.studies.paper.numbers import HEADING, paper_numbers
+from covertlab.studies.paper.proposition import Comparison
 from covertlab.studies.paper.runs import FULL, QUICK, Measurements, Name, make_jobs
 from covertlab.studies.pool import check_workers, running
 from covertlab.studies.table import row_of
@@ -40,6 +41,7 @@ def reproduce(
     workers: int | None,
     scheduler: str | None,
     progress: Callable[[int, int], None],
+    paired: bool = False,
 ) -> dict[str, Any]:
     """The summary. Nothing is written until every run is complete."""
     check_workers(workers, scheduler)
@@ -60,9 +62,11 @@ def reproduce(
         if done:
             list(islice(theory, _CURVE_POINTS_A_RUN))
 
-    jobs = make_jobs(effort, run.seed, run.engine)
+    jobs = make_jobs(effort, run.seed, run.engine, paired)
     measurements = _measure(jobs, workers, scheduler, between_runs)
     charts = make_charts(measurements, effort.curve_step)
+    comparison = Comparison.of(measurements)
+    figures: list[Chart | Comparison] = [*charts, comparison]
     disagreements = {
         " ".join(map(str, name)): result["disagreements"]
         for name, result in measurements.items()
@@ -71,6 +75,7 @@ def reproduce(
     summary = {
         "status": COMPLETE,
         "quick": quick,
+        "paired": paired,
         "seed": run.seed,
         "runs": len(measurements),
         "slots": sum(result["slots"] for result in measurements.values()),
@@ -79,12 +84,13 @@ def reproduce(
         "figures": [
             {"name": chart.name, "title": chart.title, "measured_on": chart.provenance}
             | {kind: f"{chart.name}.{kind}" for kind in ("pdf", "png", "csv")}
-            for chart in charts
+            for chart in figures
         ],
         "numbers": [number._asdict() for number in paper_numbers(measurements)],
+        "proposition_1": comparison.findings(),
         "versions": next(iter(measurements.values()))["versions"],
     }
-    _write(folder, summary, charts, measurements)
+    _write(folder, summary, charts, comparison, measurements)
     return summary | {"folder": str(folder), "report": str(folder / "report.html")}
 
 
@@ -126,8 +132,21 @@ def _measure(
     return {name: results[number] for number, name in enumerate(jobs)}
 
 
+def _saved(folder: Path, chart: Chart | Comparison) -> Picture:
+    with styled():
+        figure = chart.draw()
+        save_figure(folder / chart.name, figure, 300)
+    save_rows(folder / f"{chart.name}.csv", chart.rows())
+    caption = f"{chart.caption} Measured on the {chart.provenance}. Data: {chart.name}.csv."
+    return Picture(chart.title, caption, figure)
+
+
 def _write(
-    folder: Path, summary: Mapping[str, Any], charts: list[Chart], measurements: Measurements
+    folder: Path,
+    summary: Mapping[str, Any],
+    charts: list[Chart],
+    comparison: Comparison,
+    measurements: Measurements,
 ) -> None:
     verdict = [agreement_line(summary)]
     haste = ["This is --quick: few points, with wide intervals."] * summary["quick"]
@@ -138,18 +157,20 @@ def _write(
         ),
         Section("The paper's numbers beside ours", table=numbers, headed=True),
     ]
-    pictures = []
-    with styled():
-        for chart in charts:
-            figure = chart.draw()
-            save_figure(folder / chart.name, figure, 300)
-            save_rows(folder / f"{chart.name}.csv", chart.rows())
-            caption = f"{chart.caption} Measured on the {chart.provenance}. Data: {chart.name}.csv."
-            pictures.append((len(chart.panels), Picture(chart.title, caption, figure)))
+    pictures = [(len(chart.panels), _saved(folder, chart)) for chart in charts]
     sections.append(Section("Figs. 2 to 5", pictures=[p for panels, p in pictures if panels == 1]))
     sections += [
         Section(p.title.partition(":")[0], pictures=[p]) for panels, p in pictures if panels > 1
     ]
+    sections.append(
+        Section(
+            "Proposition 1, by experiment",
+            summary["proposition_1"],
+            table=comparison.table(),
+            headed=True,
+            pictures=[_saved(folder, comparison)],
+        )
+    )
     save_rows(folder / "numbers.csv", summary["numbers"])
     save_rows(
         folder / "runs.csv",

@@ -6,6 +6,7 @@ from typing import Any
 from covertlab.scenario.model import Scenario
 from covertlab.studies.grid import point_seed
 from covertlab.studies.job import Job, Result, changed_keys
+from covertlab.studies.paper.power_rules import RULES, rule_keys
 
 # The settings of the paper's figures.
 USERS = 500
@@ -22,6 +23,10 @@ WILLIE_USERS = 100
 THRESHOLD_SPAN = (2.0, 44.0)
 RATE_SPAN = (0.004, 0.09)
 _RATES = (0.02, 0.034, 0.044, 0.052, 0.056, 0.06, 0.064, 0.067, 0.07, 0.073, 0.077, 0.084)
+
+# By how much pairs cut each kind of run. A pair has Alice in it, as one unpaired slot in two has,
+# and its DEP has an eighth of the variance or less where Willie's advantage is under 0.14.
+_PAIRED_SAVINGS = {"threshold": 8, "willie": 8, "cooperators": 8, "rate": 2, "bob": 2}
 
 # A run's kind, then its place within that kind.
 Name = tuple[Any, ...]
@@ -44,6 +49,8 @@ class Effort:
     willie_slots: dict[float, int]
     # The step in epsilon along the curves of theory.
     curve_step: float
+    # The link on which the power rules are compared, and its pairs of slots.
+    rule_keys: dict[str, Any]
 
 
 FULL = Effort(
@@ -56,6 +63,7 @@ FULL = Effort(
     bob_samples={"throughput": 32_768, "energy": 65_536},
     willie_slots={0.02: 800_000, 0.05: 400_000, 0.08: 200_000, 0.11: 200_000, 0.14: 200_000},
     curve_step=0.0025,
+    rule_keys={"users": 100, "epsilon": 0.05, "samples": 256, "slots": 200_000},
 )
 QUICK = Effort(
     threshold_slots=10_000,
@@ -67,6 +75,13 @@ QUICK = Effort(
     bob_samples={"throughput": 16_384, "energy": 32_768},
     willie_slots={0.05: 30_000, 0.11: 15_000},
     curve_step=0.01,
+    rule_keys={
+        "users": 40,
+        "epsilon": 0.1,
+        "samples": 256,
+        "slots": 20_000,
+        "training_slots": 4000,
+    },
 )
 
 
@@ -91,6 +106,12 @@ def probed_rates(epsilon: float) -> list[float]:
 
 def _runs(effort: Effort) -> dict[Name, _Run]:
     runs: dict[Name, _Run] = {}
+    for name, rule in RULES.items():
+        # Where the powers never vary, to be told them is no news.
+        for told in (False, True)[: 1 + rule.varies]:
+            runs["rule", "told" if told else "untold", name] = _Run(
+                rule_keys(name, told) | effort.rule_keys | {"paired": True}
+            )
     for k in THRESHOLD_COOPERATORS:
         keys = {"users": WILLIE_USERS, "cooperators": k, "alice_power": 1}
         runs["threshold", k] = _Run(
@@ -125,11 +146,15 @@ def _runs(effort: Effort) -> dict[Name, _Run]:
     return runs
 
 
-def make_jobs(effort: Effort, seed: int, engine: str | None) -> dict[Name, Job]:
+def make_jobs(
+    effort: Effort, seed: int, engine: str | None, paired: bool = False
+) -> dict[Name, Job]:
     """The long runs come first, so that the workers finish together."""
     runs, jobs = _runs(effort), {}
     for name, run in runs.items():
         chosen = {"engine": engine or run.engine, "seed": point_seed(seed, {"run": name})}
+        if paired and name[0] in _PAIRED_SAVINGS:
+            chosen |= {"paired": True, "slots": run.keys["slots"] // _PAIRED_SAVINGS[name[0]]}
         keys = changed_keys(Scenario().changed(run.keys | chosen))
         jobs[name] = Job(keys, len(runs), probes={"thresholds": run.thresholds, "rates": run.rates})
     return jobs
