@@ -134,7 +134,7 @@ def dataset(
     `features="samples"` gives his raw samples. With `batch`, the result is an iterator over pieces
     of that many rows, so that a set larger than memory can be made.
     """
-    from covertlab.control.dataset import labelled_batches
+    from covertlab.control.dataset import labelled_batches, load_for_data
 
-    pieces = labelled_batches(load_scenario(scenario, scenario_keys(keys)), batch)
+    pieces = labelled_batches(load_for_data(scenario, scenario_keys(keys)), batch)
     return next(pieces) if batch is None else pieces

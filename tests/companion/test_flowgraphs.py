@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -43,6 +44,20 @@ def use_warden_and_recorder(drawn, blocks):
     ]
 
 
+def use_separate_blocks(drawn, blocks):
+    use_warden(drawn, blocks)
+    named = {"controller": "controller", "lanes": "16"}
+    blocks["fading"].update(id="covertlab_emulator", parameters=named)
+    drawn["blocks"].append(blocks["fading"] | {"name": "users", "id": "covertlab_users"})
+    drawn["connections"].append(["users", "0", "fading", "1"])
+
+
+def use_warden(drawn, blocks):
+    blocks["willie"].update(id="covertlab_warden", parameters={"controller": "controller"})
+    blocks["controller"]["parameters"]["score"] = "True"
+    drawn["connections"].append(["willie", "2", "controller", "3"])
+
+
 def misspell_the_controller(drawn, blocks):
     blocks["alice"]["parameters"]["controller"] = "controler"
 
@@ -69,7 +84,9 @@ def grcc(environment, folder, *flowgraphs):
 @pytest.fixture(scope="module")
 def scripts(home, environment):
     warden = variant("simulation_headless", "warden", home, use_warden_and_recorder)
-    done = grcc(environment, home, *FLOWGRAPHS, warden)
+    fused = variant("simulation_headless", "fused", home, use_warden)
+    separate = variant("simulation_headless", "separate", home, use_separate_blocks)
+    done = grcc(environment, home, *FLOWGRAPHS, warden, fused, separate)
     assert done.returncode == 0 and "Traceback" not in done.stderr, done.stdout + done.stderr
     return home
 
@@ -239,6 +256,20 @@ def test_a_warden_with_two_antennas_and_a_recorder(run):
     (recording,) = Path("run").rglob("willie*.sigmf-data")
     samples = np.fromfile(recording, np.complex64).reshape(500, 64, 2)
     assert (np.abs(samples[:, :, 0]) ** 2).mean(1) == pytest.approx(drawn.slots["energy"], rel=1e-5)
+
+
+@pytest.mark.parametrize("name", ["fused", "separate"])
+def test_a_labs_own_models_give_the_records_of_the_run_command(run, name):
+    shutil.copy(ROOT / "tests/models/mine.py", ".")
+    keys = {"scheme": "mine.py:graded", "law": "mine.py:Drifting", "knows": "cover_power"}
+    keys |= {"detector": "mine.py:Subtracting", "training_slots": 500}
+    keys |= {"users": 12, "cooperators": 4, "samples": 32, "slots": 5000}
+    output_of(run(name, " ".join(f"{key}={value}" for key, value in keys.items())))
+    drawn, built = covertlab.open_run("run"), covertlab.run(seed=1, **keys)
+    for column in ("energy", "sinr", "score"):
+        assert drawn.slots[column] == pytest.approx(built.slots[column], rel=1e-4, abs=1e-4)
+    assert drawn.summary["design"]["covert"] is not True
+    assert Path("run/inputs/cover.scheme/mine.py").exists()
 
 
 def test_willie_on_a_file(execute):

@@ -4,14 +4,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import optimize, special
 
 from covertlab.cli.main import main
 from covertlab.records.slots import SLOT
+from covertlab.studies.job import run_encoded
 from covertlab.studies.paper import reproduction
 from covertlab.studies.paper.chart import Chart, Panel, measured_trace
+from covertlab.studies.paper.power_rules import RULES
 from covertlab.studies.paper.runs import FULL, QUICK, make_jobs
 from covertlab.studies.probes import Probes
+from covertlab.theory import ExactModel, Link
 from helpers import ROOT, cli_json
 
 FIGURES = [*(f"fig{number}" for number in range(2, 9)), "advantage"]
@@ -33,8 +36,9 @@ def column(rows, name):
 
 def test_every_figure_has_its_files_and_three_sources(summary):
     folder = Path(summary["folder"])
-    assert [figure["name"] for figure in summary["figures"]] == FIGURES
-    for figure in summary["figures"]:
+    assert [figure["name"] for figure in summary["figures"]] == [*FIGURES, "power_rules"]
+    assert (folder / "power_rules.pdf").exists()
+    for figure in summary["figures"][:-1]:
         assert (folder / figure["pdf"]).read_bytes().startswith(b"%PDF")
         assert (folder / figure["png"]).read_bytes().startswith(b"\x89PNG")
         sources = {row["source"] for row in data(summary, figure["name"])}
@@ -43,7 +47,7 @@ def test_every_figure_has_its_files_and_three_sources(summary):
         assert {row["engine"] for row in points} in ({"waveform"}, {"equivalent"})
         assert points[0]["engine"] in figure["measured_on"]
         assert (column(points, "low") < column(points, "high")).all()
-    assert (folder / "report.html").read_text(encoding="utf-8").count("<img") == len(FIGURES)
+    assert (folder / "report.html").read_text(encoding="utf-8").count("<img") == len(FIGURES) + 1
     assert json.loads((folder / "reproduction.json").read_bytes())["format_version"] == 1
 
 
@@ -69,6 +73,53 @@ def test_willie_beats_the_papers_design_for_energy_and_not_the_exact_one(summary
     assert (column(beaten, "low") > 1.2).all()
     kept = data(summary, "advantage", source="exact", series="exact_design")
     assert column(kept, "value").max() == pytest.approx(1, abs=1e-6)
+
+
+def test_on_off_power_wins_only_while_willie_knows_the_powers(summary):
+    told, untold = (data(summary, "power_rules", willie=each) for each in ("told", "untold"))
+    assert [row["rule"] for row in told] == [row["rule"] for row in untold] == list(RULES)
+    assert column(told + untold, "dep") == pytest.approx(0.9, abs=0.02)
+    assert column(told, "standing").max() == 0
+    standing = {row["rule"]: row["standing"] for row in untold}
+    assert (standing["half_power"], standing["fixed_tau"]) == ("-1", "1")
+    assert "no rule beats on-off" in summary["proposition_1"][0]
+    assert "beaten by" in Path(summary["report"]).read_text(encoding="utf-8")
+
+
+def test_on_off_power_carried_to_the_covert_limit_lies_on_exact_theory(summary):
+    (row,) = data(summary, "power_rules", willie="untold", rule="on_off")
+    model, k, samples = ExactModel(Link(users=40)), int(row["cooperators"]), int(row["samples"])
+    power = optimize.brentq(
+        lambda p: model.at_willie(k, p).averaged(samples).best()[1] - 0.9, 0.01, 1
+    )
+    rate = np.log2(1 + (2 ** float(row["rate"]) - 1) * power / float(row["alice_power"]))
+    exact = rate * model.at_bob(k, power).connection(rate, samples)
+    assert float(row["value"]) == pytest.approx(exact, abs=float(row["high"]) - float(row["low"]))
+
+
+@pytest.mark.parametrize("name", RULES)
+def test_a_power_rule_favours_the_weakest_and_varies_as_it_says(name):
+    draws = np.random.default_rng(1).normal(size=(2, 500, 12))
+    gains = (draws[0] + 1j * draws[1]) / np.sqrt(2)
+    powers = RULES[name].cover().powers(gains, 4)
+    ranked = np.take_along_axis(powers, np.abs(gains).argsort(1), 1)
+    assert powers.min() == 0 and powers.max() <= 1
+    assert (np.diff(1 * (ranked > 0)) <= 0).all()
+    assert (ranked > 0).sum(1).mean() == pytest.approx(4, abs=0.3)
+    assert (ranked != ranked[0]).any() == RULES[name].varies
+
+
+def test_pairs_give_narrower_deps_from_fewer_slots(summary):
+    plain, paired = (make_jobs(QUICK, 1, "statistic", paired) for paired in (False, True))
+    assert all(job.keys["run.paired"] for job in paired.values())
+    assert paired["threshold", 15].keys["run.slots"] * 8 == plain["threshold", 15].keys["run.slots"]
+    few = json.loads(run_encoded(paired["threshold", 15].encoded()))["probes"]["dep"]
+    many = data(summary, "fig2", source="measured", series="K=15")
+    assert (
+        np.subtract(few["high"], few["low"]) < 1.1 * (column(many, "high") - column(many, "low"))
+    ).all()
+    ticks = column(data(summary, "fig2", source="exact_n", series="K=15"), "value")
+    assert (np.abs(few["value"] - ticks) < np.subtract(few["high"], few["low"])).all()
 
 
 def test_the_numbers_match_an_independent_implementation(summary):

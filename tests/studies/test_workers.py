@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -14,7 +15,7 @@ import pytest
 import covertlab
 from covertlab.cli.main import main
 from covertlab.studies import cluster
-from helpers import wait_until
+from helpers import ROOT, wait_until
 
 # While the folder that GATE names has a file `hold`, slots of at least that many samples report
 # their process and wait. So a test knows that a worker is in the middle of a point.
@@ -128,14 +129,51 @@ def dask():
             process.wait()
 
 
+def scheduler_of(dask):
+    scheduler = dask("scheduler", "--port", "0", "--scheduler-file", "address.json")
+    file = Path("node0/address.json")
+    wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
+    return scheduler, json.loads(file.read_text())["address"]
+
+
+def test_a_dask_cluster_takes_files_and_objects(dask, monkeypatch):
+    from sklearn.linear_model import LogisticRegression
+
+    shutil.copy(ROOT / "tests/models/mine.py", ".")
+    # The worker can import none of these modules.
+    Path("lab_levels.py").write_text("def level():\n    return 0.7\n")
+    Path("lab_covers.py").write_text(
+        "from lab_levels import level\ndef faint(gains, k, rng):\n"
+        "    return level() * (abs(gains) < 0.5)\n"
+    )
+    monkeypatch.syspath_prepend(".")
+    import lab_covers
+    import lab_levels
+
+    class Scaled(covertlab.Cover):
+        def __init__(self, share):
+            self.share = share
+
+        def powers(self, gains, k, rng):
+            return self.share * lab_levels.level() * rng.random(gains.shape)
+
+    _, address = scheduler_of(dask)
+    dask("worker", address, "--no-nanny", "--nthreads", "1")
+    keys = {"law": "mine.py:Drifting", "detector": LogisticRegression(), "engine": "statistic"}
+    keys |= {"users": 8, "cooperators": 3, "slots": 2000, "training_slots": 500, "seed": 3}
+    for covers in ([Scaled(0.2), Scaled(1)], ["mine.py:graded", lab_covers.faint]):
+        there = covertlab.sweep(vary={"scheme": covers}, scheduler=address, **keys).table
+        here = covertlab.sweep(vary={"scheme": covers}, workers=1, **keys).table
+        for column in ("dep", "throughput", "threshold"):
+            assert there[column].tolist() == here[column].tolist()
+            assert there[column][0] != there[column][1]
+
+
 def test_a_dask_cluster_survives_a_killed_worker_and_needs_no_shared_file(
     dask, start, expected_table
 ):
     environment = gated(from_samples=8)
-    scheduler = dask("scheduler", "--port", "0", "--scheduler-file", "address.json")
-    file = Path("node0/address.json")
-    wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
-    address = json.loads(file.read_text())["address"]
+    scheduler, address = scheduler_of(dask)
     sweep = start(*FLAGS, "--scheduler", address, "--out", "out")
     wait_until(Path("out/sweep.json").exists)
     Path("mine.py").unlink()

@@ -1,6 +1,7 @@
 """Labelled slots, for training a warden elsewhere."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +11,29 @@ from covertlab.control.session import resolved
 from covertlab.control.simulation import simulate
 from covertlab.errors import InputError
 from covertlab.models.resolve import resolve
+from covertlab.models.wardens.covariance import Covariance
 from covertlab.models.wardens.learned import feature_kind, features
-from covertlab.scenario.model import Scenario
+from covertlab.scenario.loading import ScenarioSource, load_scenario
+from covertlab.scenario.model import Scenario, full_key
 
 DEFAULT_SLOTS = 20_000
 MAX_BYTES = 1 << 30
+
+
+class StandIn(Covariance):
+    """The warden of a data set with several antennas, who is asked only by a measured design."""
+
+    takes_side_information = True
+
+
+def load_for_data(source: ScenarioSource, keys: Mapping[str, Any]) -> Scenario:
+    """A run with several antennas must name its detector. A data set need not."""
+    rest = {key: value for key, value in keys.items() if full_key(key) != "willie.antennas"}
+    if len(rest) < len(keys) and load_scenario(source, rest).willie.detector == "energy":
+        several = load_scenario(source, {**keys, "willie.detector": f"{__name__}:StandIn"})
+        if several.willie.antennas > 1:
+            return several
+    return load_scenario(source, keys)
 
 
 def labelled_batches(scenario: Scenario, batch: int | None) -> Iterator[tuple[Array, Array]]:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from itertools import islice
 from pathlib import Path
 from typing import Literal
 
@@ -14,14 +15,18 @@ from covertlab.text import check_size, place, read_text, shown
 MAX_BYTES = 16 << 20
 MAX_GAINS = 4_000_000
 MIN_ROWS = 2
+_MOST_LINES_ABOVE = 200
 
 Unit = Literal["amplitude", "power", "db"]
 
 _NUMBER = re.compile(r"\(?[-+−]?([.,]?\d|nan|inf)", re.I)
+_WHOLE_NUMBER = re.compile(r"\(?[-+−]?\.?\d[-+−\d.eEij ]*\)?")
+_UNIT = re.compile(r"[\[(]?([mµμun]?[sVW]|[kMG]?Hz|deg|rad|lin(ear)?|a\.u\.|units?|-|#)?[\])]?")
 _KINDS = {
     "real": r"(h|gain)?(real|re|i)(part|h)?\d*",
     "imag": r"(h|gain)?(imag|imaginary|im|q)(part|h)?\d*",
     "db": r".*(gain|power|rss|rssi|level|amplitude|magnitude|mag|h)\d*(in)?dbm?\d*|dbm?\d*",
+    "loss": r".*(loss|attenuation)\d*(in)?db\d*",
     "power": r"(channel|power|linear)*(gain|power)(linear|lin)?\d*",
     "amplitude": r"h?(amplitude|amp|magnitude|mag|abs|envelope)h?\d*",
 }
@@ -64,6 +69,8 @@ def _mat(path: Path) -> Array:
     try:
         listed = [(name, shape) for name, shape, kind in io.whosmat(path) if kind != "char"]
         arrays = [name for name, shape in listed if 1 < np.prod(shape, dtype=float) <= MAX_GAINS]
+        if len(arrays) > 1:
+            arrays = [name for name in arrays if _kind(name) != "counter"]
         loaded = io.loadmat(path, variable_names=arrays[:1]) if len(arrays) == 1 else None
     except NotImplementedError:
         raise InputError(f"{path} is in MATLAB's format 7.3; save it with -v7") from None
@@ -76,7 +83,7 @@ def _mat(path: Path) -> Array:
 
 
 def _from_array(path: Path, array: Array, unit: Unit | None) -> Array:
-    if array.dtype.kind not in "iufc" or array.squeeze().ndim not in (1, 2):
+    if array.dtype.kind not in "iufc" or array.squeeze().ndim not in (1, 2) or not array.size:
         raise InputError(
             f"{path} holds {array.dtype} of shape {array.shape}, not a vector or a table of gains"
         )
@@ -94,6 +101,16 @@ def _amplitudes(path: Path, values: Array, unit: str | None) -> Array:
             "to amplitude, power or db"
         )
     values = values.astype(float)
+    # By chance, 12 gains rise in order once in 479 million.
+    if (
+        values.shape[1] > 1
+        and len(values) >= 12
+        and (rising := (values[1:] > values[:-1]).all(0)).any()
+    ):
+        raise InputError(
+            f"{path}: column {rising.argmax() + 1} of its gains only rises, as a time does; "
+            "remove it, or in a CSV call it time"
+        )
     if unit == "db":
         return np.asarray(10 ** (np.minimum(values, 6000) / 20))
     if (values < 0).any():
@@ -124,6 +141,8 @@ def _table(path: Path, unit: Unit | None) -> Array:
         raise InputError(
             f"{path} has {len(used)} columns and no header; name them, as real,imag or time,power"
         )
+    if present == ["loss"]:
+        return _amplitudes(path, -columns.real, "db")
     return _amplitudes(path, columns.real, unit or present[0] or None)
 
 
@@ -135,27 +154,19 @@ def _kind(cell: str) -> str:
 
 
 def _cells(path: Path) -> tuple[list[str], dict[int, list[str]]]:
-    """The header, which is the last line before the numbers, and the rows by their lines."""
+    """The header, if there is one, and the rows by their lines."""
     lines = {
         number: line
         for number, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1)
         if line.strip(' \t,;|"\xa0')
     }
-    numeric = (n for n, line in lines.items() if _NUMBER.match(line.lstrip(" \t\"'\xa0,;")))
-    starts = [
-        n
-        for n in numeric
-        if not re.search(r"[a-df-hk-z]{2}", re.sub("(?i)nan|inf", "", lines[n]), re.I)
-    ][:1]
-    if not starts:
-        raise InputError(f"{path} has no rows of numbers")
-    above = [line for number, line in lines.items() if number < starts[0]]
+    header, start = _named_header(lines) or _header_above_numbers(path, lines)
     body = {
-        n: line for n, line in lines.items() if n >= starts[0] and not line.lstrip().startswith("#")
+        n: line for n, line in lines.items() if n >= start and not line.lstrip().startswith("#")
     }
-    model = above[-1].lstrip("#% ") if above else body[starts[0]]
+    model = header.lstrip("#% ") if header else body[start]
     mark = next((mark for mark in ";\t|," if mark in model), None)
-    if mark is None and len(re.findall(r"(?:^|\s)\(?[-−]?[\d.]", body[starts[0]].strip())) > 1:
+    if mark is None and len(re.findall(r"(?:^|\s)\(?[-−]?[\d.]", body[start].strip())) > 1:
         mark = " "
 
     def split(line: str) -> list[str]:
@@ -169,18 +180,48 @@ def _cells(path: Path) -> tuple[list[str], dict[int, list[str]]]:
             cells.pop()
         return [cell.strip() for cell in cells]
 
-    return split(model) if above else [], {number: split(line) for number, line in body.items()}
+    return split(model) if header else [], {number: split(line) for number, line in body.items()}
+
+
+def _named_header(lines: dict[int, str]) -> tuple[str, int] | None:
+    """A line that names a column of gains just above numbers, and the line where those start."""
+    header, has_units = "", False
+    for number, line in islice(lines.items(), _MOST_LINES_ABOVE):
+        cells = [cell.strip("#%\"' \r\xa0") for cell in re.split(r"[;\t|,]", line[:2000])]
+        if any(_WHOLE_NUMBER.fullmatch(cell) for cell in cells):
+            if header:
+                return header, number
+        elif any(_kind(cell) in _KINDS for cell in cells):
+            header, has_units = line, False
+        elif has_units or not all(_UNIT.fullmatch(cell) for cell in cells):
+            header = ""
+        else:
+            has_units = True
+    return None
+
+
+def _header_above_numbers(path: Path, lines: dict[int, str]) -> tuple[str, int]:
+    header = ""
+    for number, line in lines.items():
+        words = re.search(r"[a-df-hk-z]{2}", re.sub("(?i)nan|inf", "", line), re.I)
+        if _NUMBER.match(line.lstrip(" \t\"'\xa0,;")) and not words:
+            return header, number
+        header = line
+    raise InputError(f"{path} has no rows of numbers")
 
 
 def _numbers(where: str, row: list[str], used: list[int], width: int) -> list[complex]:
     if not used[-1] < len(row) <= width:
+        hint = "decimal commas need semicolons between the cells"
         raise InputError(
-            f"{where}: the row has {len(row)} cells, and the table {width} columns; decimal "
-            "commas need semicolons between the cells"
+            f"{where}: the row has {len(row)} cells, and the table {width} columns; "
+            + (hint if len(row) > width else "a gain is missing")
         )
     numbers = []
     for cell in (row[at] for at in used):
         text = re.sub(r"\s", "", cell).replace("−", "-").replace(",", ".")
+        if text.startswith("(") and not text.endswith(("i)", "j)")):
+            raise InputError(f"{where}: {shown(cell)} may be negative; use a sign, not brackets")
         try:
             numbers.append(complex(re.sub(r"i(?=\)?$)", "j", text)))
         except ValueError:

@@ -3,11 +3,11 @@
 import base64
 import pickle
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from types import ModuleType
 
 import cloudpickle
 
-from covertlab.control.provenance import own_imports
 from covertlab.errors import InputError
 from covertlab.models import user_code
 
@@ -15,8 +15,8 @@ from covertlab.models import user_code
 def pack(reference: str) -> str:
     """The object with the code of the user's own modules, which a worker may not have."""
     thing = user_code.registered(reference)
-    modules = [sys.modules[name] for name in own_imports({"": thing, "type": type(thing)}, {})]
-    modules = [m for m in modules if m.__name__ not in cloudpickle.list_registry_pickle_by_value()]
+    already = cloudpickle.list_registry_pickle_by_value()
+    modules = [module for module in _own_modules() if module.__name__ not in already]
     try:
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
@@ -29,6 +29,19 @@ def pack(reference: str) -> str:
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
+
+
+def _own_modules() -> Iterator[ModuleType]:
+    """All that are not installed. The pickle takes from them only what the object refers to."""
+    for name, module in list(sys.modules.items()):
+        names = vars(module) if type(module) is ModuleType else {}
+        file = names.get("__file__") or ""
+        if (
+            names.get("__name__") == name
+            and file.endswith(".py")
+            and not user_code.is_installed(file)
+        ):
+            yield module
 
 
 def unpack(objects: Iterable[tuple[str, str]]) -> None:

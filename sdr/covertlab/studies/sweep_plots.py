@@ -247,7 +247,8 @@ class _Plot:
                 text.set_parse_math(False)
         done = [row for row in self._rows.flat if row["status"] == COMPLETE]
         engines = " and ".join(sorted({row["engine"] for row in done}))
-        how = f"{engines} engine, {_span(done, 'slots')} slots of N = {_span(done, 'samples')}"
+        unit = "paired slots" if all(row["paired"] for row in done) else "slots"
+        how = f"{engines} engine, {_span(done, 'slots')} {unit} of N = {_span(done, 'samples')}"
         title = "; ".join(filter(None, [self._where, how]))
         figure.suptitle(title, fontsize=9, color=GREY, parse_math=False)
 

@@ -148,10 +148,10 @@ documentation: |-
     Slots: how many to run; 0 runs until stopped, or until a source ends.
     Seed: the same seed gives the same records.
     Sample Rate: paces the run, in samples a second. No Throttle is needed.
-    Other Keys: any scenario keys, as in: link.noise_bob=-3dB willie.threshold=40
+    Other Keys: any scenario keys, as in: link.noise_bob=-3dB willie.threshold=40. Your own models go here too, as in: scheme=mine.py:f law=mine.py:g
     Run Folder: a new folder; if empty, one under runs/.
     Telemetry, Commands: ZeroMQ endpoints, or auto, or none.
-    Score Input: Yes when the scenario's willie.detector needs the Warden block.
+    Score Input: Yes when the scenario's willie.detector or willie.knows needs the Warden block.
     Patience: the run fails after this many seconds without a slot; 0 waits for ever.
 
 file_format: 1

@@ -46,7 +46,7 @@ templates:
   make: Emulator(${controller}.plans_on_lanes(${lanes}))
 
 documentation: |-
-  Quasi-static fading from each transmitter to Bob and to Willie, and each receiver's noise. In an FDMA scenario the FDMA Uplink adds the noise instead.
+  The gains of the scenario's channel.law from each transmitter to Bob and to Willie, each user's share of P_max, and each receiver's noise. In an FDMA scenario the FDMA Uplink adds the noise instead.
 
   Inputs:
     alice: Alice's samples.
@@ -59,7 +59,7 @@ documentation: |-
 
   Parameters:
     Controller: the ID of the flowgraph's Controller block.
-    Lanes: the vector length, at least the power of two above K. The run names it if it is too small.
+    Lanes: the vector length, at least the most users who can be on: the power of two above K for the paper's cover, and up to M for others. The run names it if it is too small.
     Willie's Antennas: the scenario's willie.antennas.
 
 file_format: 1

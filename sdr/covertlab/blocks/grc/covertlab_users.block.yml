@@ -29,13 +29,13 @@ templates:
   make: Users(${controller}.plans_on_lanes(${lanes}))
 
 documentation: |-
-  All M users. Each one whose own gain at Bob is at most tau sends Gaussian interference at P_max in Alice's band.
+  All M users. Those whom the scenario's cover.scheme switches on send Gaussian interference at P_max in Alice's band. Where a cover gives a user less power, the Fading Emulator scales that lane.
 
   Output:
     lanes: one lane for each user that is on, in the order of their numbers; the rest are zero.
 
   Parameters:
     Controller: the ID of the flowgraph's Controller block.
-    Lanes: the vector length, at least the power of two above K. The run names it if it is too small.
+    Lanes: the vector length, at least the most users who can be on: the power of two above K for the paper's cover, and up to M for others. The run names it if it is too small.
 
 file_format: 1

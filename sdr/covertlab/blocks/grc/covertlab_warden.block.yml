@@ -37,7 +37,7 @@ templates:
   make: WardenDetector(${controller}.plans)
 
 documentation: |-
-  Willie with the scenario's willie.detector: covariance, change or custom. His threshold is trained on a simulated run before the flowgraph starts. Set the Controller's Score Input to Yes.
+  Willie with the scenario's willie.detector: covariance, change, informed, or your own function, class or classifier as file.py:name. He is told the facts in willie.knows. Where theory has no threshold for him, it is trained on a simulated run before the flowgraph starts. Set the Controller's Score Input to Yes.
 
   Inputs:
     in: each of his antennas.

@@ -93,10 +93,13 @@ class Comparison:
         return lines
 
     def _gain(self, warden: str, rule: str) -> str:
-        return f"{self.entries[warden][rule].value / self.entries[warden][_PAPERS].value - 1:+.0%}"
+        ratio = self.entries[warden][rule].value / self.entries[warden][_PAPERS].value
+        return f"{ratio - 1:+.0%}".replace("-", "−")
 
     def table(self) -> list[tuple[str, ...]]:
-        rows = [("Willie", "Rule", "K", "P_a", "Measured DEP", "Throughput", "Against on-off")]
+        rows: list[tuple[str, ...]] = [
+            ("Willie", "Rule", "K", "P_a", "Measured DEP", "Throughput", "Against on-off")
+        ]
         for warden, entries in self.entries.items():
             for rule, entry in entries.items():
                 design, dep = entry.run["design"], entry.run["measured"]["dep"]
@@ -111,7 +114,7 @@ class Comparison:
                         "" if rule == _PAPERS else self._gain(warden, rule),
                     )
                 )
-        return list(rows)
+        return rows
 
     def rows(self) -> list[dict[str, Any]]:
         return [
