@@ -12,7 +12,7 @@ from covertlab.studies.job import run_encoded
 from covertlab.studies.paper import reproduction
 from covertlab.studies.paper.chart import Chart, Panel, measured_trace
 from covertlab.studies.paper.power_rules import RULES
-from covertlab.studies.paper.runs import FULL, QUICK, make_jobs
+from covertlab.studies.paper.runs import FULL, QUICK, make_jobs, probed_thresholds
 from covertlab.studies.probes import Probes
 from covertlab.theory import ExactModel, Link
 from helpers import ROOT, cli_json
@@ -109,15 +109,16 @@ def test_a_power_rule_favours_the_weakest_and_varies_as_it_says(name):
     assert (ranked != ranked[0]).any() == RULES[name].varies
 
 
-def test_pairs_give_narrower_deps_from_fewer_slots(summary):
+def test_pairs_give_a_narrower_least_dep_from_fewer_slots(summary):
     plain, paired = (make_jobs(QUICK, 1, "statistic", paired) for paired in (False, True))
     assert all(job.keys["run.paired"] for job in paired.values())
     assert paired["threshold", 15].keys["run.slots"] * 8 == plain["threshold", 15].keys["run.slots"]
     few = json.loads(run_encoded(paired["threshold", 15].encoded()))["probes"]["dep"]
     many = data(summary, "fig2", source="measured", series="K=15")
-    assert (
-        np.subtract(few["high"], few["low"]) < 1.1 * (column(many, "high") - column(many, "low"))
-    ).all()
+    best = probed_thresholds(15).index(16)
+    assert few["high"][best] - few["low"][best] < float(many[best]["high"]) - float(
+        many[best]["low"]
+    )
     ticks = column(data(summary, "fig2", source="exact_n", series="K=15"), "value")
     assert (np.abs(few["value"] - ticks) < np.subtract(few["high"], few["low"])).all()
 

@@ -25,7 +25,7 @@ class PowerRule(Cover):
         users = users[rows, strengths[rows, users].argsort(axis=1)]
         # `tau` has no generator. A phase is as good: uniform, and independent of every |h|.
         lots = np.angle(gains[rows, users[:, :k]]) / (2 * np.pi) % 1
-        powers = np.zeros_like(strengths)
+        powers: Array = np.zeros_like(strengths)
         powers[rows, users[:, :k]] = self.levels(strengths[rows, users], lots)
         return powers
 

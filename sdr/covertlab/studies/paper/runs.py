@@ -25,7 +25,7 @@ RATE_SPAN = (0.004, 0.09)
 _RATES = (0.02, 0.034, 0.044, 0.052, 0.056, 0.06, 0.064, 0.067, 0.07, 0.073, 0.077, 0.084)
 
 # By how much pairs cut each kind of run. A pair has Alice in it, as one unpaired slot in two has,
-# and its DEP has an eighth of the variance or less where Willie's advantage is under 0.14.
+# and near the covert limit its DEP has about an eighth of the variance, or less.
 _PAIRED_SAVINGS = {"threshold": 8, "willie": 8, "cooperators": 8, "rate": 2, "bob": 2}
 
 # A run's kind, then its place within that kind.
