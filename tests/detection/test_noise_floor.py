@@ -104,6 +104,12 @@ def test_a_long_burst_is_no_floor(detect, like_noise, drift):
     assert ["taken for a burst" in line for line in doubts(summary)] == [True] * like_noise
 
 
+def test_long_bursts_that_touch_are_no_flight_of_steps(detect):
+    on = abs(np.arange(WINDOWS) - 799.5) < 400
+    gain_db = on.repeat(WINDOW) * np.where(TIME < 0.4, 14.0, 5.0)
+    checked(detect, write("a.cf32", received(gain_db + TIME, ~ALL)), on=on)
+
+
 def test_a_carrier_that_lasts_to_the_end_is_a_burst(detect):
     on = np.arange(WINDOWS) > 700
     assert checked(detect, write("a.cf32", received(on=on, snr=20)), on=on)["moving_floor"] is None
@@ -170,6 +176,11 @@ def test_noise_under_one_count(detect, name, kind, centre, sigma):
     listed = detect.windows(name, *FLAGS)["energy"][~ON]
     step = np.diff(np.unique(listed.round(12))).max(initial=2 / 128**2 / WINDOW)
     assert summary["threshold"] < listed.max() + 1.5 * step
+
+
+def test_rare_counts_behind_a_band_filter(detect):
+    in_counts(received(power=2 * 0.16**2, snr=900), "i1", 0).tofile("a.ci8")
+    checked(detect, "a.ci8", "--rate", 1e6, "--width", 4e5, least=0)
 
 
 def test_a_gain_step_out_of_the_quantiser(detect):

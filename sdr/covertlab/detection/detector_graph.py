@@ -115,8 +115,7 @@ class DetectorGraph:
         """Note the chunk's lost and dead runs, and give them, counted from its start."""
         samples, runs = chunk.samples, np.empty((0, 2), int)
         self._lost.add(chunk.lost, np.ones(len(chunk.lost)))
-        if self._grain:
-            runs = repeats(samples, self._grain.dead_run)
+        if self._grain and len(runs := repeats(samples, self._grain.dead_run)):
             # A clipped signal repeats too, but briefly. A run at an end may go on past it.
             long = (runs[:, 1] - runs[:, 0] >= _LONG_RUN) | np.isin(runs, (0, samples.size)).any(1)
             self._dead.add(chunk.start + runs, np.abs(samples[runs[:, 0]]) ** 2.0 * long)

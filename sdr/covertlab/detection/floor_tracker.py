@@ -24,6 +24,7 @@ _LIVE_HOLD_SAMPLES, _LEAST_LIVE_HOLD = 1 << 22, 256
 # While a live floor moves, it is fitted afresh after this many windows, and lags by the margin.
 _LIVE_STRIDE, _LIVE_MARGIN = 256, 64
 _HISTORY = 2048
+_BATCH = 4096
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,10 @@ class _History:
     times: Array = field(default_factory=lambda: np.empty(0))
     energies: Array = field(default_factory=lambda: np.empty(0))
 
+    def extend(self, times: Array, energies: Array) -> None:
+        self.times = np.concatenate([self.times, times])[-_HISTORY:]
+        self.energies = np.concatenate([self.energies, energies])[-_HISTORY:]
+
 
 class FloorTracker:
     """`give` gets every window that `take` does, in order, with its threshold and decision."""
@@ -78,7 +83,7 @@ class FloorTracker:
         self._histories: dict[int, _History] = {}
         self._held: deque[Windows] = deque()
         self._count = self._since_fit = 0
-        self._due = patience.first
+        self._due, self._was_steady = patience.first, False
         self.remarks = FloorRemarks(capture, setting)
         self.noise: NoiseThreshold | None = setting.noise
 
@@ -94,7 +99,8 @@ class FloorTracker:
             self._since_fit += part.start.size
             if not self._due:
                 self._due = self._patience.stride
-                self._decide(is_last=False)
+                if not self._pass_on_steady():
+                    self._decide(is_last=False)
 
     def finish(self) -> None:
         if self._count:
@@ -108,6 +114,22 @@ class FloorTracker:
         rows[0], rows[1], rows[2] = law.mean, law.spread, law.step
         rows[3] = self._setting.thresholds(starts)
         return rows
+
+    def _pass_on_steady(self) -> bool:
+        """Decide at once on live windows that are plainly more of the same steady noise."""
+        law = self._setting.law
+        if not (law and self._was_steady and self._since_fit < _HISTORY // 2):
+            return False
+        energies = np.concatenate([each.energy for each in self._held])
+        scores = (energies - law.mean) / max(law.spread, law.step)
+        quiet = (scores < 3.5) & np.concatenate([each.live for each in self._held])
+        count = np.count_nonzero(quiet)
+        if not quiet[-1] or 2 * count < quiet.size or abs(scores[quiet].sum()) > 3 * count**0.5:
+            return False
+        starts = np.concatenate([each.start for each in self._held])
+        self._histories[0].extend(starts[quiet] / self._setting.window, energies[quiet])
+        self._release(self._count, self._steady(starts))
+        return True
 
     def _decide(self, is_last: bool) -> None:
         setting = self._setting
@@ -144,6 +166,8 @@ class FloorTracker:
             if floor:
                 self._settle(int(tunings[group[0]]), each, floor, until)
         self._release(ready, rows)
+        is_simple = self._patience.is_live and not self._tunings.any() and not self._count
+        self._was_steady = is_simple and all(each and not each.moves for each in floors)
 
     def _series(self, tuning: int, times: Array, energies: Array) -> Series:
         history = self._histories.setdefault(tuning, _History())
@@ -198,10 +222,9 @@ class FloorTracker:
             return
         since = series.times[series.settled] - 1
         self.remarks.hear([doubt for doubt in floor.doubts if since <= doubt.begin < until])
-        quiet = done & (floor.quiet(series.energies) | (np.arange(done.size) < series.settled))
-        history = self._histories[tuning]
-        history.times = series.times[quiet][-_HISTORY:]
-        history.energies = series.energies[quiet][-_HISTORY:]
+        quiet = done & floor.quiet(series.energies)
+        fresh = quiet & (np.arange(done.size) >= series.settled)
+        self._histories[tuning].extend(series.times[fresh], series.energies[fresh])
         if floor.moves:
             at = int(np.count_nonzero(done)) - 1
             law = NoiseLaw(float(floor.mean[at]), float(floor.spread[at]), float(floor.step[at]))
@@ -213,7 +236,12 @@ class FloorTracker:
     def _release(self, ready: int, rows: Array) -> None:
         at = 0
         while at < ready:
-            windows, rest = self._held.popleft().split(ready - at)
+            batches = [self._held.popleft()]
+            size = batches[0].start.size
+            while self._held and not self._held[0].opens and size < _BATCH:
+                batches.append(self._held.popleft())
+                size += batches[-1].start.size
+            windows, rest = Windows.joined(batches).split(ready - at)
             if rest.start.size:
                 self._held.appendleft(rest)
             self._count -= windows.start.size

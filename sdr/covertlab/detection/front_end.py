@@ -1,5 +1,6 @@
 """What comes before the detector: removing DC, and selecting a band."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ MIN_WIDTH = 1e-3
 _STOP_DB = 80
 _TRANSITION = 0.2
 _DC_BLOCK = 256
+_RARE_COUNTS = 500
 
 
 @dataclass(frozen=True)
@@ -65,8 +67,12 @@ class FrontEnd:
         return not self.removes_dc and self.taps is None
 
     def quantum(self, grain: Grain | None) -> float:
-        """One count, if the energies show it. A band filter blends the counts into fine noise."""
-        return grain.quantum if grain and self.taps is None else 0.0
+        """One count, as the energies show it. A band filter blends the counts into fine noise,
+        unless they are rare.
+        """
+        if grain is None or (self.taps is not None and grain.dead_run < _RARE_COUNTS):
+            return 0.0
+        return grain.quantum * math.sqrt(self.share)
 
     def centred(self, samples: Array, unused: Array) -> Array:
         """A chunk less its DC: the median of short means, which a burst's carrier can't move.

@@ -6,8 +6,8 @@ from covertlab.arrays import Array
 from covertlab.detection.noise_survey import Survey
 from covertlab.dsp.noise_law import NoiseLaw
 
-# Receivers are seldom run with their noise above −30 dBFS.
-_LOUD = 1e-3
+# Receivers are seldom run with their noise above −30 dBFS, and hardly ever above −15.
+_LOUD, _VERY_LOUD, _FULL_SCALE = 1e-3, 0.03, 2.0
 _MARGIN = 1e-3
 
 
@@ -43,7 +43,7 @@ def _has_steady_envelope(noise: NoiseLaw | None, samples: Array, window: int) ->
 
 
 def _is_gated(found: Survey, sound: Array, noise: NoiseLaw | None) -> bool:
-    """Whether the capture is mostly silent, and each piece of sound is of one level throughout."""
+    """Whether the capture is often silent, and each piece of sound is of one level throughout."""
     pieces = np.cumsum(~sound | found.opens)
     begins = sound[1:] & ~sound[:-1]
     ends = sound[:-1] & ~sound[1:]
@@ -56,4 +56,6 @@ def _is_gated(found: Survey, sound: Array, noise: NoiseLaw | None) -> bool:
     bursts = pieces[1:][over[1:] & over[:-1]]
     if np.isin(bursts, pieces[quiet]).any():  # A burst stands out from noise beside it.
         return False
+    if _VERY_LOUD < noise.mean <= _FULL_SCALE:
+        return bool(found.dead.mean() > 0.2)
     return bool(found.dead.mean() > (0.5 if noise.mean > _LOUD else 0.8))

@@ -29,6 +29,12 @@ class Windows(NamedTuple):
     def live(self) -> Array:
         return np.asarray(self.valid & ~self.dead)
 
+    @classmethod
+    def joined(cls, batches: list["Windows"]) -> "Windows":
+        names = (name for name in cls._fields if name != "opens")
+        arrays = {name: np.concatenate([getattr(each, name) for each in batches]) for name in names}
+        return cls(**arrays, opens=batches[0].opens)
+
     def split(self, at: int) -> tuple["Windows", "Windows"]:
         def part(which: slice, opens: bool) -> Windows:
             arrays = {name: each[which] for name, each in self._asdict().items() if name != "opens"}

@@ -66,9 +66,15 @@ class Sorter:
     bursts: list[Stretch] = field(default_factory=list)
 
     def floor(self, lines: list[Line]) -> list[Stretch]:
-        stretches = self._without_dips(self._joined(self._without_edges(lines)))
+        stretches = self._without_dips(
+            self._joined(self._without_bumps(self._without_edges(lines)))
+        )
         # A burst at an end is judged last, when the bursts that it may resemble are known.
-        while found := self._inner_bursts(stretches) or self._outer_bursts(stretches):
+        while found := (
+            self._inner_bursts(stretches)
+            or self._excursion(stretches)
+            or self._outer_bursts(stretches)
+        ):
             self.bursts += [stretches[at] for at in sorted(found)]
             kept = (each for at, each in enumerate(stretches) if at not in found)
             stretches = self._joined([line for each in kept for line in each.lines])
@@ -84,6 +90,21 @@ class Sorter:
         if not gentle:
             return lines
         return [*lines[: gentle[0]], *(lines[at] for at in gentle), *lines[gentle[-1] + 1 :]]
+
+    def _without_bumps(self, lines: list[Line]) -> list[Line]:
+        """A short line over level neighbours is a burst, even if it is too weak to show a jump."""
+
+        def is_bump(at: int, line: Line) -> bool:
+            beside = [each for each in lines[max(0, at - 1) : at + 2] if each is not line]
+            return (
+                line.end - line.begin < max(_SHORT_WINDOWS, LONG_SHARE / 2 * self.times.size)
+                and len(beside) > (line.end - line.begin >= _SHORT_WINDOWS)
+                and all(not each.slope and each.level < line.level for each in beside)
+                and abs(beside[0].level - beside[-1].level) < self.sigma
+                and not (self._jump(beside[0], line) if at else self._jump(line, beside[0]))
+            )
+
+        return [line for at, line in enumerate(lines) if not is_bump(at, line)]
 
     def _joined(self, lines: list[Line]) -> list[Stretch]:
         stretches = [Stretch([lines[0]])]
@@ -146,6 +167,20 @@ class Sorter:
             or this.windows < LONG_SHARE / 2 * self.times.size
             or self._drifts(before)
         )
+
+    def _excursion(self, stretches: list[Stretch]) -> set[int]:
+        """Bursts that touch look like a flight of steps, until the level is back where it was."""
+        for first, before in enumerate(stretches[:-3]):
+            left = before.lines[-1].at(before.end)
+            for at in range(first + 1, len(stretches)):
+                this = stretches[at]
+                height = this.lines[0].at(this.begin) - left
+                if at > first + 2 and abs(height) < self.sigma:
+                    return set(range(first + 1, at))
+                around = (stretches[at - 1], this, next(iter(stretches[at + 1 :]), None))
+                if height < self.sigma or self._is_settled(this) or self._is_segment(*around):
+                    break
+        return set()
 
     def _drifts(self, stretch: Stretch) -> bool:
         line = stretch.lines[-1]

@@ -75,6 +75,8 @@ def share_below(energies: Array, mean: Array, spread: Array, step: Array) -> Arr
     shares, fine = np.empty(energies.size), step == 0
     shape = (mean[fine] / spread[fine]) ** 2
     shares[fine] = special.gammainc(shape, energies[fine] * shape / mean[fine])
+    if fine.all():
+        return shares
     size, events = _poisson(mean[~fine], spread[~fine], step[~fine])
     count = (energies + step / 2 - mean)[~fine] / size + events + 0.5
     shares[~fine] = np.where(count > 0.25, special.gammaincc(np.abs(count), events), 0)
@@ -117,6 +119,11 @@ def quietest_noise(energies: Array, false_alarm: float, parts: float = 1) -> Noi
     """
     usual = threshold_from_mixture(energies, false_alarm, parts)
     energies = energies[energies > 0]
+    law = NoiseLaw.of(usual).of_parts(parts)
+    if np.mean(energies < law.threshold(1 - 1e-4)) < LEAST_NOISE / 2 and (
+        distance(energies[energies <= law.threshold(1e-3)], law) < 0.03
+    ):
+        return usual
     for share in (0.1, 0.05, 0.025, 0.0125):
         rough = NoiseLaw.of(threshold_from_mixture(energies, false_alarm, 1, share))
         # Moments make more of a few windows than two quantiles do.
