@@ -14,7 +14,7 @@ from covertlab.detection.floor_tracker import FloorTracker
 from covertlab.detection.overview import Overview
 from covertlab.detection.request import Request
 from covertlab.detection.results_folder import ResultsFolder
-from covertlab.detection.setting import Setting
+from covertlab.detection.threshold_setting import Setting
 from covertlab.detection.truth import MIXED, Truth, estimate
 from covertlab.detection.windows import Windows
 from covertlab.dsp.false_alarm import NoiseThreshold

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.detection.setting import Setting
+from covertlab.detection.threshold_setting import Setting
 from covertlab.dsp.noise_law import share_below
 
 _BINS = 64

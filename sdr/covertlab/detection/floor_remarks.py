@@ -4,7 +4,7 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.detection.fit_check import FitCheck
-from covertlab.detection.setting import Setting
+from covertlab.detection.threshold_setting import Setting
 from covertlab.detection.windows import Windows
 from covertlab.dsp.noise_floor import Doubt
 from covertlab.records.iq.capture import Capture

@@ -12,7 +12,7 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.detection.floor_remarks import FloorRemarks
 from covertlab.detection.front_end import FrontEnd
-from covertlab.detection.setting import Setting
+from covertlab.detection.threshold_setting import Setting
 from covertlab.detection.windows import Windows
 from covertlab.dsp.false_alarm import MIN_WINDOWS, NoiseThreshold
 from covertlab.dsp.noise_floor import Floor, Series, follow_floor, is_steady

@@ -18,8 +18,8 @@ from covertlab.detection.floor_tracker import FloorTracker, Patience
 from covertlab.detection.front_end import FrontEnd
 from covertlab.detection.request import Request
 from covertlab.detection.results_folder import ResultsFolder
-from covertlab.detection.setting import Setting
 from covertlab.detection.threshold_choice import choose_setting
+from covertlab.detection.threshold_setting import Setting
 from covertlab.detection.windows import Windows
 from covertlab.dsp.energy import total_energy
 from covertlab.errors import InputError

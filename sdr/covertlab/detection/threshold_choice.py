@@ -10,8 +10,8 @@ from covertlab.detection.chunk_reader import MAX_LOOK_AHEAD, Reader, length
 from covertlab.detection.front_end import FrontEnd
 from covertlab.detection.noise_survey import Survey, glimpse, grain_of, survey
 from covertlab.detection.request import DEFAULT_FALSE_ALARM, Request, noise_span
-from covertlab.detection.setting import Setting
 from covertlab.detection.squelch import squelch_threshold
+from covertlab.detection.threshold_setting import Setting
 from covertlab.dsp.dead_samples import Grain
 from covertlab.dsp.false_alarm import (
     MIN_WINDOWS,

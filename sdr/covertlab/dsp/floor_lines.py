@@ -171,15 +171,16 @@ class Sorter:
     def _excursion(self, stretches: list[Stretch]) -> set[int]:
         """Bursts that touch look like a flight of steps, until the level is back where it was."""
         for first, before in enumerate(stretches[:-3]):
-            left = before.lines[-1].at(before.end)
+            left, lowest = before.lines[-1].at(before.end), math.inf
             for at in range(first + 1, len(stretches)):
                 this = stretches[at]
                 height = this.lines[0].at(this.begin) - left
-                if at > first + 2 and abs(height) < self.sigma:
+                if at > first + 2 and abs(height) < max(self.sigma, lowest / 5):
                     return set(range(first + 1, at))
                 around = (stretches[at - 1], this, next(iter(stretches[at + 1 :]), None))
                 if height < self.sigma or self._is_settled(this) or self._is_segment(*around):
                     break
+                lowest = min(lowest, height)
         return set()
 
     def _drifts(self, stretch: Stretch) -> bool:
