@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 from scipy import stats
@@ -5,8 +6,11 @@ from scipy import stats
 from benchmarks.generator import p_values
 from covertlab.dsp.draws import draw_weakest, fill_gamma
 from covertlab.dsp.fading import Fading, FadingLaw
-from covertlab.dsp.gaussian import Purpose, box_muller, gaussian, philox
+from covertlab.dsp.gaussian import Purpose, box_muller, fill_words, gaussian
+from covertlab.dsp.generator import philox
 from covertlab.dsp.selection import kth_smallest, switch_on
+
+compiled_philox = numba.njit(lambda counter, key: philox(counter, key))
 
 
 @pytest.mark.parametrize(
@@ -22,7 +26,7 @@ from covertlab.dsp.selection import kth_smallest, switch_on
     ],
 )
 def test_philox(counter, key, expected):
-    assert philox(tuple(map(np.uint64, counter)), np.uint64(key)) == expected
+    assert compiled_philox(tuple(map(np.uint64, counter)), np.uint64(key)) == expected
 
 
 def test_moments_tails_whiteness_and_independence():
@@ -51,6 +55,16 @@ def test_the_polynomials_against_the_library_functions():
     radius = np.sqrt(-np.log((words[0] % 2**31 + 0.5) / 2**31)) * np.where(words[0] >> 31, -1, 1)
     exact = radius * np.exp(1j * np.pi * words[1].view(np.int32) / 2**32)
     assert np.abs((real + 1j * imag) / exact - 1).max() < 2e-6
+
+
+@pytest.mark.parametrize("samples", [2, 16, 30, 64, 150])
+def test_whole_registers_give_the_samples_that_single_words_give(samples):
+    sizes, angles = np.empty((2, samples // 2), np.uint64)
+    real, imag = np.empty((2, samples), np.float32)
+    fill_words(2**62 + 5, int(Purpose.USER), 2**40 + 3, 999_999, 0, sizes, angles)
+    box_muller(sizes, angles, real, imag)
+    made = gaussian(2**62 + 5, Purpose.USER, 2**40 + 3, 1, samples, 999_999)[0]
+    assert (made == real + 1j * imag).all()
 
 
 def test_a_sample_depends_on_its_place_alone():

@@ -1,10 +1,11 @@
-"""The wideband uplink, through GNU Radio's channeliser."""
+"""The wideband uplink."""
 
 import json
 from pathlib import Path
 
 import numpy as np
 import pytest
+from gnuradio import blocks, filter, gr
 from scipy import special
 
 import covertlab
@@ -12,7 +13,7 @@ from covertlab.analysis.report import fdma as report
 from covertlab.blocks import fdma_receiver, fdma_uplink
 from covertlab.blocks.channeliser import channelise, sound
 from covertlab.control.uplink import RateAccount, own_signals
-from covertlab.dsp.bands import SPAN, Bands, Synthesiser
+from covertlab.dsp.bands import SPACING, SPAN, Analyser, Bands, Synthesiser
 from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.dsp.gaussian import Purpose, gaussian
 from covertlab.errors import CovertlabError, InputError
@@ -28,7 +29,7 @@ def synthesise(bands, samples, pieces=1):
     wideband = np.zeros((len(padded), bands.interpolation), np.complex64)
     synthesiser = Synthesiser(bands)
     for part, out in zip(*(np.array_split(a, pieces) for a in (padded, wideband)), strict=True):
-        synthesiser.add(part, out.reshape(-1))
+        synthesiser.add(part[:, 0].copy(), part[:, 1:].copy(), out.reshape(-1))
     return wideband.reshape(-1)
 
 
@@ -38,6 +39,25 @@ def test_every_band_comes_back_in_place_and_on_time(users):
     sent = gaussian(1, Purpose.OWN_BAND, 0, 100, bands.count)
     wideband = synthesise(bands, sent, pieces=17)
     assert np.abs(channelise(bands, wideband) - sent).max() < 1e-3
+
+
+@pytest.mark.parametrize(("users", "kept"), [(1, 2), (7, 8), (64, 1)])
+def test_the_analysis_bank_gives_what_gnu_radios_channeliser_gives(users, kept):
+    bands, top = Bands(users), gr.top_block()
+    wideband = gaussian(2, Purpose.WIDEBAND_NOISE, 0, 90, bands.interpolation)
+    split = blocks.stream_to_streams(gr.sizeof_gr_complex, bands.channels)
+    bank = filter.pfb_channelizer_ccf(bands.channels, bands.pulse.tolist(), 1)
+    sinks = [blocks.vector_sink_c() for _ in range(bands.channels)]
+    top.connect(blocks.vector_source_c(wideband.ravel()), split)
+    for channel, sink in enumerate(sinks):
+        top.connect((split, channel), (bank, channel))
+        top.connect((bank, channel), sink)
+    top.run()
+    theirs = np.array([sinks[channel].data() for channel in bands.channel_map[:kept]]).T
+    ours, analyser = np.empty((90, kept), np.complex64), Analyser(bands, kept)
+    for piece in np.split(np.arange(90), [1, 5, 16, 28, 70]):
+        analyser.pick(wideband[piece], ours[piece[0] : piece[-1] + 1])
+    assert np.abs(ours - theirs[SPACING - 1 :: SPACING]).max() < 1e-5
 
 
 def test_a_user_is_where_the_layout_says():

@@ -2,7 +2,8 @@ import argparse
 import importlib
 
 BENCHMARKS = {
-    "engines": "each engine beside the stock flowgraph (the default)",
+    "engines": "each path beside the released commit and the stock flowgraph (the default)",
+    "answers": "paired runs, measured designs, and a user's own cover",
     "scaling": "time and peak memory at ten times M, K, N and slots; short slots",
     "startup": "--help, design, and a second run's first slot",
     "generator": "the generator's statistical tests on 10⁹ samples",

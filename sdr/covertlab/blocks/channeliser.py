@@ -1,10 +1,13 @@
-"""GNU Radio's polyphase channeliser, matched to the uplink's pulse and aligned with its slots."""
+"""Picking bands out of the wideband stream, with a filter matched to the uplink's pulse."""
+
+from collections.abc import Callable
 
 import numpy as np
-from gnuradio import blocks, filter, gr
+from gnuradio import blocks, gr
 
 from covertlab.arrays import Array
-from covertlab.dsp.bands import SPACING, SPAN, Bands, Synthesiser
+from covertlab.blocks.base import Block
+from covertlab.dsp.bands import SPAN, Analyser, Bands, Synthesiser
 from covertlab.dsp.gaussian import Purpose, gaussian
 
 _SOUNDING_SAMPLES = 2048
@@ -16,29 +19,43 @@ class Channeliser(gr.hier_block2):  # type: ignore[misc]
     The filters' delay is removed: output sample s is the sample s that was sent.
     """
 
-    def __init__(self, bands: Bands, kept: int, buffered_samples: int = 4096) -> None:
+    def __init__(
+        self,
+        bands: Bands,
+        kept: int,
+        batch_samples: int = 2048,
+        on_error: Callable[[BaseException], None] | None = None,
+    ) -> None:
         size = gr.sizeof_gr_complex
         super().__init__(
             "channeliser", gr.io_signature(1, 1, size), gr.io_signature(1, 1, size * kept)
         )
-        split = blocks.stream_to_streams(size, bands.channels)
-        bank = filter.pfb_channelizer_ccf(bands.channels, bands.pulse.tolist(), 1)
-        bank.set_channel_map(bands.channel_map[:kept].tolist())
-        # Its default policy stops the block unless every channel is taken.
-        bank.set_tag_propagation_policy(gr.TPP_DONT)
-        join = blocks.streams_to_vector(size, kept)
-        # The two pulses peak together at the last channel sample of the SPAN-th group.
-        skip = blocks.skiphead(size * kept, SPACING * (SPAN - 1))
-        pick = blocks.keep_one_in_n(size * kept, SPACING)
-        # Whole pages, or the scheduler rounds the buffer up with a warning.
-        for block, items in ((join, 2048), (skip, 2048), (pick, buffered_samples)):
-            block.set_min_output_buffer(0, -(-items // 512) * 512)
-        self.connect(self, split)
-        for channel in range(bands.channels):
-            self.connect((split, channel), (bank, channel))
-        for band in range(kept):
-            self.connect((bank, band), (join, band))
-        self.connect(join, skip, pick, self)
+        self._bank = _Bank(bands, kept, batch_samples)
+        self._bank.on_error = on_error or self._bank.on_error
+        skip = blocks.skiphead(size * kept, SPAN - 1)
+        for block in (self._bank, skip):
+            # Whole pages, or the scheduler rounds the buffer up with a warning.
+            block.set_min_output_buffer(0, -(-(2 * batch_samples + 1) // 512) * 512)
+        self.connect(self, self._bank, skip, self)
+
+
+class _Bank(Block):
+    """Its "slot" is one sample of a band."""
+
+    def __init__(self, bands: Bands, kept: int, batch_samples: int) -> None:
+        super().__init__(
+            "analysis bank",
+            [np.complex64],
+            [(np.complex64, kept) if kept > 1 else np.complex64],
+            in_items=bands.interpolation,
+            out_items=1,
+            batch_slots=batch_samples,
+        )
+        self._analyser = Analyser(bands, kept)
+
+    def process(self, inputs: list[Array], outputs: list[Array], slots: int) -> int:
+        self._analyser.pick(inputs[0], outputs[0].reshape(slots, -1))
+        return slots
 
 
 def sound(bands: Bands, seed: int) -> tuple[float, float]:
@@ -51,7 +68,7 @@ def sound(bands: Bands, seed: int) -> tuple[float, float]:
     sent = np.zeros((burst.size + SPAN - 1, bands.count), np.complex64)
     sent[: burst.size, 1] = burst
     wideband = np.zeros(len(sent) * bands.interpolation, np.complex64)
-    Synthesiser(bands).add(sent, wideband)
+    Synthesiser(bands).add(sent[:, 0].copy(), sent[:, 1:].copy(), wideband)
     errors = np.sum(np.abs(channelise(bands, wideband) - sent[: burst.size]) ** 2, axis=0)
     errors /= np.sum(np.abs(burst) ** 2)
     return float(np.delete(errors, 1).max()), float(errors[1])

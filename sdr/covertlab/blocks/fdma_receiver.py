@@ -32,7 +32,9 @@ class FdmaReceiver(gr.hier_block2):  # type: ignore[misc]
         scenario = session.scenario
         bands, samples = bands_of(scenario), scenario.run.samples
         kept = bands.count if receiver == BOB else 1
-        self._channeliser = Channeliser(bands, kept, (2 * bands.batch_slots(samples) + 1) * samples)
+        self._channeliser = Channeliser(
+            bands, kept, (bands.batch_slots(samples) + 1) * samples, session.fail
+        )
         self.connect(self, self._channeliser)
         if receiver != BOB:
             self.connect(self._channeliser, self)
@@ -84,7 +86,9 @@ class _RateMeter(PlannedBlock):
 
 def _energies(samples: Array) -> Array:
     """From [slots, N, users] to [slots, users]."""
-    return np.asarray(np.sum(samples.real**2 + samples.imag**2, axis=1, dtype=float))
+    parts = samples.view(np.float32)
+    squares = np.einsum("snu,snu->su", parts, parts).astype(float)
+    return np.asarray(squares[:, ::2] + squares[:, 1::2])
 
 
 def _layout_and_filters(session: Session) -> dict[str, Any]:

@@ -30,14 +30,15 @@ class FdmaUplink(Block):
         )
         self._controller, self._receiver = controller, receiver
         noise = (scenario.link.noise_bob, scenario.link.noise_willie)[receiver]
-        self._noise_rms = np.float32(np.sqrt(noise))
+        self._noise_rms = float(np.sqrt(noise))
         self._synthesiser = Synthesiser(self.bands)
 
     def process(self, inputs: list[Array], outputs: list[Array], slots: int) -> int:
         controller, receiver, wideband = self._controller, self._receiver, outputs[0]
-        fill_gaussian(controller.seed, int(Purpose.WIDEBAND_NOISE), self.slot, receiver, wideband)
-        wideband *= self._noise_rms
+        purpose = int(Purpose.WIDEBAND_NOISE)
+        fill_gaussian(controller.seed, purpose, self.slot, receiver, wideband, self._noise_rms)
         users = own_signals(controller.scenario, receiver, self.slot, slots)
-        samples = np.concatenate([inputs[0][:, :, None], users], axis=2)
-        self._synthesiser.add(samples.reshape(-1, self.bands.count), wideband.reshape(-1))
+        self._synthesiser.add(
+            inputs[0].ravel(), users.reshape(-1, self.bands.users), wideband.ravel()
+        )
         return slots

@@ -161,11 +161,14 @@ class Planner:
         levels = table.power, self._scenario.link.noise_bob
         own, bobs = np.empty((2, *at_bob.shape), np.float32)
 
+        # Beside a much stronger user's answer, single precision would lose a weak one's.
+        precision = complex if self._scenario.channel.unequal else np.complex64
+
         def estimate(start: int, stop: int) -> None:
             slot, gains = first + start, at_bob[start:stop]
             heard = pilots.users_estimates(seed, slot, gains, table.broadcast_length, *levels)
             # Alice answers in every slot: the schedule is not known here.
-            everyone = np.hstack([gains, alice[start:stop]])
+            everyone = np.hstack([gains, alice[start:stop]], dtype=precision)
             answers = pilots.answers_at_bob(
                 seed, slot, everyone, table.uplink_length(users), *levels
             )

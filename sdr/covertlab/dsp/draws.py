@@ -3,7 +3,8 @@
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.dsp.gaussian import Purpose, fill_words, random_words, to_exponential, to_uniform
+from covertlab.dsp.gaussian import Purpose, fill_words, random_words, to_uniform
+from covertlab.dsp.generator import to_exponential
 from covertlab.dsp.jit import kernel, summing_kernel
 
 _BOB, _WILLIE, _STATISTIC = map(int, (Purpose.GAIN_BOB, Purpose.GAIN_WILLIE, Purpose.STATISTIC))

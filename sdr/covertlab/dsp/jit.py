@@ -11,12 +11,13 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
+_SHARED = ("jit.py", "vectors.py", "generator.py", "gaussian.py")
 
 
 def _cache_folder() -> str:
     # numba notices a change only in a kernel's own file. Kernels call across files into the
     # generator alone, so its source is part of the folder's name.
-    sources = (Path(__file__).with_name(name).read_bytes() for name in ("jit.py", "gaussian.py"))
+    sources = (Path(__file__).with_name(name).read_bytes() for name in _SHARED)
     digest = hashlib.sha256(b"".join(sources)).hexdigest()[:12]
     base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
     return str(Path(base) / "covertlab" / f"kernels-{digest}")

@@ -1,44 +1,53 @@
 """Two-way channel estimation, in samples. Gains are complex64 [slots, transmitters]."""
 
 import numpy as np
-from numpy import fft
+from scipy import fft
 
 from covertlab.arrays import Array
-from covertlab.dsp.gaussian import Purpose, fill_gaussian, gaussian
-from covertlab.dsp.jit import summing_kernel
+from covertlab.dsp.gaussian import Purpose, gaussian
+from covertlab.dsp.generator import STEP, write_mixed
+from covertlab.dsp.jit import kernel
 
 _DOWN = int(Purpose.PILOT_DOWN)
 
 
 def _unit_phases(seed: int, first: int, slots: int, length: int, who: int) -> Array:
     drawn = gaussian(seed, Purpose.PILOT_KEY, first, slots, length, who)
-    return np.asarray(drawn / np.abs(drawn))
+    _normalise(drawn.reshape(-1).view(np.float32))
+    return drawn
+
+
+@kernel
+def _normalise(parts: Array) -> None:
+    for i in range(parts.size // 2):
+        real, imag = parts[2 * i], parts[2 * i + 1]
+        scale = np.float32(1) / np.sqrt(real * real + imag * imag)
+        parts[2 * i], parts[2 * i + 1] = real * scale, imag * scale
 
 
 def users_estimates(
     seed: int, first: int, gains: Array, length: int, power: float, noise: float
 ) -> Array:
-    """Bob broadcasts one pilot. Each user hears it through its own gain, and correlates."""
-    pilots = _unit_phases(seed, first, len(gains), length, 0) * np.float32(np.sqrt(power))
-    estimates = np.empty_like(gains)
-    _hear_and_correlate(seed, first, gains, pilots, noise**0.5, estimates)
-    return np.asarray(estimates / np.float32(power * length))
+    """Bob broadcasts one pilot. Each user hears it through its own gain, and correlates.
+
+    Correlation is linear, so the pilot itself gives back the gain, and each of the user's noise
+    samples is added through the pilot's conjugate.
+    """
+    pilots = _unit_phases(seed, first, len(gains), length, 0)
+    weights = pilots.conj() * np.float32(np.sqrt(noise / power) / length)
+    users = gains.shape[1]
+    errors = np.empty((len(gains), -(-users // STEP) * STEP), np.complex64)
+    _correlate_noise(seed, first, weights, errors)
+    return np.asarray(gains + errors[:, :users])
 
 
-@summing_kernel
-def _hear_and_correlate(
-    seed: int, first: int, gains: Array, pilots: Array, rms: float, out: Array
-) -> None:
-    users, length = gains.shape[1], pilots.shape[1]
-    noise = np.empty((1, users), np.complex64)
-    for row in range(gains.shape[0]):
-        own, total = gains[row], out[row]
-        total[:] = 0
-        for at in range(length):
-            fill_gaussian(seed, _DOWN, first + row, at, noise)
-            sent, added = pilots[row, at], noise[0]
-            for user in range(users):
-                total[user] += (own[user] * sent + np.float32(rms) * added[user]) * np.conj(sent)
+@kernel
+def _correlate_noise(seed: int, first: int, weights: Array, out: Array) -> None:
+    """Each instant of the pilot has a stream, with a sample for each user."""
+    instants, width = np.arange(weights.shape[1]).astype(np.int32), out.shape[1]
+    for row in range(out.shape[0]):
+        key = seed, _DOWN, first + row
+        write_mixed(key, instants, weights[row], (0, width, row * width), (out,))
 
 
 def answers_at_bob(
@@ -49,9 +58,11 @@ def answers_at_bob(
     Transmitter m sends the slot's keyed phases times exp(2πi·m·t / length). These pilots are
     orthogonal, and their faded sum is an inverse DFT of the gains.
     """
-    summed = fft.ifft(gains.astype(complex), length, norm="forward") * np.sqrt(power)
-    added = gaussian(seed, Purpose.PILOT_UP, first, len(gains), length) * np.sqrt(noise)
-    return np.asarray(summed * _unit_phases(seed, first, len(gains), length, 1) + added)
+    sent = gains * np.float32(np.sqrt(power))
+    received = fft.ifft(sent, length, norm="forward", overwrite_x=True)
+    received *= _unit_phases(seed, first, len(gains), length, 1)
+    received += gaussian(seed, Purpose.PILOT_UP, first, len(gains), length) * np.float32(noise**0.5)
+    return np.asarray(received)
 
 
 def bobs_estimates(
@@ -59,5 +70,5 @@ def bobs_estimates(
 ) -> Array:
     """Correlate with each transmitter's keyed pilot."""
     unkeyed = received * _unit_phases(seed, first, len(received), received.shape[1], 1).conj()
-    estimates = fft.fft(unkeyed, norm="forward")[:, :transmitters] / np.sqrt(power)
-    return np.ascontiguousarray(estimates, np.complex64)
+    estimates = fft.fft(unkeyed, norm="forward", overwrite_x=True)[:, :transmitters]
+    return np.ascontiguousarray(estimates * np.float32(power**-0.5), np.complex64)

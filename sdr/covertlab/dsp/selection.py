@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from covertlab.arrays import Array
 from covertlab.dsp.gaussian import Purpose, box_muller, fill_words
@@ -88,6 +89,21 @@ def switch_on(own_powers: Array, tau: Array) -> tuple[Array, Array]:
     return offsets, users[:count].copy()
 
 
+@lean_kernel
+def _find_weak(size_words: Array, least: np.int32, found: Array) -> int:
+    """List the users whose size words reach `least`. They are compared 64 at a time, into bits."""
+    count = 0
+    for start in range(0, size_words.size, 64):
+        words, bits = size_words[start : start + 64], np.uint64(0)
+        for i in range(words.size):
+            bits |= np.uint64(np.int32(words[i] & 0x7FFFFFFF) >= least) << np.uint64(i)
+        while bits:
+            found[_at(count)] = start + np.int64(trailing_zeros(bits))
+            bits &= bits - np.uint64(1)
+            count += 1
+    return count
+
+
 @kernel
 def draw_and_choose(
     seed: int, first: int, users: int, k: int, rms: float, tau: Array, chosen: Array, gains: Array
@@ -106,10 +122,7 @@ def draw_and_choose(
     for row in range(tau.size):
         fill_words(seed, _GAIN_BOB, first + row, 0, 0, sizes, angles)
         for share in (min(1.0, (k + 3 * np.sqrt(k) + 3) / users), 1.0):
-            least, count = np.int32((1 - share) * 2.0**31), 0
-            for user in range(users):
-                near[_at(count)] = user
-                count += (size_words[user] & 0x7FFFFFFF) >= least
+            count = _find_weak(size_words[:users], np.int32((1 - share) * 2.0**31), near)
             if count < k:
                 continue
             for at in range(count):

@@ -29,7 +29,7 @@ templates:
   make: FdmaReceiver(${controller}.session, ${receiver})
 
 documentation: |-
-  GNU Radio's polyphase channeliser, matched to the FDMA Uplink and with the filters' delay removed. Bob's also records the spectrum (dB), the leakage (dB) and the users' rates (bit/sample).
+  A polyphase channeliser, matched to the FDMA Uplink and with the filters' delay removed. Bob's also records the spectrum (dB), the leakage (dB) and the users' rates (bit/sample).
 
   Input:
     wideband: the FDMA Uplink's stream.
