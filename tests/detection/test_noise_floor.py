@@ -89,6 +89,17 @@ def test_each_frequency_has_its_own_floor(detect):
     assert checked(detect, write_sigmf("a", data, captures=captures))["warnings"] == []
 
 
+@pytest.mark.parametrize("windows", [8, 400])
+def test_a_frequency_with_no_noise_of_its_own_gets_a_warning(detect, windows):
+    on = np.arange(WINDOWS) < windows
+    captures = [
+        {"sample_start": 0, "frequency": 1e8},
+        {"sample_start": windows * WINDOW, "frequency": 2e8},
+    ]
+    meta = write_sigmf("a", stored(received(on=on, snr=50), "cf32_le"), captures=captures)
+    assert "taken for a burst" in doubts(checked(detect, meta, on=on))[0]
+
+
 def test_a_restart_at_another_gain_has_its_own_floor(detect):
     captures = [{"sample_start": at * WINDOW} for at in (0, 800, 1200)]
     data = stored(received(6.0 * ((TIME >= 0.4) & (TIME < 0.6))), "cf32_le")

@@ -130,7 +130,8 @@ def _histogram(summary: Summary, overview: Overview) -> Picture | None:
         )
     elif summary["moving_floor"]:
         threshold, caption = None, "The threshold moves with the floor, so none is drawn."
-    edges = np.linspace(levels.min() - 0.01, levels.max() + 0.01, min(100, 10 + energy.size // 10))
+    lowest = levels.min() if threshold is None else min(levels.min(), threshold)
+    edges = np.linspace(lowest - 0.01, levels.max() + 0.01, min(100, 10 + energy.size // 10))
     figure, axes = new_plot(label, "Share of the windows")
     groups = [("all windows", levels, SILENT)]
     if summary["truth"]:

@@ -157,6 +157,15 @@ def _is_restless(floor: Floor, steady: NoiseLaw, series: Series) -> bool:
     )
 
 
+def _is_carrier(floor: Floor, steady: NoiseLaw, series: Series) -> bool:
+    """A level far over the noise of other frequencies, and too steady to be noise itself."""
+    return bool(
+        not steady.step
+        and floor.mean.min() > 3 * steady.mean
+        and np.max(floor.spread / floor.mean) < min(series.white, steady.spread / steady.mean) / 2
+    )
+
+
 def _runs(flags: Array) -> tuple[Array, Array]:
     firsts, stops = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).T
     return firsts, stops
@@ -230,6 +239,8 @@ def _tracked(series: Series, false_alarm: float, steady: NoiseLaw | None) -> Flo
     floor = _laws(series, curve, stretches, usable, noise[0], false_alarm, doubts)
     if np.median(floor.spread / (floor.mean + series.quantum**2)) > 2 * most:
         return None  # It has taken signals for noise.
+    if steady and not series.settled and _is_carrier(floor, steady, series):
+        return None
     is_ragged = sum(burst.level - np.median(curve) < 8 * noise[0] for burst in sorter.bursts) >= 3
     return None if steady and is_ragged and _is_restless(floor, steady, series) else floor
 
@@ -314,6 +325,7 @@ def _long_bursts(series: Series, floor: Floor) -> list[Doubt]:
     firsts, stops = _runs(~quiet)
     outer = (firsts == 0) | (stops == count)
     long = stops - firsts >= np.where(outer, LONG_WINDOWS // 2, LONG_WINDOWS)
+    long |= stops - firsts == count
     if not (long & outer).any() and np.sum((stops - firsts)[long]) < LONG_SHARE * count:
         return []
     levels = _levels(series)
