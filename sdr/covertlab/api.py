@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 from covertlab.analysis import wording
 from covertlab.analysis.design import Design, make_blueprint
+from covertlab.analysis.report import message as message_report
 from covertlab.analysis.results import Summary
 from covertlab.analysis.summary import assess_folder, summarise_folder
 from covertlab.arrays import Array
@@ -59,6 +60,8 @@ class Run:
         above = [wording.status_line(summary), *summary["differences"], wording.design_line(last)]
         below = [wording.agreement_line(last), wording.covert_line(last)]
         below += wording.design_verdict(last["design"])[bool(last["design"]["covert"]) :]
+        if (message := summary["extras"].get("message")) is not None:
+            below += message_report.verdicts(message)
         return wording.as_html(wording.result_rows(last, summary["samples"]), below, above, True)
 
 
@@ -89,11 +92,11 @@ def scenario_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
 def design(scenario: ScenarioSource = None, /, **keys: Any) -> Design:
     """The best design for a scenario file, a ready-made name or the defaults, changed by `keys`."""
     loaded = load_scenario(scenario, scenario_keys(keys))
-    if loaded.link.model != "measured":
+    if loaded.link.model != "measured" and not loaded.message.enabled:
         return make_blueprint(loaded, resolve(loaded)).design
-    from covertlab.control.controller import designed
+    from covertlab.control.forecast import design_with_forecast
 
-    return designed(loaded, resolve(loaded)).design
+    return design_with_forecast(loaded, resolve(loaded), None)
 
 
 def run(

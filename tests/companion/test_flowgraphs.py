@@ -58,6 +58,12 @@ def use_warden(drawn, blocks):
     drawn["connections"].append(["willie", "2", "controller", "3"])
 
 
+def use_window_warden(drawn, blocks):
+    blocks["willie"].update(id="covertlab_window_warden", parameters={"controller": "controller"})
+    blocks["controller"]["parameters"]["score"] = "True"
+    drawn["connections"].append(["willie", "2", "controller", "3"])
+
+
 def misspell_the_controller(drawn, blocks):
     blocks["alice"]["parameters"]["controller"] = "controler"
 
@@ -86,7 +92,8 @@ def scripts(home, environment):
     warden = variant("simulation_headless", "warden", home, use_warden_and_recorder)
     fused = variant("simulation_headless", "fused", home, use_warden)
     separate = variant("simulation_headless", "separate", home, use_separate_blocks)
-    done = grcc(environment, home, *FLOWGRAPHS, warden, fused, separate)
+    windows = variant("simulation_headless", "windows", home, use_window_warden)
+    done = grcc(environment, home, *FLOWGRAPHS, warden, fused, separate, windows)
     assert done.returncode == 0 and "Traceback" not in done.stderr, done.stdout + done.stderr
     return home
 
@@ -285,3 +292,12 @@ def test_a_misspelt_controller_does_not_compile(scripts, environment, tmp_path):
     drawn = variant("simulation_headless", "slip", tmp_path, misspell_the_controller)
     done = grcc(environment, tmp_path, drawn)
     assert done.returncode != 0 and "controler" in done.stdout
+
+
+def test_the_window_warden_gives_the_engines_record(run):
+    output_of(run("windows", "window=10 slots=500"))
+    drawn, built = (
+        covertlab.open_run("run").slots,
+        covertlab.run(seed=1, window=10, slots=500).slots,
+    )
+    assert drawn["window_end"].sum() == 50 and np.array_equal(drawn, built)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import blocks
+from scipy import special
 
 import covertlab
 from covertlab.control.session import Session
@@ -223,3 +224,35 @@ def test_an_interrupted_run_says_how_much_arrived(start):
     summary = cli_json("report", "out")
     message = summary["extras"]["message"]
     assert 0 < message["bytes_arrived"] < 1 << 20 and message["slots"] == summary["slots"]
+
+
+def test_a_message_that_is_covert_slot_by_slot_is_said_not_to_be_covert_as_a_whole():
+    write_letter(10_000)
+    forecast = cli_json("design", "--message", "letter.bin")["message"]
+    printed = cli("run", "--message", "letter.bin", "--seed", 1, "--out", "out").stdout
+    message = covertlab.open_run("out").summary["extras"]["message"]
+    assert message["window"] == message["slots"] == pytest.approx(forecast["slots"], rel=0.15)
+    assert message["covert"] is forecast["covert"] is False
+    # 578 slots give 0.4539, and the distance grows as the root of the slots.
+    half_distance = special.ndtri(0.4539 / 2) * np.sqrt(message["window"] / 578)
+    assert message["dep"] == pytest.approx(2 * special.ndtr(half_distance), abs=1e-3)
+    for text in (printed, Path("out/report.html").read_text()):
+        assert "as a whole is NOT covert" in text and "message.covert=whole" in text
+
+
+def test_the_whole_transmission_is_never_called_covert_without_a_theory():
+    message = run(channel__slot_correlation=0.9, users=50)[1]
+    assert message["dep"] is message["covert"] is None and message["window"] > 0
+
+
+def test_the_whole_transmission_counts_a_live_change():
+    session = session_of(slots=100, message__file="letter.bin", cooperators=16, alice_power=0.3)
+    session.controller.batch_slots = 10
+    session.controller.plan(0, 10)
+    session.controller.change({"link.alice_power": 1.0})
+    message = conduct(session)["extras"]["message"]
+    quiet, loud = (
+        covertlab.design(cooperators=16, alice_power=power, window=message["window"]).dep
+        for power in (0.3, 1.0)
+    )
+    assert loud + 0.01 < message["dep"] < (loud + quiet) / 2

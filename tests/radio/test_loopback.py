@@ -89,6 +89,15 @@ def test_a_message_arrives_through_overflows():
     assert Path("out/received/letter").read_bytes() == content
 
 
+def test_a_message_that_is_covert_as_a_whole_arrives_through_overflows():
+    content = random.Random(1).randbytes(2000)
+    Path("letter").write_bytes(content)
+    keys = {"message__file": "letter", "message__covert": "whole", "engine": "equivalent"}
+    summary = conduct(session_for("overflow_every=1000000", Path("out"), **keys))
+    assert summary["invalid_slots"] > 0 and summary["extras"]["message"]["covert"]
+    assert Path("out/received/letter").read_bytes() == content
+
+
 def test_a_pause_loses_no_slot_and_a_louder_segment_counts_its_clips():
     session, ended = session_for("", slots=0, engine="equivalent"), []
     thread = threading.Thread(target=lambda: ended.append(conduct(session)))

@@ -17,7 +17,7 @@ def at_capacity(model, bits):
 
 def shortest(bits, power=None, activity=None, limit=10**7, **link):
     model = ExactModel(Link(**link))
-    search = Search(lambda k: model, range(1, model.link.users + 1), power, activity)
+    search = Search(model, range(1, model.link.users + 1), power, activity)
     load = at_capacity(model, bits)
     found = search.shortest(load, search.rough(load), limit)
     if found is not None:

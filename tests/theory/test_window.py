@@ -99,3 +99,14 @@ def test_the_largest_power_is_covert_and_one_percent_more_is_not(window, activit
 def test_no_cover_hides_no_power():
     with pytest.raises(InfeasibleError, match=r"link\.window = 100 "):
         WindowModel(MODEL, 100, 0.5).largest_power(0)
+
+
+@pytest.mark.parametrize(
+    ("window", "k", "power", "activity"),
+    [(2, 16, 0.003, 1), (5, 4, 0.3, 0.01), (1000, 0, 1, 0.001), (10**7, 19, 1.6e-4, 1)],
+)
+def test_false_alarms_are_those_of_drawn_windows(window, k, power, activity):
+    seen, windows = evidence(k, power, 1024, activity), 20_000
+    sums = np.random.default_rng(1).multinomial(window, seen.silent, windows) @ seen.log_ratios
+    expected = seen.false_alarm(window)
+    assert stats.binomtest(int((sums > 0).sum()), windows, expected).pvalue > 1e-3

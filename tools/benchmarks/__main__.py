@@ -8,6 +8,8 @@ BENCHMARKS = {
     "startup": "--help, design, and a second run's first slot",
     "generator": "the generator's statistical tests on 10⁹ samples",
     "message": "a 10 kB file from Alice to Bob",
+    "whole_message": "whole messages: their windows, their time, and how many of 100 arrive",
+    "long_code": "the information that the long code needs, beside what the design allows for",
     "monitor": "what three viewers cost a run, and the display's lag",
     "monitor_soak": "the monitor's memory over ten minutes",
     "radio": "the rates that the virtual radio's loopback holds in real time",

@@ -6,14 +6,20 @@ from typing import Any, cast
 
 from covertlab.analysis import wording
 from covertlab.analysis.design_notes import delivery_notes, model_notes, pilot_notes, voiding_notes
-from covertlab.analysis.theories import Theories, pilot_model, theories
+from covertlab.analysis.theories import (
+    Theories,
+    design_samples,
+    over_the_window,
+    pilot_model,
+    theories,
+)
 from covertlab.errors import InfeasibleError
 from covertlab.models import user_code
 from covertlab.models.resolve import Models, resolve
 from covertlab.models.setting import Setting
 from covertlab.models.wardens.base import Brief, Detection
 from covertlab.models.wardens.energy import Energy
-from covertlab.records.manifest import DesignRecord, Interval
+from covertlab.records.manifest import DesignRecord, Forecast, Interval
 from covertlab.scenario.model import Scenario
 from covertlab.theory import paper
 from covertlab.theory.bob import RateRule
@@ -59,6 +65,9 @@ class Design:
     samples: int | None = None
     decoding: float | None = None  # The chance that a code of run.samples samples is decoded
     confirmed: Interval | None = None  # A measured design's DEP on fresh slots
+    window: int = 1  # Above 1, `dep` and `covert` are those of so many slots together.
+    activity: float = 0.5
+    message: Forecast | None = None  # From `covertlab.design`, if the scenario has a message
 
     def record(self) -> DesignRecord:
         return cast(DesignRecord, asdict(self) | {"notes": list(self.notes)})
@@ -117,14 +126,15 @@ def _sized(setting: Setting, models: Models, found: Theories) -> Blueprint:
     """K, P_a and R, with no claim about them yet."""
     scenario, link, cover = setting.scenario, setting.link, models.cover
     asked, sizing = scenario.link, found.sizing
-    model: Model = PaperModel(link) if asked.model == "paper" else sizing
+    model: Model = PaperModel(link) if asked.model == "paper" else over_the_window(setting, sizing)
     k_min, k, power = _size(setting, models, model, sizing)
     rate, rule = _rate(scenario, model, sizing, k, power)
     # The paper's closed forms speak of users who are on or off, under Gaussian fading.
     papers = cover.on_off and models.law.draws_any_slot and found.true is not None
+    papers &= asked.window == 1
     true = found.true
     margin = 1.0 if found.borrowed else _margin(setting, sizing, k, power)
-    if true is not None and scenario.pilots.enabled:
+    if true is not None and scenario.pilots.enabled and asked.window == 1:
         true = pilot_model(setting, margin)
     design = Design(
         model=asked.model,
@@ -134,7 +144,7 @@ def _sized(setting: Setting, models: Models, found: Theories) -> Blueprint:
         k_min=None if found.borrowed or (true is None and not models.law.draws_any_slot) else k_min,
         cooperators=k,
         alice_power=power,
-        threshold=None if true is None else model.threshold(k, power),
+        threshold=None if true is None or asked.window > 1 else model.threshold(k, power),
         rate=rate,
         dep=None,
         covert=None,
@@ -147,8 +157,10 @@ def _sized(setting: Setting, models: Models, found: Theories) -> Blueprint:
         fixed_tau=cover.held_tau(setting, k),
         tau_margin=margin,
         notes=(),
-        warden=wording.on_slots(models.warden.label, models.warden.memory_slots),
-        samples=true.design_samples if isinstance(true, LawModel) else None,
+        warden=wording.on_slots(models.warden.label, models.warden.memory_slots, asked.window),
+        samples=design_samples(true),
+        window=asked.window,
+        activity=asked.sending_chance,
     )
     return Blueprint(design, true, rule)
 
@@ -157,23 +169,27 @@ def _judged(setting: Setting, models: Models, found: Theories, sized: Blueprint)
     """The design with what the true theory says of it."""
     design, true, scenario = sized.design, sized.true, setting.scenario
     k, power, rate = design.cooperators, design.alice_power, sized.rule or design.rate
-    own = warden_theory(models, sized.brief(setting, models, design.samples))
+    brief = sized.brief(setting, models, design.samples)
+    own = warden_theory(models, brief) if design.window == 1 else None
     voided = voiding_notes(scenario, models, true is not None, own is not None)
     if true is None:
-        return replace(sized, design=replace(design, notes=(*voided, *model_notes(models, found))))
+        return replace(
+            sized, design=replace(design, notes=(*voided, *model_notes(found, design.window)))
+        )
     reception = true.at_bob(k, power)
     connection, throughput = reception.achieved(rate)
-    dep, error, warden = true.best_detection(k, power)[1], true.dep_error(k, power), design.warden
+    watched, warden = over_the_window(setting, true), design.warden
+    dep, error = watched.best_detection(k, power)[1], watched.dep_error(k, power)
     # A warden who does worse than the energy detector shows nothing about a link that leaks.
     if own is not None and (own.false_alarm + own.miss <= dep or dep - error >= 1 - design.epsilon):
         dep = own.false_alarm + own.miss
     elif not models.warden.on_energy and dep - error < 1 - design.epsilon:
-        warden = wording.on_slots(Energy.label, 0)
+        warden = wording.on_slots(Energy.label, 0, design.window)
     covert = dep - error >= 1 - design.epsilon
-    notes = [*voided, *model_notes(models, found), *delivery_notes(design.rate, connection)]
-    if error >= 1e-5:
+    notes = [*voided, *model_notes(found, design.window), *delivery_notes(design.rate, connection)]
+    if error >= (1e-5 if design.window == 1 else 1e-4):
         notes.append(f"The DEP is numerical, and good to {error:.1g}; the verdict allows for that.")
-    if scenario.pilots.enabled:
+    if scenario.pilots.enabled and design.window == 1:
         notes += pilot_notes(setting, found.sizing, k, power, rate, design.tau_margin)
     spent = true.mean_cooperators(k) * models.cover.mean_power
     judged = replace(
@@ -188,6 +204,8 @@ def _judged(setting: Setting, models: Models, found: Theories, sized: Blueprint)
         dep_error=error,
         decoding=decoding(reception, rate, setting.samples),
     )
+    if design.window > 1 and models.slots_are_correlated:
+        judged = replace(judged, dep=None, covert=None, dep_error=0.0)
     return replace(sized, design=judged)
 
 
@@ -206,15 +224,15 @@ def _size(
     """K_min, K and P_a."""
     asked, cover = setting.scenario.link, models.cover
     fixed = asked.cooperators if (own := cover.count_for(setting)) is None else own
-    if fixed == 0 and isinstance(model, SteadyModel):  # There, Willie's noise hides her.
+    if fixed == 0 and isinstance(sizing, SteadyModel):  # There, Willie's noise hides her.
         return None, 0, asked.alice_power or model.largest_power(0)
     k, power = best_design(
         model, asked.objective, rate=asked.rate, cooperators=fixed, alice_power=asked.alice_power
     )
-    if cover.fixed_count is not None and isinstance(model, LawModel):
+    if cover.fixed_count is not None and isinstance(sizing, LawModel):
         return None, k, power
-    counting = cover.counting_theory(setting) if model is sizing else None
-    k_min = (counting or model).k_min(power)
+    counting = cover.counting_theory(setting) if asked.model != "paper" else None
+    k_min = (over_the_window(setting, counting) if counting else model).k_min(power)
     if k > asked.users:
         raise InfeasibleError(
             f"alice_power = {power:g} at epsilon = {asked.epsilon:g} needs K_min = {k_min} "
@@ -240,7 +258,7 @@ def _rate(
 
 def _margin(setting: Setting, sizing: ExactModel, k: int, power: float) -> float:
     pilots = setting.scenario.pilots
-    if not pilots.enabled or pilots.margin is not None:
+    if not pilots.enabled or pilots.margin is not None or setting.scenario.has_windows:
         return (pilots.margin or 1.0) if pilots.enabled else 1.0
     if k == 0:
         return 1.0

@@ -24,7 +24,12 @@ def voiding_notes(
             f"The design is made against an energy detector. The DEP of {models.warden.label} "
             "is measured only."
         )
-    if models.law.memory_slots or models.cover.memory_slots:
+    if models.slots_are_correlated and scenario.has_windows:
+        reasons.append(
+            "Correlated slots have no theory of the window, so its DEP is measured only. The "
+            "design is the one for independent slots."
+        )
+    elif models.slots_are_correlated:
         reasons.append(
             f"The {'gains persist' if models.law.memory_slots else 'cover persists'} from slot to "
             "slot, so a warden who compares slots does better than the DEP of one slot says."
@@ -32,9 +37,11 @@ def voiding_notes(
     return reasons
 
 
-def model_notes(models: Models, found: Theories) -> list[str]:
+def model_notes(found: Theories, window: int) -> list[str]:
     """Where K, P_a and R come from, if not from the theory that holds."""
     cure = "--model measured finds a design for this scenario."
+    if window > 1:
+        cure = "a run shows whether it is covert here."
     if found.borrowed:
         return [f"K, P_a and R, unless given, are those of the paper's scheme; {cure}"]
     if found.true is not found.sizing:

@@ -9,13 +9,13 @@ from scipy import special
 
 from covertlab.analysis.intervals import Z95, Pairs, Share, mean_interval, sum_interval
 from covertlab.analysis.results import Measured, Totals
+from covertlab.analysis.tally import Side, willies_trials
 from covertlab.arrays import Array
 from covertlab.records.manifest import FIGURES, Figure, Interval
 
 # Batches must be long against the channel's memory for their spread to be trusted.
 _BATCH_MEMORIES = 10
 
-Side = Literal["silent", "active"]
 Event = Literal["false_alarms", "misses", "connected"]
 
 
@@ -24,8 +24,9 @@ class Shares:
 
     def __init__(self, totals: Totals, z: float) -> None:
         self._totals, self._batches, self._z = totals, totals["batches"], z
-        self.false_alarm = self._share("false_alarms", "silent")
-        self.miss = self._share("misses", "active")
+        silent, active = willies_trials(totals)
+        self.false_alarm = self._share("false_alarms", silent)
+        self.miss = self._share("misses", active)
         self.connection = self._share("connected", "active")
         self.pairs = self._pairs()
 

@@ -6,16 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from covertlab.analysis.design import Blueprint
+from covertlab.analysis.design import Blueprint, Design
 from covertlab.analysis.tally import bin_edges
 from covertlab.arrays import Array
 from covertlab.models.wardens.base import Detection
 from covertlab.records.manifest import Axis, TheoryRecord
 from covertlab.theory import laws
 from covertlab.theory.laws import Law
+from covertlab.theory.window import Evidence
 
 _BINS = 80
 _NEGLIGIBLE = 1e-6
+# How well a window's DEP is split into its false alarms and its misses.
+_SPLIT_ERROR = 1e-3
 _CURVES = ("silent", "active", "tau", "capacity", "cooperators")
 
 
@@ -101,6 +104,19 @@ def with_detection(prediction: Prediction, own: Detection) -> Prediction:
     theory["threshold"], theory["false_alarm"] = float(own.threshold), float(own.false_alarm)
     theory["miss"], theory["dep"] = float(own.miss), float(own.false_alarm + own.miss)
     return Prediction(theory, prediction.axes, prediction.expected)
+
+
+def with_window(prediction: Prediction, evidence: Evidence, design: Design) -> Prediction:
+    """The prediction for the warden who adds up this evidence over the design's window."""
+    theory, window = prediction.theory.copy(), design.window
+    theory["dep"] = theory["least_dep"] = dep = evidence.least_dep(window)
+    # His cells lose a little against the least DEP.
+    errors = {"dep": abs(evidence.dep(window) - dep) + design.dep_error}
+    if (alarm := evidence.false_alarm(window)) is not None:
+        theory["false_alarm"], theory["miss"] = min(alarm, dep), max(dep - alarm, 0.0)
+        errors |= dict.fromkeys(("false_alarm", "miss"), errors["dep"] + _SPLIT_ERROR)
+    theory["errors"] = theory["errors"] | {name: error / 3 for name, error in errors.items()}
+    return Prediction(theory, prediction.axes, prediction.expected | {"evidence": evidence.drifts})
 
 
 def measured_only(threshold: float, trial: Mapping[str, Array] | None = None) -> Prediction:

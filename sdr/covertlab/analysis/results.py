@@ -33,6 +33,24 @@ class Batches(TypedDict):
     misses: list[float]
     connected: list[float]
     delivered: list[float]
+    silent_windows: NotRequired[list[float]]
+    active_windows: NotRequired[list[float]]
+
+
+class Paths(TypedDict):
+    """Willie's evidence at each place in a window: over all the windows, and in the last few."""
+
+    mean: list[float]
+    deviation: list[float]
+    recent: list[list[float]]
+
+
+class EvidenceTotals(TypedDict):
+    places: list[int]  # Slots into the window
+    silent: Paths
+    active: Paths
+    under_way: list[float]  # The window that has not ended yet
+    under_way_on: bool
 
 
 class Totals(TypedDict):
@@ -45,6 +63,10 @@ class Totals(TypedDict):
     connected: int
     # In a paired run, the pairs in which only the version with Alice raised an alarm.
     alice_only: NotRequired[int]
+    # With link.window above 1, the false alarms and the misses are counted among these.
+    silent_windows: NotRequired[int]
+    active_windows: NotRequired[int]
+    evidence: NotRequired[EvidenceTotals]
     fixed_rate: float | None
     sums: dict[str, float]
     histograms: dict[str, list[int]]

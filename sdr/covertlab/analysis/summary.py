@@ -17,7 +17,9 @@ _BULKY = ("axes", "expected", "totals")
 
 
 def new_tally(segment: SegmentRecord) -> Tally:
-    return Tally(segment["axes"], segment["memory_slots"], segment["paired"])
+    return Tally(
+        segment["axes"], segment["memory_slots"], segment["paired"], segment["design"]["window"]
+    )
 
 
 def count_rows(tallies: Sequence[Tally], rows: Array) -> None:

@@ -1,10 +1,11 @@
 """Running totals of one segment's slots. Memory stays the same however many are added."""
 
-from collections.abc import Mapping
-from typing import cast
+from collections.abc import Container, Mapping
+from typing import Literal, cast
 
 import numpy as np
 
+from covertlab.analysis.evidence import EvidenceTally
 from covertlab.analysis.results import Batches, Totals
 from covertlab.arrays import Array
 from covertlab.records.manifest import Axis
@@ -12,6 +13,15 @@ from covertlab.records.manifest import Axis
 COUNTS = ("slots", "invalid", "silent", "active", "false_alarms", "misses", "connected")
 SUMS = ("delivered", "delivered_squares", "cooperators", "tau", "sinr")
 _BATCHES = 64
+
+Side = Literal["silent", "active", "silent_windows", "active_windows"]
+
+
+def willies_trials(counts: Container[str]) -> tuple[Side, Side]:
+    """The names of the counts among which he makes his false alarms, and his misses."""
+    return (
+        ("silent_windows", "active_windows") if "silent_windows" in counts else ("silent", "active")
+    )
 
 
 def bin_counts(values: Array, axis: Axis) -> Array:
@@ -38,6 +48,10 @@ def events_of(rows: Array) -> dict[str, Array]:
         "misses": on & ~alarm,
         "connected": on & (rows["connected"] != 0),
     }
+    if "window_end" in (rows.dtype.names or ()):
+        end, active = rows["window_end"] != 0, rows["window_on"] != 0
+        events |= {"silent_windows": end & ~active, "active_windows": end & active}
+        events |= {"false_alarms": end & ~active & alarm, "misses": end & active & ~alarm}
     return events | {"alice_only": alarm & ~false_alarm} if paired else events
 
 
@@ -45,10 +59,16 @@ class Tally:
     """Counts and histograms on a segment's axes. Slots marked invalid are only counted."""
 
     def __init__(
-        self, axes: Mapping[str, Axis], memory_slots: float = 0, paired: bool = False
+        self,
+        axes: Mapping[str, Axis],
+        memory_slots: float = 0,
+        paired: bool = False,
+        window: int = 1,
     ) -> None:
         self._axes = axes
-        self.counts = dict.fromkeys((*COUNTS, *["alice_only"] * paired), 0)
+        windows = ("silent_windows", "active_windows") * (window > 1)
+        self.counts = dict.fromkeys((*COUNTS, *["alice_only"] * paired, *windows), 0)
+        self._evidence = EvidenceTally(window) if windows else None
         self._sums = dict.fromkeys(SUMS, 0.0)
         on_axis = {"silent": "energy", "active": "energy"} | {
             name: name for name in ("tau", "capacity", "cooperators")
@@ -57,10 +77,14 @@ class Tally:
             name: np.zeros(axes[axis]["bins"] + 2, np.int64) for name, axis in on_axis.items()
         }
         self._rates = np.inf, 0.0
-        self._batches = _Batches(memory_slots) if memory_slots else None
+        self._batches = (
+            _Batches(memory_slots, (*COUNTS[2:], *windows, "delivered")) if memory_slots else None
+        )
 
     def add(self, rows: Array) -> None:
         self.counts["slots"] += rows.size
+        if self._evidence is not None and rows.size:
+            self._evidence.add(rows)
         if not rows["valid"].all():
             self.counts["invalid"] += rows.size - int(np.count_nonzero(rows["valid"]))
             rows = rows[rows["valid"] != 0]
@@ -96,39 +120,39 @@ class Tally:
         if self._batches is not None:
             # On a binary grid these sums are exact, and so the same in any order.
             gridded = np.round(rows["rate"] * 2**20) / 2**20
-            self._batches.add(
-                [*(events[name] for name in COUNTS[2:]), gridded * events["connected"]]
-            )
+            self._batches.add(events | {"delivered": gridded * events["connected"]})
 
     def totals(self) -> Totals:
         """Everything that the estimates and the plots need, as plain numbers."""
-        totals = {
+        totals: dict[str, object] = {
             **self.counts,
             "fixed_rate": float(self._rates[0]) if self._rates[0] == self._rates[1] else None,
             "sums": dict(self._sums),
             "histograms": {name: counts.tolist() for name, counts in self._histograms.items()},
             "batches": None if self._batches is None else self._batches.totals(),
         }
+        if self._evidence is not None:
+            totals["evidence"] = self._evidence.totals()
         return cast(Totals, totals)
 
 
 class _Batches:
     """The events again in 32 to 64 equal runs of slots, whose spread shows correlation."""
 
-    def __init__(self, memory_slots: float) -> None:
+    def __init__(self, memory_slots: float, names: tuple[str, ...]) -> None:
         self._size, self._seen, self._memory = 1, 0, memory_slots
-        self._sums = np.zeros((6, _BATCHES))
+        self._names, self._sums = names, np.zeros((len(names), _BATCHES))
 
-    def add(self, events: list[Array]) -> None:
-        places = self._seen + np.arange(events[0].size)
+    def add(self, events: Mapping[str, Array]) -> None:
+        places = self._seen + np.arange(events["silent"].size)
         self._seen += places.size
         while self._seen > self._size * _BATCHES:
-            merged = self._sums.reshape(6, -1, 2).sum(2)
+            merged = self._sums.reshape(len(self._names), -1, 2).sum(2)
             self._sums, self._size = np.hstack([merged, np.zeros_like(merged)]), 2 * self._size
-        for sums, values in zip(self._sums, events, strict=True):
-            sums += np.bincount(places // self._size, values, _BATCHES)
+        for sums, name in zip(self._sums, self._names, strict=True):
+            sums += np.bincount(places // self._size, events[name], _BATCHES)
 
     def totals(self) -> Batches:
         whole = self._sums[:, : self._seen // self._size].tolist()
-        counts = dict(zip((*COUNTS[2:], "delivered"), whole, strict=True))
+        counts = dict(zip(self._names, whole, strict=True))
         return cast(Batches, {"size": self._size, "memory_slots": self._memory, **counts})

@@ -8,8 +8,10 @@ from covertlab.errors import InputError
 from covertlab.models import user_code
 from covertlab.models.resolve import Models
 from covertlab.models.setting import Setting
+from covertlab.theory.given_laws import LawModel
 from covertlab.theory.models import ExactModel
 from covertlab.theory.pilots import Estimation, PilotModel
+from covertlab.theory.window_model import WindowModel
 
 
 @dataclass(frozen=True)
@@ -37,8 +39,25 @@ def theories(setting: Setting, models: Models) -> Theories:
         true = rayleigh  # One object, so that what it works out is kept.
     if scenario.pilots.enabled and (true is not rayleigh or setting.unequal):
         true = None
+    if true is not None and scenario.has_windows:  # A window is sized by what really holds.
+        if scenario.pilots.enabled:
+            true = pilot_model(setting, scenario.pilots.margin or 1.0)
+        return Theories(true, true, borrowed=False)
     sizing = rayleigh if true is None or law.designed_as_rayleigh else true
     return Theories(sizing or ExactModel(setting.link), true, sizing is None)
+
+
+def design_samples(model: ExactModel | None) -> int | None:
+    """The N that a design by this model is for; None is the endless slot."""
+    return model.design_samples if isinstance(model, LawModel) else None
+
+
+def over_the_window(setting: Setting, model: ExactModel) -> ExactModel:
+    """The model whose DEP is that of all the slots that Willie watches."""
+    link = setting.scenario.link
+    if link.window == 1:
+        return model
+    return WindowModel(model, link.window, link.sending_chance, design_samples(model))
 
 
 def pilot_model(setting: Setting, margin: float) -> PilotModel:

@@ -6,6 +6,7 @@ from typing import Any
 from covertlab.analysis.estimates import Shares, batches_are_long, half_width, measure, widened
 from covertlab.analysis.intervals import Z95, critical_z
 from covertlab.analysis.results import CONSISTENT, NOT_ENOUGH, VIOLATED, Judgement, Measured, Totals
+from covertlab.analysis.tally import willies_trials
 from covertlab.records.manifest import FIGURES, Extras, SegmentFacts
 
 # A correct run is flagged at most this often, all its checks and segments together.
@@ -13,7 +14,7 @@ FLAG_LEVEL = 1e-3
 _CHECKS = len(FIGURES) + 1  # The last is of the users' rates, under FDMA.
 # Agreement means little while the DEP is known no better than this.
 _LOOSEST_AGREEMENT = 0.05
-_FEWEST_SLOTS = 100
+_FEWEST_TRIALS = 100
 _FEWEST_USER_SLOTS = 1000
 _THEORY_ERROR = 1e-6
 
@@ -26,7 +27,7 @@ def judge(segment: SegmentFacts, totals: Totals, segments: int = 1) -> Judgement
     result = Judgement(
         measured=printed, agrees=None, disagreements=[], verdict=NOT_ENOUGH, doubt=""
     )
-    too_few = min(totals["silent"], totals["active"]) < _FEWEST_SLOTS
+    too_few = min(totals[side] for side in willies_trials(totals)) < _FEWEST_TRIALS
     if too_few or not batches_are_long(totals, segment["memory_slots"]):
         return result
 
@@ -80,8 +81,9 @@ def _doubt(
         return f"theory gives {theory['dep']:.4g}"
     if (printed["dep"]["high"] or 0) < floor:
         return "the 95% interval is below it, though not by enough to rule out chance"
-    alarms = totals["false_alarms"] + totals["active"] - totals["misses"]
-    if alarms in (0, totals["silent"] + totals["active"]) and theory["dep"] is None:
+    silent, active = (totals[side] for side in willies_trials(totals))
+    alarms = totals["false_alarms"] + active - totals["misses"]
+    if alarms in (0, silent + active) and theory["dep"] is None:
         return "this warden gave the same answer in every slot"
     if segment["threshold_from"] == "scenario":
         least = theory["least_dep"] or design["dep"]

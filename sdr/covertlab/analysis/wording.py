@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from covertlab.analysis.results import CONSISTENT, VIOLATED, Assessed, SegmentSummary, Summary
 from covertlab.records.manifest import FIGURES, DesignRecord, SegmentFacts
@@ -27,8 +28,10 @@ def number(value: float | None, digits: int = 4, absent: str = "no theory") -> s
     )
 
 
-def on_slots(warden: str, memory_slots: float) -> str:
+def on_slots(warden: str, memory_slots: float, window: int = 1) -> str:
     """A warden, and the slots that a claim against him covers."""
+    if window > 1:
+        return f"{warden}, on windows of {window:,} slots"
     return f"{warden}, on {'successive slots' if memory_slots else 'one slot'}"
 
 
@@ -42,6 +45,8 @@ def design_rows(design: DesignRecord) -> Rows:
     rows = {
         "Users, M": str(design["users"]),
         "Epsilon": f"{design['epsilon']:g}",
+        "Window (slots)": f"{design['window']:,}",
+        "Activity": f"{design['activity']:.6g}",
         "K_min": _optional(design["k_min"], "d"),
         "Cooperators, K": str(design["cooperators"]),
         "Alice's power, P_a": f"{design['alice_power']:.6g}",
@@ -54,6 +59,11 @@ def design_rows(design: DesignRecord) -> Rows:
         FIGURE_NAMES["throughput"]: number(design["throughput"]),
         "Energy efficiency": number(design["energy_efficiency"]),
     }
+    if (message := design["message"]) is not None:
+        about = "" if message["mode"] == "whole" else "about "
+        rate = message["sample_rate"] / 1e6
+        rows["The message"] = f"{message['bytes']:,} bytes in {about}{message['slots']:,} slots"
+        rows["Air time"] = f"{about}{message['seconds']:,.4g} s at {rate:g} MS/s"
     return [(label, value) for label, value in rows.items() if value]
 
 
@@ -82,7 +92,28 @@ def design_verdict(design: DesignRecord) -> list[str]:
         )
         if design["model"] == "paper" and design["cooperators"] >= (design["k_min"] or 0):
             verdict += " The paper's approximation falls short here; --model exact does not."
-    return [verdict, *design["notes"]]
+    message = design["message"]
+    whole = [] if message is None else [whole_message_line(message, design["epsilon"])]
+    return [verdict, *design["notes"], *whole]
+
+
+def whole_message_line(message: Mapping[str, Any], epsilon: float) -> str:
+    """From a forecast or a run's results: whether all the message's slots together are covert."""
+    if message["covert"] is None:
+        return (
+            "The message as a whole is NOT shown to be covert: this scenario has no theory of a "
+            f"warden who adds up its {message['window']:,} slots."
+        )
+    found = (
+        f"a warden who adds up the energies of its {message['window']:,} slots has a DEP of "
+        f"{message['dep']:.4f}"
+    )
+    if message["covert"]:
+        return f"The message as a whole is covert: {found}, at or above {1 - epsilon:g}."
+    return (
+        f"The message as a whole is NOT covert: {found}, below {1 - epsilon:g}. "
+        "--set message.covert=whole makes it covert, in more slots."
+    )
 
 
 def design_line(segment: SegmentFacts) -> str:
@@ -109,7 +140,13 @@ def result_rows(segment: Judged, samples: int) -> Rows:
         rows.append(
             (
                 FIGURE_NAMES[name],
-                number(measured["value"], digits, absent="no slots"),
+                number(
+                    measured["value"],
+                    digits,
+                    absent="no windows"
+                    if design["window"] > 1 and name in FIGURES[:3]
+                    else "no slots",
+                ),
                 "" if low is None else f"{number(low, digits)} to {number(high, digits)}",
                 number(theory[name], digits, absent="measured only"),
                 number(designed.get(name), digits, absent=""),
@@ -127,6 +164,13 @@ def result_notes(segment: Judged) -> list[str]:
         notes.append(
             "Connected means that Bob's measured SINR supports the rate. Decoded is the chance "
             "that the best code of this length gets through, by the normal approximation."
+        )
+    if (window := segment["design"]["window"]) > 1:
+        counts: Mapping[str, Any] = segment.get("counts") or segment.get("totals")  # type: ignore[assignment]
+        notes.append(
+            f"Willie decides once in {window:,} slots. His figures count windows: "
+            f"{counts['silent_windows']:,} with Alice silent and {counts['active_windows']:,} with "
+            f"her active, at an activity of {segment['design']['activity']:.4g}."
         )
     if segment["paired"]:
         notes.append("Each slot was scored without Alice and with her; the DEP is from the pairs.")

@@ -19,10 +19,10 @@ def command(source: str | None, overrides: dict[str, Any], as_json: Json = False
     scenario = load_scenario(source, overrides)
     with stdout_to_stderr(), designing() as progress:
         models = resolve(scenario)
-        if scenario.link.model == "measured":
-            from covertlab.control.controller import designed
+        if scenario.link.model == "measured" or scenario.message.enabled:
+            from covertlab.control.forecast import design_with_forecast
 
-            design = designed(scenario, models, progress).design.record()
+            design = design_with_forecast(scenario, models, progress).record()
         else:
             design = make_blueprint(scenario, models).design.record()
     if as_json:

@@ -13,7 +13,7 @@ from covertlab.errors import CovertlabError, InputError
 
 COMMANDS = (
     *("design", "run", "report", "export", "monitor", "control", "keys"),
-    *("sweep", "reproduce", "detect", "calibrate", "impairments", "node", "doctor", "grc"),
+    *("sweep", "reproduce", "law", "detect", "calibrate", "impairments", "node", "doctor", "grc"),
 )
 # Which module holds the parser's exceptions depends on typer's version.
 _USAGE_ERROR = next(kind for kind in typer.BadParameter.__mro__ if kind.__name__ == "UsageError")

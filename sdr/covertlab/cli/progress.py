@@ -38,8 +38,11 @@ def following(session: "Session") -> Iterator[Callable[["Session"], None]]:
     """Say where the run is recorded and published, then show its progress."""
     bar, run = progress_bar(), session.scenario.run
     task = bar.add_task(f"{run.engine} engine", start=False, total=run.slots or None, detail="")
+    design = session.controller.segments[0].design
+    if session.scenario.message.is_whole and not run.slots:
+        bar.update(task, total=design.window)
     if run.precision and not run.slots:
-        variance = 1 - (session.controller.segments[0].design.dep or 0) if run.paired else 1
+        variance = 1 - (design.dep or 0) if run.paired else design.window
         bar.update(task, total=variance * (1.96 / run.precision) ** 2)
 
     def announce() -> None:

@@ -38,6 +38,8 @@ def print_summary(summary: "Summary", as_json: bool) -> None:
     for view, extra in extra_views(summary):
         print()
         print_table(view.rows(extra))
+        if hasattr(view, "verdicts"):
+            print("", *view.verdicts(extra), sep="\n")
     print(f"\nRun folder: {printable(str(summary['folder']))}")
     if report := summary.get("report"):
         print(f"Report:     {printable(report)}")

@@ -50,10 +50,11 @@ class ControllerBlock(Scorer):
             raise InputError("a flowgraph carries samples, so it can't use run.engine = statistic")
         if loaded.run.paired:
             raise InputError("run.paired needs two of Willie's detectors; use `covertlab run`")
-        if score != loaded.willie.has_score:
+        if score != loaded.has_score:
+            cause = f"willie.detector = {loaded.willie.detector}"
             raise InputError(
-                f"willie.detector = {loaded.willie.detector} needs the Controller's Score Input "
-                f"set to {'No' if score else 'Yes'}"
+                f"{'a window of slots' if loaded.has_windows else cause} needs the Controller's "
+                f"Score Input set to {'No' if score else 'Yes'}"
             )
         session = Session(
             loaded,

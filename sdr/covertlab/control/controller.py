@@ -17,6 +17,7 @@ from covertlab.control.plan import Plan
 from covertlab.control.planner import Planner
 from covertlab.control.preparation import ready
 from covertlab.control.segment import Segment
+from covertlab.control.whole_message import settled
 from covertlab.errors import InputError
 from covertlab.models.resolve import Models, resolve
 from covertlab.scenario.model import Scenario, full_key
@@ -31,7 +32,7 @@ def designed(scenario: Scenario, models: Models, progress: Progress | None = Non
     """A segment with the scenario's design, by theory or by measurement."""
     if scenario.link.model == "measured":
         return design_by_measurement(scenario, models, progress or (lambda done, step: None))
-    return Segment.of(scenario, models)
+    return Segment.of(settled(scenario, models) if scenario.message.is_whole else scenario, models)
 
 
 def prepared(scenario: Scenario, models: Models, progress: Progress | None = None) -> Segment:
@@ -123,6 +124,8 @@ class Controller:
             raise InputError(f"a live change takes {', '.join(LIVE_KEYS)}; not {list(changes)}")
         if len(self.segments) >= MAX_SEGMENTS:
             raise InputError(f"a run takes at most {MAX_SEGMENTS} segments")
+        if self.scenario.has_windows:
+            raise InputError("a window's design holds only if it never changes; start another run")
         if self.models.warden.always_trains or not self.models.warden.on_energy:
             raise InputError("a trained warden can't follow a live change; start another run")
         segment = prepared(self.segments[-1].scenario.changed(changes), self.models)

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from covertlab.arrays import Array
+from covertlab.control.exposure import Exposure
+from covertlab.control.long_code import LongCode
 from covertlab.control.message_code import MessageCode
 from covertlab.control.message_files import deliver
 from covertlab.control.retransmission import Inbox
@@ -19,12 +21,16 @@ class Delivery:
     lets him. Like the scorer it knows Alice's schedule and file, and tells Bob neither.
     """
 
-    def __init__(self, session: Session, sent: Message, code: MessageCode, inbox: Inbox) -> None:
+    def __init__(
+        self, session: Session, sent: Message, code: MessageCode | LongCode, inbox: Inbox
+    ) -> None:
         self._session, self._sent, self._code, self._inbox = session, sent, code, inbox
         self._outcome = "incomplete"
         self._file: str | None = None
         self._slots = self._active_slots = self._frames = self._bytes = 0
         self._lock = threading.Lock()
+        self._exposure, self._described_code = Exposure(), code.describe()
+        self._exposure.over(session.controller.segments, 0)  # The slow part comes before the run.
         session.hold_at(0)
         session.on_rows.append(self._count)
         session.contribute("message", self._describe)
@@ -59,7 +65,8 @@ class Delivery:
     def _conclude(self) -> None:
         reassembly, folder = self._inbox.reassembly, self._session.folder
         if reassembly.message is None:
-            self._outcome = "corrupt" if reassembly.whole else "gave_up"
+            stopped = "gave_up" if self._inbox.window is None else "expired"
+            self._outcome = "corrupt" if reassembly.whole else stopped
             return
         self._file = deliver(reassembly.message, folder) if folder else None
         self._outcome = "delivered"
@@ -73,6 +80,8 @@ class Delivery:
         # After a live change no one design's throughput stands for these slots.
         changed = any(segment.first_slot < slots for segment in segments[1:])
         throughput = None if changed else segments[0].design.throughput
+        window = self._inbox.window or slots
+        dep, covert = self._exposure.over(list(segments), window)
         return {
             "version": FORMAT_VERSION,
             "outcome": self._outcome,
@@ -82,18 +91,19 @@ class Delivery:
             "bytes_arrived": arrived,
             "frames": self._sent.frame_count(code.payload_bytes),
             "frames_arrived": frames,
-            "frames_sent": active * code.frames_per_slot,
+            "frames_sent": code.frames_sent(slots, active),
             "slots": slots,
             "active_slots": active,
             "goodput": goodput,
             "throughput": throughput,
             "share": goodput / throughput if goodput is not None and throughput else None,
             "patience": self._inbox.patience,
-            "code": {
-                "length": code.polar.length,
-                "information_bits": code.information_bits,
-                "payload_bytes": code.payload_bytes,
-                "frames_per_slot": code.frames_per_slot,
-                "rate": code.rate,
-            },
+            "code": self._described_code,
+            "mode": self._session.scenario.message.covert,
+            "epsilon": min(
+                each.design.epsilon for each in segments if each.first_slot <= window - bool(window)
+            ),
+            "window": window,
+            "dep": dep,
+            "covert": covert,
         }

@@ -25,9 +25,9 @@ _LIFT_BYTES, _SPARE_BYTES = COLUMNS // 8, OVERHEAD_BYTES + 1
 # The chance that some frame of a message is not decoded.
 _FAILURE = 0.002
 # The information that the decoder needs for each bit of a frame of k bits, fitted to simulations
-# (tools/bench code). Its mean is _NEEDS + _SHORTNESS/√k, and its standard deviation _SCATTER/√k.
+# (tools/bench long_code). Its mean is _NEEDS + _SHORTNESS/√k, and its deviation _SCATTER/√k.
 # A short code has a longer tail than that, which _TAIL/k covers.
-_NEEDS = {2: 1.16, 3: 1.13, 5: 1.11, 8: 1.09, 14: 1.06, 25: 1.04, 50: 1.026}
+_NEEDS = {2: 1.135, 3: 1.115, 5: 1.10, 8: 1.08, 14: 1.052, 25: 1.038, 50: 1.026}
 _SHORTNESS, _SCATTER, _TAIL = 2.8, 2.0, 60.0
 
 _LEVELS = (np.arange(64) + 0.5) / 64
@@ -44,7 +44,7 @@ def _bit_information() -> tuple[Array, Array]:
     return np.log(snrs[:, 0]), np.log(1 - lacking / np.log(2))
 
 
-_BIT_INFORMATION = _bit_information()
+BIT_INFORMATION = _bit_information()
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,20 +99,25 @@ class Frames:
     def bits(self) -> int:
         return COLUMNS * self.lift
 
+    def need(self, expansion: int) -> tuple[float, float]:
+        """The information that the decoder needs for each bit, and its relative deviation."""
+        root = math.sqrt(self.bits)
+        return _NEEDS[expansion] + _SHORTNESS / root + _TAIL / self.bits, _SCATTER / root
+
     def best_code(self, hearing: Hearing) -> tuple[float, int]:
         """The fewest active slots that one frame takes, and the expansion that does it in those."""
         gains = 1 + (_GAINS - 1) / np.sqrt(_COPIES)[:, None]
         snrs = (_COPIES[:, None] * gains)[:, None, :] * hearing.sinrs[:, None]
         # [copies, SINRs]: the information in one coded bit that is sent so many times.
-        carried = np.exp(np.interp(np.log(snrs), *_BIT_INFORMATION)).mean(2)
+        carried = np.exp(np.interp(np.log(snrs), *BIT_INFORMATION)).mean(2)
         mean, z = carried.mean(1), -special.ndtri(_FAILURE / self.count)
         unsteady = carried.var(1) / mean**2
         options = []
         for expansion in EXPANSIONS:
-            need = _NEEDS[expansion] + _SHORTNESS / math.sqrt(self.bits) + _TAIL / self.bits
+            need, scatter = self.need(expansion)
             slots_a_copy = expansion * self.bits / bits_in_slot(hearing.samples)
             # Few slots may all be poor ones. That risk and the decoder's are independent.
-            doubt = _SCATTER**2 / self.bits + unsteady / np.maximum(1, slots_a_copy * _COPIES)
+            doubt = scatter**2 + unsteady / np.maximum(1, slots_a_copy * _COPIES)
             enough = np.maximum.accumulate(mean * expansion * np.exp(-z * np.sqrt(doubt)))
             copies = np.interp(need, enough, _COPIES, right=np.inf)
             options.append((float(copies * slots_a_copy), expansion))
@@ -142,6 +147,22 @@ class LongCode:
     @property
     def payload_bytes(self) -> int:
         return _LIFT_BYTES * self.frames.lift - _SPARE_BYTES
+
+    def describe(self) -> dict[str, str | float]:
+        """As a `MessageCode` does. The frames and the bits are for each active slot."""
+        frames_per_slot = self.frames.count / max(1, np.count_nonzero(self.schedule))
+        return {
+            "kind": "LDPC",
+            "length": self.ldpc.length,
+            "information_bits": self.frames.bits,
+            "payload_bytes": self.payload_bytes,
+            "frames_per_slot": frames_per_slot,
+            "rate": frames_per_slot * self.frames.bits / self.samples,
+        }
+
+    def frames_sent(self, slots: int, active_slots: int) -> int:
+        """Those whose stretches have ended."""
+        return self.frame_at(slots)
 
     def stretch(self, frame: int) -> range:
         window, count = self.schedule.size, self.frames.count

@@ -50,6 +50,19 @@ class MessageCode:
         """Bits a sample, with the sequence number and the CRC."""
         return self.frames_per_slot * self.information_bits / self.samples
 
+    def describe(self) -> dict[str, str | float]:
+        return {
+            "kind": "polar",
+            "length": self.polar.length,
+            "information_bits": self.information_bits,
+            "payload_bytes": self.payload_bytes,
+            "frames_per_slot": self.frames_per_slot,
+            "rate": self.rate,
+        }
+
+    def frames_sent(self, slots: int, active_slots: int) -> int:
+        return active_slots * self.frames_per_slot
+
     @property
     def success(self) -> float:
         return float(self.polar.success[self.information_bits])

@@ -6,6 +6,7 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.control.plan import Links, Plan
+from covertlab.control.schedule import slots_on
 from covertlab.control.segment import Segment
 from covertlab.dsp import pilots
 from covertlab.dsp.draws import draw_weakest
@@ -71,7 +72,8 @@ class Planner:
         return block.part(first, most)
 
     def _plan(self, segment: Segment, first: int, count: int) -> Plan:
-        alice_on = self._schedule(first, count)
+        keyed = segment.schedule if self._scenario.message.is_whole else None
+        alice_on = slots_on(self._scenario, keyed, first, count)
         alice = self._gains.alice(first, count)
         if not self._scenario.channel.alice_fading:
             alice[:, 0] = 1
@@ -93,11 +95,6 @@ class Planner:
         return Plan(
             first, segment, alice_on, choice.tau, np.diff(links.offsets), rate, noise, links
         )
-
-    def _schedule(self, first: int, count: int) -> Array:
-        if self._scenario.run.paired:  # Each slot's version without her is made beside this one.
-            return np.ones(count, bool)
-        return uniform(self._seed, Purpose.SCHEDULE, first, count) < 0.5
 
     def _rates(self, segment: Segment, alice: Array) -> Array:
         if (rule := segment.blueprint.rule) is None:

@@ -3,8 +3,11 @@
 from dataclasses import replace
 
 from covertlab.analysis.prediction import measured_only, predict, with_detection
+from covertlab.control.message_files import read_key
 from covertlab.control.segment import Segment
 from covertlab.control.training import train
+from covertlab.control.window_training import train_window
+from covertlab.dsp.keying import keyed_schedule
 from covertlab.models import user_code
 from covertlab.models.setting import Setting
 from covertlab.theory.laws import NotConverged
@@ -12,10 +15,17 @@ from covertlab.theory.laws import NotConverged
 
 def ready(segment: Segment) -> Segment:
     """The threshold is the scenario's, or else theory's, or else trained on other slots."""
+    scenario, design = segment.scenario, segment.design
+    if scenario.message.is_whole:
+        assert scenario.run.seed is not None
+        key = read_key("message.key_file", scenario.message.key_file)
+        schedule = keyed_schedule(key, scenario.run.seed, design.window, design.activity)
+        segment = replace(segment, schedule=schedule)
+    prepare = _ready_for_windows if design.window > 1 else _ready
     try:
-        return _ready(segment)
+        return prepare(segment)
     except NotConverged as reason:
-        return _ready(replace(segment, blueprint=segment.blueprint.measured_only(reason)))
+        return prepare(replace(segment, blueprint=segment.blueprint.measured_only(reason)))
 
 
 def briefed(segment: Segment) -> Segment:
@@ -24,6 +34,22 @@ def briefed(segment: Segment) -> Segment:
     brief = segment.blueprint.brief(Setting(scenario), segment.models, scenario.run.samples)
     user_code.call(warden.label, warden.start, brief)
     return replace(segment, warden=warden)
+
+
+def _ready_for_windows(segment: Segment) -> Segment:
+    blueprint, models = segment.blueprint, segment.models
+    has_theory = blueprint.true is not None and not models.slots_are_correlated
+    best = segment.with_window_theory() if has_theory and models.warden.on_energy else None
+    if best is not None and not models.warden.always_trains:
+        return best
+    lesson = train_window(briefed(segment))
+    if blueprint.true is None:
+        prediction = measured_only(lesson.threshold, lesson.trial)
+    else:
+        samples = segment.scenario.run.samples
+        prediction = predict(blueprint, samples, lesson.threshold, on_energy=False)
+        prediction.theory["least_dep"] = best.prediction.theory["dep"] if best else None
+    return replace(segment, warden=lesson.warden, prediction=prediction, threshold_from="training")
 
 
 def _ready(segment: Segment) -> Segment:

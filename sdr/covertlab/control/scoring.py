@@ -6,9 +6,10 @@ import numpy as np
 
 from covertlab.analysis.estimates import batches_are_long, half_width, measure
 from covertlab.analysis.intervals import Pairs, Share, sum_interval
-from covertlab.analysis.tally import Tally, events_of
+from covertlab.analysis.tally import Tally, events_of, willies_trials
 from covertlab.arrays import Array
 from covertlab.control.plan import Plan
+from covertlab.control.schedule import windows_on
 
 # A precision is checked at multiples of this, so that a run stops at the same slot however its
 # batches fall.
@@ -25,7 +26,15 @@ def score(plan: Plan, measured: Mapping[str, Array], dtype: np.dtype[np.void]) -
     for name, values in measured.items():
         rows[name] = values
     rows["connected"] = plan.alice_on & (measured["sinr"] >= np.expm1(np.log(2) * plan.rate))
+    if "window_on" in (dtype.names or ()):
+        rows["window_on"] = windows_on(plan.segment.scenario, plan.first, plan.count)
     return rows
+
+
+def mark_window_ends(rows: Array, window: int, last_invalid: int) -> None:
+    """A window counts only if all its slots are valid. `last_invalid` is from before these rows."""
+    latest = np.maximum.accumulate(np.where(rows["valid"], last_invalid, rows["slot"]))
+    rows["window_end"] = ((rows["slot"] + 1) % window == 0) & (latest <= rows["slot"] - window)
 
 
 def rows_until_check(rows: Array, tally: Tally, precision: float) -> int:
@@ -41,9 +50,8 @@ def rows_until_check(rows: Array, tally: Tally, precision: float) -> int:
         if "alice_only" in so_far:
             low, high = Pairs.of(so_far["active"], alarms, misses, so_far["alice_only"]).interval()
         else:
-            low, high = sum_interval(
-                Share(alarms, so_far["silent"]), Share(misses, so_far["active"])
-            )
+            silent, active = (so_far[side] for side in willies_trials(so_far))
+            low, high = sum_interval(Share(alarms, silent), Share(misses, active))
     narrow = checks[(high - low) / 2 <= precision]
     return int(narrow[0]) + 1 if narrow.size else rows.size
 

@@ -7,11 +7,14 @@ import numpy as np
 
 from covertlab.analysis import wording
 from covertlab.analysis.design import Blueprint, Design, make_blueprint
-from covertlab.analysis.prediction import Prediction, measured_only, predict
+from covertlab.analysis.prediction import Prediction, measured_only, predict, with_window
+from covertlab.arrays import Array
 from covertlab.models.resolve import Models, resolve
 from covertlab.models.wardens.base import Warden
+from covertlab.models.wardens.window import Ratios, Window
 from covertlab.records.manifest import SegmentRecord
 from covertlab.scenario.model import Scenario
+from covertlab.theory.window import Evidence
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,8 @@ class Segment:
     prediction: Prediction = field(default_factory=lambda: measured_only(np.nan))
     threshold_from: Literal["theory", "scenario", "training"] = "theory"
     training_spread: dict[str, float] = field(default_factory=dict)
+    # Whether Alice sends in each slot of a whole message's window. It comes from her key.
+    schedule: Array | None = field(default=None, repr=False)
     index: int = 0
     first_slot: int = 0
     changes: dict[str, float | None] = field(default_factory=dict)
@@ -42,8 +47,28 @@ class Segment:
     def threshold(self) -> float:
         return self.prediction.theory["threshold"]
 
+    def evidence(self, at_willie: float | None = None) -> Evidence | None:
+        """What one slot's energy adds to a window, if there is a theory of that."""
+        model, design = self.blueprint.true, self.design
+        if model is None or self.models.slots_are_correlated:
+            return None
+        slot = model.at_willie(design.cooperators, design.alice_power)
+        samples = at_willie or self.scenario.run.samples
+        return Evidence.of(slot.averaged(samples), design.activity)  # type: ignore[arg-type]
+
+    def with_window_theory(self, at_willie: float | None = None) -> "Segment":
+        """With the best warden over a window of energies, and the figures that he should get."""
+        evidence, window = self.evidence(at_willie), self.design.window
+        assert evidence is not None
+        warden = Window(self.models.warden, Ratios(evidence.edges, evidence.log_ratios), window)
+        samples = self.scenario.run.samples
+        slots = predict(self.blueprint, samples, 0.0, on_energy=False, at_willie=at_willie)
+        return replace(self, warden=warden, prediction=with_window(slots, evidence, self.design))
+
     def with_independent_samples(self, at_willie: float) -> "Segment":
         """The same, for a Willie whose filter leaves him this many independent samples a slot."""
+        if self.design.window > 1 and self.threshold_from == "theory":
+            return self.with_window_theory(at_willie)
         if self.blueprint.true is None or not self.warden.on_energy:
             return self
         kept = None if self.threshold_from == "theory" else self.threshold
@@ -59,7 +84,9 @@ class Segment:
             epsilon=self.scenario.link.epsilon,
             decides_on="energy" if self.warden.on_energy else "score",
             memory_slots=self.models.memory_slots,
-            warden=wording.on_slots(self.warden.label, self.warden.memory_slots),
+            warden=wording.on_slots(
+                self.warden.label, self.warden.memory_slots, self.design.window
+            ),
             paired=self.scenario.run.paired,
             threshold_from=self.threshold_from,
             training_spread=self.training_spread,

@@ -22,7 +22,13 @@ from covertlab.control import provenance
 from covertlab.control.broadcast import Broadcast
 from covertlab.control.controller import Controller
 from covertlab.control.measured_design import Progress
-from covertlab.control.scoring import PRECISION_STEP, is_precise, rows_until_check, score
+from covertlab.control.scoring import (
+    PRECISION_STEP,
+    is_precise,
+    mark_window_ends,
+    rows_until_check,
+    score,
+)
 from covertlab.errors import CovertlabError
 from covertlab.records.files import refuse_occupied
 from covertlab.records.folder import RunWriter
@@ -31,6 +37,8 @@ from covertlab.records.slots import slot_dtype
 from covertlab.scenario.model import Scenario
 
 DEFAULT_SLOTS = 300_000
+# The statistic engine is quick enough to go on for this many windows, or this many slots.
+_DEFAULT_WINDOWS, _MOST_DEFAULT_SLOTS = 4000, 4_000_000
 _NEVER = 2**62
 _CHECKPOINT_SECONDS = 1.0
 
@@ -40,6 +48,10 @@ def resolved(scenario: Scenario, engine: str) -> Scenario:
     run = scenario.run
     # A radio or a wideband stream takes many times as long over a slot.
     slots = 10_000 if scenario.radio.enabled or scenario.fdma.enabled else DEFAULT_SLOTS
+    if (window := scenario.link.window) > 1:
+        if (run.engine or engine) == "statistic":
+            slots = max(slots, min(_DEFAULT_WINDOWS * window, _MOST_DEFAULT_SLOTS))
+        slots += -slots % window
     if run.precision is not None or scenario.message.enabled:
         slots = 0
     return scenario.changed(
@@ -82,7 +94,7 @@ class Session:
         self.status, self.slots = "incomplete", 0
         self.error: BaseException | None = None
         self.folder: Path | None = None
-        self.dtype = slot_dtype(scenario.willie.has_score, scenario.run.paired)
+        self.dtype = slot_dtype(scenario.has_score, scenario.run.paired, scenario.has_windows)
         # Called with each batch of rows, in order, once it is recorded.
         self.on_rows: list[Callable[[Array], None]] = []
         # Called once the folder exists, before the first slot.
@@ -95,6 +107,7 @@ class Session:
         self._segments: list[SegmentRecord] = []
         self._tallies: list[Tally] = []
         self._faults: list[tuple[int, int]] = []
+        self._last_invalid = -1
         self._end = self.scenario.run.slots or _NEVER
         self._hold = _NEVER
         self._next_checkpoint = 0.0
@@ -238,6 +251,10 @@ class Session:
                 return 0
             for start, stop in self._faults:
                 rows["valid"][max(0, start - self.slots) : max(0, stop - self.slots)] = 0
+            if self.scenario.has_windows:
+                mark_window_ends(
+                    rows, self.controller.segments[0].design.window, self._last_invalid
+                )
             try:
                 self._follow_segments()
                 index = rows["segment"][0]
@@ -250,6 +267,10 @@ class Session:
             except OSError as error:
                 raise self._write_failure(error) from None
             tally.add(rows)
+            if self._faults:
+                self._last_invalid = rows["slot"][rows["valid"] == 0].max(
+                    initial=self._last_invalid
+                )
             self.slots += rows.size
             self._faults = [fault for fault in self._faults if fault[1] > self.slots]
             precise = (

@@ -37,7 +37,8 @@ def own_simulation(segment: Segment, seed: int, slots: int) -> Scenario:
     warden = segment.warden
     keys = {"engine": "equivalent" if warden.needs == "samples" else "statistic", "seed": seed}
     keys |= {"slots": slots, "paired": not warden.memory_slots}
-    return segment.scenario.link_alone().changed(keys | {"threads": segment.scenario.run.threads})
+    single_slots = segment.scenario.link_alone().changed({"window": 1, "activity": None})
+    return single_slots.changed(keys | {"threads": segment.scenario.run.threads})
 
 
 def train(segment: Segment, slots: int | None = None) -> Lesson:
@@ -64,7 +65,7 @@ def train(segment: Segment, slots: int | None = None) -> Lesson:
             columns.setdefault(name, []).append(values)
     trial = {name: np.concatenate(parts) for name, parts in columns.items()}
     levels, on = trial.pop("level").astype(float), trial.pop("on")
-    threshold = (_steady_threshold if lesson.run.paired else trained_threshold)(levels, on)
+    threshold = (steady_threshold if lesson.run.paired else trained_threshold)(levels, on)
     advantage = 1 - sum(_errors(levels, on, threshold))
     spread = _spread(levels, on) if follows_seed else {}
     return Lesson(warden, threshold, advantage, spread, trial, sent / trial["tau"].size)
@@ -143,7 +144,7 @@ def trained_threshold(scores: Array, alice_on: Array) -> float:
     return float(values[at : at + 2].mean())
 
 
-def _steady_threshold(scores: Array, alice_on: Array) -> float:
+def steady_threshold(scores: Array, alice_on: Array) -> float:
     """For pairs: the middle one of the thresholds that chance can't tell from the best."""
     values, advantages = _advantages(scores, alice_on)
     best = advantages.max()

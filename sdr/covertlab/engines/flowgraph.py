@@ -6,6 +6,7 @@ from covertlab.blocks.scorer import Scorer
 from covertlab.blocks.sinr_meter import SinrMeter
 from covertlab.blocks.spectrum_probe import SpectrumProbe
 from covertlab.blocks.warden import WardenDetector
+from covertlab.blocks.window_warden import WindowWarden
 from covertlab.control.session import Session
 from covertlab.engines.channel import add_channel
 from covertlab.engines.graph import DRAIN_SECONDS, Graph, Signals
@@ -74,6 +75,8 @@ def attach_receivers(graph: Graph, session: Session, signals: Signals) -> None:
 
 def _detector(session: Session) -> Block:
     controller = session.controller
+    if session.scenario.has_windows:
+        return WindowWarden(controller)
     if controller.models.warden.on_energy:
         return EnergyDetector(controller.samples, controller.thresholds, controller.batch_slots)
     return WardenDetector(controller)

@@ -1,25 +1,29 @@
 """A real message in the flowgraph: Alice's transmitter, and Bob's receiver.
 
 They share only the acknowledgements. With no receiver in her process, Alice hears none and keeps
-going round the whole message.
+going round the whole message. A message that is covert as a whole has no acknowledgements.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from gnuradio import fec, gr
 
+from covertlab.blocks.base import Block
 from covertlab.blocks.framer import Framer
 from covertlab.blocks.keyed_modulator import KeyedModulator
 from covertlab.blocks.message_receiver import MessageReceiver
+from covertlab.blocks.spread_receiver import SpreadReceiver
+from covertlab.blocks.spread_transmitter import SpreadTransmitter
 from covertlab.control.delivery import Delivery
+from covertlab.control.long_code import Frames, Hearing, LongCode
 from covertlab.control.message_code import MessageCode, choose_code
 from covertlab.control.message_files import read_key, read_message
 from covertlab.control.retransmission import Inbox, Outbox
 from covertlab.control.session import Session
 from covertlab.dsp.framing import MAX_FRAMES, Message
-from covertlab.dsp.keying import keyed_sequence
+from covertlab.dsp.keying import keyed_schedule, keyed_sequence
 from covertlab.engines.graph import Graph, Signals, Stream
 from covertlab.errors import InputError
 
@@ -29,7 +33,7 @@ _PATIENCE_FRAMES, _LEAST_PATIENCE_SLOTS = 2000, 100
 @dataclass(frozen=True)
 class _Link:
     message: Message
-    code: MessageCode
+    code: MessageCode | LongCode
     alice_key: bytes
     bob_key: bytes
     inbox: Inbox
@@ -41,8 +45,10 @@ _links: "WeakKeyDictionary[Session, _Link]" = WeakKeyDictionary()
 def message_source(graph: Graph, session: Session) -> Stream:
     """Alice's samples, gated by her schedule and at her power."""
     link, controller, scenario = _link(session), session.controller, session.scenario
-    code = link.code
-    outbox = Outbox(link.message.frames(code.payload_bytes), link.inbox, scenario.message.ack_delay)
+    code, frames = link.code, link.message.frames(link.code.payload_bytes)
+    if isinstance(code, LongCode):
+        return graph.add(SpreadTransmitter(controller, code, frames, link.alice_key))
+    outbox = Outbox(frames, link.inbox, scenario.message.ack_delay)
     framer = graph.add(Framer(controller, code, outbox, waits=not scenario.radio.enabled))
     frozen = np.flatnonzero(code.frozen).tolist()
     polar = fec.polar_encoder.make(
@@ -58,8 +64,16 @@ def message_source(graph: Graph, session: Session) -> Stream:
 def attach_message_receiver(graph: Graph, session: Session, signals: Signals) -> None:
     link = _link(session)
     delivery = Delivery(session, link.message, link.code, link.inbox)
-    seed = session.controller.seed
-    receiver = MessageReceiver(link.code, link.bob_key, seed, link.inbox, delivery.follow_bob)
+    seed, code, key = session.controller.seed, link.code, link.bob_key
+    receiver: Block
+    if isinstance(code, LongCode):
+        design = session.controller.segments[0].design
+        # He knows when she sends only through his own key.
+        code = replace(code, schedule=keyed_schedule(key, seed, design.window, design.activity))
+        stopped = session.finished.is_set
+        receiver = SpreadReceiver(code, key, seed, link.inbox, delivery.follow_bob, stopped)
+    else:
+        receiver = MessageReceiver(code, key, seed, link.inbox, delivery.follow_bob)
     graph.connect(signals.bob, graph.add(receiver))
 
 
@@ -73,16 +87,34 @@ def _prepare(session: Session) -> _Link:
     table = session.scenario.message
     assert table.file is not None
     message = read_message(table.file)
-    code = choose_code(session.controller.segments[0])
+    code, inbox = (_as_a_whole if table.is_whole else _slot_by_slot)(session, message)
+    alice_key = bob_key = read_key("message.key_file", table.key_file)
+    if table.bob_key_file is not None:
+        bob_key = read_key("message.bob_key_file", table.bob_key_file)
+    keyed_sequence(alice_key, 0, [0], 2)  # Its kernel compiles now, and not on air.
+    return _Link(message, code, alice_key, bob_key, inbox)
+
+
+def _slot_by_slot(session: Session, message: Message) -> tuple[MessageCode | LongCode, Inbox]:
+    table, segment = session.scenario.message, session.controller.segments[0]
+    code = choose_code(segment)
     if message.frame_count(code.payload_bytes) > MAX_FRAMES:
         most = MAX_FRAMES * code.payload_bytes - message.content_offset
         raise InputError(
             f"message.file = {table.file} is larger than the {most:,} bytes that {MAX_FRAMES:,} "
             "frames hold on this link; raise --samples"
         )
-    alice_key = bob_key = read_key("message.key_file", table.key_file)
-    if table.bob_key_file is not None:
-        bob_key = read_key("message.bob_key_file", table.bob_key_file)
-    keyed_sequence(alice_key, 0, [0], 2)  # Its kernel compiles now, and not on air.
     patience = max(_LEAST_PATIENCE_SLOTS, _PATIENCE_FRAMES // code.frames_per_slot)
-    return _Link(message, code, alice_key, bob_key, Inbox(table.patience or patience))
+    rarity = max(1, round(0.5 / segment.design.activity))
+    return code, Inbox(table.patience or patience * rarity)
+
+
+def _as_a_whole(session: Session, message: Message) -> tuple[MessageCode | LongCode, Inbox]:
+    controller, segment = session.controller, session.controller.segments[0]
+    design, model = segment.design, segment.blueprint.true
+    if model is None or segment.schedule is None:
+        raise InputError(f"message.covert = whole needs a theory of the window. {design.notes[0]}")
+    hearing = Hearing.of(model.at_bob(design.cooperators, design.alice_power), controller.samples)
+    frames = Frames.holding(message.content_offset + len(message.content))
+    code = LongCode.made(frames, hearing, segment.schedule, controller.seed)
+    return code, Inbox(design.window, design.window)

@@ -79,7 +79,7 @@ class _Recorder:
     def write(self, rows: Array) -> None:
         session = self._session
         heard = {name: self._take(name, rows.size) for name in RECEIVERS}
-        on_energy = not session.scenario.willie.has_score
+        on_energy = not session.scenario.has_score
         first = int(rows["slot"][0])
         thresholds = session.controller.thresholds(first, rows.size) if on_energy else None
         with self._writing:

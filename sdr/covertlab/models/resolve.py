@@ -34,6 +34,10 @@ class Models:
         return 1 if self.cover.is_lone_jammer else scenario.link.users
 
     @property
+    def slots_are_correlated(self) -> bool:
+        return bool(self.cover.memory_slots or self.law.memory_slots)
+
+    @property
     def memory_slots(self) -> float:
         return self.cover.memory_slots + self.law.memory_slots + self.warden.memory_slots
 
@@ -101,6 +105,11 @@ def check_fit(scenario: Scenario, models: Models) -> None:
         raise InputError(
             f"{warden.label} makes no use of willie.knows; leave willie.detector out, or give a "
             "classifier or a covertlab.Warden"
+        )
+    if scenario.has_windows and warden.memory_slots:
+        raise InputError(
+            f"a window adds up slots that are scored one at a time, and {warden.label} has a "
+            "memory; use another willie.detector"
         )
     if run.paired and warden.memory_slots:
         raise InputError(f"run.paired can't go with {warden.label}, who remembers earlier slots")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.monitor.messages import HISTOGRAM_AXES, TRACE_SLOTS, Run, Segment
+from covertlab.monitor.messages import HISTOGRAM_AXES, TRACE_SLOTS, Evidence, Run, Segment
 from covertlab.monitor.watch import WATERFALL_ROWS, View, narrowed
 
 _EARLIER_SECONDS = 10
@@ -29,6 +29,9 @@ def plots_of(view: View, is_replay: bool) -> dict[str, Plot]:
         if run.segments:
             last = run.segments[-1]
             plots |= {"dep": _dep(view, run), "energy": _energy(last), "roc": _roc(last)}
+            if last.totals.evidence is not None:  # The trace and the ROC judge single slots.
+                del plots["trace"], plots["roc"]
+                plots["evidence"] = _evidence(last, last.totals.evidence)
             if last.design.cooperators and last.totals.sums.get("tau") is not None:
                 plots["tau"] = _tau(last)
         if run.extras.spectrum is not None:
@@ -81,6 +84,23 @@ def _trace(trace: Array, run: Run) -> Plot:
     labels = {"newest": f"up to slot {newest:,.0f}" if trace.size else "", "y": quantity}
     paired = bool(run.segments) and run.segments[-1].paired
     return Plot(sources, (-TRACE_SLOTS / (1 + paired), 1), _around(extent, 0.04), labels)
+
+
+def _evidence(segment: Segment, evidence: Evidence) -> Plot:
+    slots, threshold = np.array([0, *evidence.places]), segment.theory.threshold
+
+    def line(path: list[float]) -> Array:
+        return np.column_stack([slots[: len(path) + 1], [0, *path]])
+
+    sources = {"threshold": _xy(slots[[0, -1]], [threshold] * 2)}
+    for on, (name, paths) in enumerate((("silent", evidence.silent), ("active", evidence.active))):
+        mean, reach = line(paths.mean), line(paths.deviation) * [0, 1]
+        now = evidence.under_way if evidence.under_way_on == on else []
+        sources[f"{name}_band"] = _xy(*np.vstack([mean - reach, (mean + reach)[::-1]]).T)
+        sources[f"{name}_mean"], sources[f"{name}_now"] = _xy(*mean.T), _xy(*line(now).T)
+        sources[f"{name}_recent"] = _broken([line(path) for path in paths.recent])
+    extent = [y for source in sources.values() for y in source["y"]]
+    return Plot(sources, (0, float(slots[-1])), _around(extent))
 
 
 def _dep(view: View, run: Run) -> Plot:

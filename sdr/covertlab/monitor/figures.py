@@ -76,6 +76,18 @@ def _trace() -> _Plot:
     return plot
 
 
+def _evidence() -> _Plot:
+    plot = _Plot("Slots into the window", "Sum of log likelihood ratios")
+    plot.figure.xaxis.formatter = NumeralTickFormatter(format="0.[000]a")
+    for name, colour, dash in (("silent", SILENT, None), ("active", ACTIVE, _DASHED)):
+        plot.draw("patch", f"{name}_band", fill_color=colour, fill_alpha=0.15, line_color=None)
+        plot.line(f"{name}_recent", colour, width=0.6)
+        plot.line(f"{name}_mean", colour, dash, 3)
+        plot.line(f"{name}_now", colour, width=1.8)
+    plot.line("threshold", INK, width=1.5)
+    return plot
+
+
 def _dep() -> _Plot:
     plot = _Plot("Slot", "DEP")
     plot.figure.xaxis.formatter = NumeralTickFormatter(format="0.[000]a")
@@ -137,5 +149,5 @@ def _waterfall() -> _Plot:
 
 def empty_plots() -> dict[str, Any]:
     """Each plot as `Bokeh.embed.embed_item` takes it."""
-    makers = (_trace, _dep, _energy, _roc, _tau, _spectrum, _waterfall)
+    makers = (_trace, _evidence, _dep, _energy, _roc, _tau, _spectrum, _waterfall)
     return {make.__name__.lstrip("_"): json_item(make().figure) for make in makers}

@@ -48,6 +48,8 @@ class Design(BaseModel):
     cooperators: Count
     alice_power: Number
     dep_paper: Number | None
+    window: Count = 1
+    activity: Number = 0.5
     notes: list[Text] = []
 
 
@@ -55,6 +57,32 @@ class Axis(BaseModel):
     low: Number
     high: Number
     bins: int = Field(ge=1, le=4096)
+
+
+Path = Annotated[list[Number], Field(max_length=1024)]
+
+
+class Paths(BaseModel):
+    mean: Path
+    deviation: Path
+    recent: list[Path] = Field(max_length=32)
+
+
+class Evidence(BaseModel):
+    places: Path = Field(min_length=1)
+    silent: Paths
+    active: Paths
+    under_way: Path
+    under_way_on: bool
+
+    @model_validator(mode="after")
+    def _paths_fit_their_places(self) -> Self:
+        sides, size = (self.silent, self.active), len(self.places)
+        means_fit = all(len(side.mean) == len(side.deviation) in (0, size) for side in sides)
+        paths_fit = all(len(path) == size for side in sides for path in side.recent)
+        if not (means_fit and paths_fit and len(self.under_way) <= size):
+            raise ValueError("the evidence does not fit its places")
+        return self
 
 
 class Totals(BaseModel):
@@ -65,6 +93,9 @@ class Totals(BaseModel):
     false_alarms: Count
     misses: Count
     connected: Count
+    silent_windows: Count = 0
+    active_windows: Count = 0
+    evidence: Evidence | None = None
     fixed_rate: Number | None = None
     sums: dict[str, Number | None]
     histograms: dict[str, list[Count]]
@@ -118,7 +149,14 @@ class Nodes(Radio):
     roles: dict[Text, Radio]
 
 
+class Message(BaseModel):
+    window: Count = 0
+    dep: Number | None = None
+    covert: bool | None = None
+
+
 class Extras(BaseModel):
+    message: Message | None = None
     spectrum: Spectrum | None = None
     radio: Radio | None = None
     nodes: Nodes | None = None

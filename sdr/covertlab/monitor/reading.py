@@ -64,7 +64,9 @@ def read(view: View, reception: Reception) -> Reading:
         state,
         run.name or ("covertlab" if last else "Willie alone"),
         subtitle=_subtitle(run, reception),
-        note=" ".join([run.note, *(last.design.notes if last else ())]).strip(),
+        note=" ".join(
+            [*_whole_message(run), run.note, *(last.design.notes if last else ())]
+        ).strip(),
         alert=reception.trouble or run.error or alerts.get(state, ""),
         verdict=last.verdict if last else "",
         verdict_text=("Not shown" if last.doubt else _VERDICTS[last.verdict]) if last else "",
@@ -73,6 +75,14 @@ def read(view: View, reception: Reception) -> Reading:
         health=_health(view, run, reception, state, age),
         segments=[_listed(segment) for segment in run.segments[::-1][:_LISTED_SEGMENTS]],
     )
+
+
+def _whole_message(run: Run) -> list[str]:
+    if (message := run.extras.message) is None or not message.window:
+        return []
+    verdict = {True: "covert", False: "NOT covert", None: "NOT shown to be covert"}[message.covert]
+    dep = "" if message.dep is None else f": DEP {message.dep:.4f} over {message.window:,} slots"
+    return [f"The message as a whole is {verdict}{dep}."]
 
 
 def _state(view: View, run: Run, reception: Reception, age: float) -> str:
@@ -97,6 +107,9 @@ def _subtitle(run: Run, reception: Reception) -> str:
         parts += [f"{run.engine} engine", f"M = {design.users}", f"N = {run.samples}"]
         parts += ["paired slots"] * last.paired
         parts += [f"ε = {last.epsilon:g}", f"P_a = {design.alice_power:.4g}"]
+        if design.window > 1:
+            windows = last.totals.silent_windows + last.totals.active_windows
+            parts += [f"activity {design.activity:.4g}", f"windows seen: {windows:,}"]
     else:
         parts += [run.source, f"N = {run.samples}", "no ground truth"]
     return " · ".join(filter(None, parts))

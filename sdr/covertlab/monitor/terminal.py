@@ -14,6 +14,7 @@ from covertlab.arrays import Array
 from covertlab.errors import CovertlabError
 from covertlab.monitor.curves import slot_kinds
 from covertlab.monitor.feed import Feed, Reception
+from covertlab.monitor.messages import TRACE, Evidence
 from covertlab.monitor.reading import Figure, read
 from covertlab.monitor.watch import View
 from covertlab.text import printable
@@ -31,6 +32,7 @@ _SIGNS = {
 _BAD = f"bold black on {ORANGE}"
 _STATE_STYLES = {"live": f"bold black on {SKY}", "dead": _BAD, "stalled": _BAD, "failed": _BAD}
 _GUTTER = 10
+_WINDOW_KEY = (("o", SKY), " silent  ", ("^", ORANGE), " active  - threshold")
 
 
 def show(feed: Feed) -> None:
@@ -79,7 +81,12 @@ def frame(view: View, reception: Reception, width: int = 80, height: int = 24) -
     bottom = _packed(reading.health, width)
     # One row is kept free, so that the last frame stays whole above the prompt.
     rows = height - len(top) - len(bottom) - 2
-    if view.run and view.trace.size and rows >= 3 and width > 2 * _GUTTER:
+    last = view.run.segments[-1] if view.run and view.run.segments else None
+    fits = rows >= 3 and width > 2 * _GUTTER
+    if fits and last and last.totals.evidence:
+        top += _trace(_window(last.totals.evidence, last.theory.threshold)[: width - _GUTTER], rows)
+        top.append(_line(f"Evidence over a window of {last.design.window:,} slots: ", *_WINDOW_KEY))
+    elif fits and view.run and view.trace.size:
         top += _trace(view.trace[-(width - _GUTTER) :], rows)
         top.append(_legend(view.run.ground_truth, view.trace["slot"][-1]))
     for line in (lines := top + bottom):
@@ -130,6 +137,18 @@ def _trace(trace: Array, rows: int) -> list[Text]:
         Text.assemble(f"{gutter:>{_GUTTER - 1}}|", *row)
         for gutter, row in zip(gutters, cells, strict=True)
     ]
+
+
+def _window(evidence: Evidence, threshold: float) -> Array:
+    """The window under way as a trace, or else the last one that ended."""
+    on = evidence.under_way_on
+    ended = (evidence.active if on else evidence.silent).recent
+    path = evidence.under_way or (ended[-1] if ended else [])
+    trace = np.ones(len(evidence.places), TRACE)
+    trace["level"] = [*path, *[np.nan] * (trace.size - len(path))]
+    # Nothing is an error before the window ends.
+    trace["threshold"], trace["alice_on"], trace["decision"] = threshold, on, on
+    return trace
 
 
 def _legend(ground_truth: bool, newest: float) -> Text:

@@ -28,6 +28,7 @@ def check_fits_nodes(scenario: Scenario) -> None:
     own = next(iter(resolve(scenario).own), None)
     unserved = {
         "a message": scenario.message.enabled,
+        "link.window above 1": scenario.has_windows,
         "run.record on a shared path": scenario.run.record and not scenario.radio.separate,
         f"willie.detector = {scenario.willie.detector}": scenario.willie.has_score,
         "run.engine = statistic": scenario.run.engine == "statistic",

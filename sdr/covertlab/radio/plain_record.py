@@ -90,10 +90,11 @@ class PlainRecord:
                 ticks, samples = self._ticks.take(rows.size), self._raw.take(rows.size)
                 self._first_tick = ticks[0] if self._first_tick is None else self._first_tick
                 thresholds = self._session.controller.thresholds(int(rows["slot"][0]), rows.size)
+                on_energy = not self._session.scenario.has_score
                 self._recording.append(
                     rows,
                     {_RAW: samples},
-                    self._path.raw_energy(self._levels, thresholds),
+                    self._path.raw_energy(self._levels, thresholds) if on_energy else None,
                     ticks - self._first_tick,
                 )
         self._audit.add(

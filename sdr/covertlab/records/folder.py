@@ -32,8 +32,9 @@ class RunWriter:
 
     def describe(self, manifest: Manifest) -> None:
         # A reader of version 1 would take a pair for a slot with Alice, and miss the other half.
-        paired = any(segment["paired"] for segment in manifest["segments"])
-        stamped = RUN.stamped(manifest, 2 if paired else 1)
+        # It would also count each slot of a window as a decision of its own.
+        newer = any(each["paired"] or each["design"]["window"] > 1 for each in manifest["segments"])
+        stamped = RUN.stamped(manifest, 2 if newer else 1)
         # Only the last one waits for the disk, which would stall a run that is under way.
         write_atomically(
             self.folder / "run.json",

@@ -24,6 +24,19 @@ class Axis(TypedDict):
     bins: int
 
 
+class Forecast(TypedDict):
+    """What a message will take, and how covert all of that is."""
+
+    bytes: int
+    mode: Literal["slot", "whole"]
+    slots: int
+    window: int  # The same, under the name that a run's results give it
+    sample_rate: float
+    seconds: float
+    dep: float | None
+    covert: bool | None
+
+
 class DesignRecord(TypedDict):
     """The fields of `covertlab.Design`."""
 
@@ -52,6 +65,9 @@ class DesignRecord(TypedDict):
     samples: int | None
     decoding: float | None
     confirmed: Interval | None
+    window: int
+    activity: float
+    message: Forecast | None
 
 
 class TheoryRecord(TypedDict):

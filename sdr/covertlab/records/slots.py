@@ -32,9 +32,15 @@ _DEFAULTS = {"tau": np.nan, "sinr": np.nan, "rate": np.nan, "valid": 1}
 CHUNK_SLOTS = 1 << 16
 
 
-def slot_dtype(scored: bool, paired: bool) -> np.dtype[np.void]:
-    """A warden other than the energy detector adds his score. A pair adds its silent version."""
+def slot_dtype(scored: bool, paired: bool, windows: bool = False) -> np.dtype[np.void]:
+    """A warden other than the energy detector adds his score. A pair adds its silent version.
+
+    Windows add whether Alice is active in the slot's window, and whether the slot ends a window
+    that counts.
+    """
     added = [("score", "<f8")] * scored
+    if windows:
+        added += [("window_on", "u1"), ("window_end", "u1")]
     if paired:
         added += [("energy_silent", "<f8"), ("decision_silent", "u1")]
         added += [("score_silent", "<f8")] * scored

@@ -24,6 +24,7 @@ def upgraded(stored: dict[str, Any]) -> Manifest:
         _fill(segment, lacking | {"paired": False, "training_spread": {}})
         _fill(segment["design"], {"warden": f"{_ENERGY}, on one slot", "dep_error": 0.0})
         _fill(segment["design"], dict.fromkeys(("samples", "decoding", "confirmed")))
+        _fill(segment["design"], {"window": 1, "activity": 0.5, "message": None})
         _fill(segment["theory"], dict.fromkeys(("least_dep", "decoding")))
     _fill(stored, {"inputs": [], "differences": []})
     return cast(Manifest, stored)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 MAX_USERS = 1_000_000
 MAX_SAMPLES = 1 << 20
 MIN_EPSILON = 1e-4
+MAX_WINDOW = 10**7
 
 # ±60 dB keeps the weakest signal well above the rounding of float32 samples.
 Level = Annotated[Power, Field(ge=1e-6, le=1e6)]
@@ -40,6 +41,13 @@ class LinkTable(Table):
     rate: Annotated[Number, Field(gt=0, le=64)] | None = None
     objective: Annotated[Literal["throughput", "energy"], Word] = "throughput"
     model: Annotated[Literal["exact", "paper", "measured"], Word] = "exact"
+    window: Count = Field(1, ge=1, le=MAX_WINDOW)
+    activity: Annotated[Fraction, Field(ge=1e-7, le=1)] | None = None
+
+    @property
+    def sending_chance(self) -> float:
+        """The activity. Where it is not given, a whole message is free to choose another."""
+        return self.activity or 0.5
 
     def check(self, scenario: "Scenario") -> None:
         if self.epsilon < MIN_EPSILON:
@@ -53,6 +61,8 @@ class LinkTable(Table):
             raise InputError(
                 f"link.cooperators = {self.cooperators} is above link.users = {self.users}"
             )
+        if scenario.has_windows:
+            _check_windows(scenario)
 
 
 class RunTable(Table):
@@ -77,6 +87,19 @@ class RunTable(Table):
             )
         if self.paired:
             _check_pairing(scenario)
+
+
+def _check_windows(scenario: "Scenario") -> None:
+    model, willie = scenario.link.model, scenario.willie
+    obstacles = {
+        "run.paired, which scores single slots": scenario.run.paired,
+        f"link.model = {model}, which designs for one slot": model != "exact",
+        "willie.threshold, which is for one slot's energy": willie.threshold is not None,
+    }
+    asked = "message.covert = whole" if scenario.message.is_whole else "link.window above 1"
+    for obstacle, present in obstacles.items():
+        if present:
+            raise InputError(f"{asked} can't go with {obstacle}")
 
 
 def _check_pairing(scenario: "Scenario") -> None:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
+import numpy as np
 from scipy import special
 
 from covertlab.theory.models import ExactModel
@@ -21,6 +22,8 @@ LEAST_ACTIVITY = 1e-7
 # The chance that the schedule has too few active slots.
 _SHORT_SCHEDULE = 0.001
 _TOLERANCE = 1e-3
+# The powers, over P_max, at which rare sending is tried.
+_LADDER = np.array([1, 0.5, 0.2, 0.05, 0.01, 1e-3, 1e-4])
 
 
 @dataclass(frozen=True)
@@ -56,9 +59,9 @@ class Load:
 
 @dataclass(frozen=True)
 class Search:
-    """`model(K)` is the theory that holds. A power or an activity that is given stays fixed."""
+    """`model` is the theory of one slot. A power or an activity that is given stays fixed."""
 
-    model: Callable[[int], ExactModel]
+    model: ExactModel
     counts: range  # The K to choose from
     alice_power: float | None
     activity: float | None
@@ -67,9 +70,11 @@ class Search:
     def rough(self, load: Load) -> Sending | None:
         """The best K and way of sending, by the Gaussian estimate of the DEP."""
 
+        tries_rarely = True
+
         @cache
         def best_with(k: int) -> Sending | None:
-            return min(self._ways(load, k), key=lambda way: way.window, default=None)
+            return min(self._ways(load, k, tries_rarely), key=lambda way: way.window, default=None)
 
         def slots(k: int) -> float:
             return math.inf if (way := best_with(k)) is None else way.window
@@ -79,7 +84,7 @@ class Search:
         while k < last and not slots(k) > 2 * slots(best):
             k = min(2 * k, last)
             best = min(best, k, key=slots)
-        step = best // 3
+        step, tries_rarely = best // 3, (way := best_with(best)) is None or way.rare
         while step > best // 50:
             near = {best, max(first, best - step), min(last, best + step)}
             better = min(sorted(near), key=slots)
@@ -111,7 +116,7 @@ class Search:
 
     def loudest(self, way: Sending, window: int) -> Sending | None:
         """The most that stays covert in this window, by the exact DEP."""
-        k, slot = way.cooperators, self.model(way.cooperators)
+        k, slot = way.cooperators, self.model
         epsilon, way = slot.link.epsilon, replace(way, window=window)
 
         def advantage(power: float, activity: float) -> float:
@@ -127,9 +132,9 @@ class Search:
         power = largest_within(lambda power: advantage(power, way.activity), *limits)
         return None if power is None else replace(way, alice_power=power)
 
-    def _ways(self, load: Load, k: int) -> Iterator[Sending]:
+    def _ways(self, load: Load, k: int, rarely: bool) -> Iterator[Sending]:
         """Sending faintly, and then rarely at each of a ladder of powers."""
-        slot = self.model(k)
+        slot = self.model
         epsilon, cap = slot.link.epsilon, slot.link.max_power
 
         @cache
@@ -155,9 +160,9 @@ class Search:
             limits = LEAST_POWER, cap, epsilon, _TOLERANCE
             if faint := largest_within(lambda power: advantage(power, share), *limits):
                 yield way(faint, share, False)
-        if self.activity:
+        if self.activity or not rarely:
             return
-        ladder = [cap / 2**rung for rung in range(14) if cap / 2**rung > (faint or 0)]
+        ladder = [power for power in (cap * _LADDER).tolist() if power > (faint or 0)]
         for power in [self.alice_power] if self.alice_power else ladder:
             limits = LEAST_ACTIVITY, 1.0, epsilon, _TOLERANCE
             if activity := largest_within(partial(advantage, power), *limits):

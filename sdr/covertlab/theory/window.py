@@ -20,12 +20,11 @@ from covertlab.arrays import Array
 from covertlab.theory.laws import NotConverged
 from covertlab.theory.willie import Hypotheses
 
-MAX_WINDOW = 10**7
 # A cell spans at most this many standard deviations of the two laws together.
 _CELL_WIDTH = 0.1
 _TAIL = 6.5
-_MAX_CELLS = 2000
-_TOLERANCE = 5e-4
+_MAX_CELLS, _MAX_SHARPENINGS, _MOST_BLUR = 2000, 6, 5e-5
+_TOLERANCE, _INTEGRAL_ERROR = 1e-3, 1e-4
 # e^±40 settles a window, and keeps a sum finite where a cell is impossible under one hypothesis.
 _MAX_LOG_RATIO = 40.0
 
@@ -85,10 +84,31 @@ class Evidence:
         """The DEP of the warden who adds up these cells' ratios, with no check on the cells."""
         return _dep(slots * self.log_transform)
 
+    def false_alarm(self, slots: int) -> float | None:
+        """His false alarms' share of that DEP, to 0.001; None where the sum is too lumpy."""
+        transform = np.exp(slots * self.log_transform)
+        sizes = np.abs(transform)
+        if (faded := np.flatnonzero(sizes < 1e-3)).size == 0:
+            return None
+        used = slice(faded[0] + 1)
+        # The growing steps can't follow a transform that still swings there.
+        if (np.abs(np.diff(transform[used][_T[used] >= _GROWING[0]])) > 0.1).any():
+            return None
+        return float(np.clip((_KERNEL * transform * (0.5 - 1j * _T))[used].sum().real, 0, 1))
+
+    @property
+    def drifts(self) -> list[float]:
+        """The mean of one slot's log likelihood ratio in a silent window, and in an active one."""
+        return [float(chances @ self.log_ratios) for chances in (self.silent, self.active)]
+
+    @property
+    def distance(self) -> float:
+        """The squared Hellinger distance between a silent window's slot and an active one's."""
+        return float(((np.sqrt(self.active) - np.sqrt(self.silent)) ** 2).sum() / 2)
+
     def rough_dep(self, slots: float) -> float:
         """The DEP if the sum were Gaussian. It is quick, and good for a start to a search."""
-        distance = ((np.sqrt(self.active) - np.sqrt(self.silent)) ** 2).sum() / 2
-        return float(special.erfc(np.sqrt(-slots * np.log1p(-min(distance, 1 - 1e-16)))))
+        return float(special.erfc(np.sqrt(-slots * np.log1p(-min(self.distance, 1 - 1e-16)))))
 
     def least_dep(self, slots: int) -> float:
         """Willie's least DEP over a window of that many slots, to 0.001 or better."""
@@ -97,16 +117,31 @@ class Evidence:
 
 def least_dep(stretches: Iterable[tuple[Evidence, int]]) -> float:
     """The same for a window whose design changes: each stretch's evidence, and its slots."""
+    return checked(*dep_and_error(stretches))[0]
+
+
+def dep_and_error(stretches: Iterable[tuple[Evidence, int]]) -> tuple[float, float]:
+    """The least DEP, and a bound on what the cells and the integral leave in it."""
     fine, coarse = np.zeros((2, _T.size), complex)
+    is_rough = False
     for evidence, slots in stretches:
+        is_rough |= evidence.coarser.distance < 0.9 * evidence.distance
         fine += slots * evidence.log_transform
         coarse += slots * evidence.coarser.log_transform
     dep = _dep(fine)
+    # Rounding in the laws looks like evidence, and finer cells find more of it. Enough of it would
+    # take both DEPs to 0, so the distances behind them are compared too.
+    if is_rough:
+        return dep, 1 - dep
     lost = _dep(coarse) - dep
-    if not abs(lost) <= min(_TOLERANCE, 0.01 * (1 - dep) + 1e-7):
-        raise NotConverged("the laws of Willie's energy are too rough for a window this long")
     # The loss goes as the square of the cells' width.
-    return float(np.clip(dep - lost / 3, 0, 1))
+    return float(np.clip(dep - lost / 3, 0, 1)), abs(lost) + _INTEGRAL_ERROR * min(dep, 1 - dep)
+
+
+def checked(dep: float, error: float) -> tuple[float, float]:
+    if not error <= min(_TOLERANCE, 0.02 * (1 - dep) + 1e-7):
+        raise NotConverged("one slot's laws are not known well enough for a window this long")
+    return dep, error
 
 
 def _dep(log_transform: Array) -> float:
@@ -116,7 +151,7 @@ def _dep(log_transform: Array) -> float:
 
 
 def _cut(slot: Hypotheses) -> tuple[Array, Array]:
-    """The cells' edges, and both CDFs there as [2, edges]. Wide cells are halved until none is."""
+    """The cells' edges, and both CDFs there as [2, edges]. Cells are halved until all are fine."""
 
     def cdfs_at(energies: Array) -> Array:
         return np.stack([slot.silent.cdf(energies), slot.active.cdf(energies)])
@@ -129,12 +164,23 @@ def _cut(slot: Hypotheses) -> tuple[Array, Array]:
     cdfs = cdfs_at(edges)
     # The two laws' landmarks can all but coincide, and a sliver's chance would be mostly rounding.
     apart = np.unique(np.floor(places(cdfs) / 2), return_index=True)[1]
-    edges, cdfs = edges[apart], cdfs[:, apart]
-    for _ in range(40):
-        wide = np.flatnonzero(np.diff(places(cdfs)) > 1)
-        if wide.size == 0 or edges.size > _MAX_CELLS:
+    edges, cdfs, sharpenings = edges[apart], cdfs[:, apart], 0
+    for round_ in range(50):
+        coarse = np.diff(places(cdfs)) > 1
+        if not coarse.any() or round_ >= 40:
+            coarse, sharpenings = _blurs_the_ratio(cdfs), sharpenings + 1
+        if not coarse.any() or sharpenings > _MAX_SHARPENINGS or edges.size > _MAX_CELLS:
             break
-        middles = (edges[wide] + edges[wide + 1]) / 2
-        edges = np.insert(edges, wide + 1, middles)
-        cdfs = np.insert(cdfs, wide + 1, cdfs_at(middles), 1)
+        at = np.flatnonzero(coarse) + 1
+        middles = (edges[at - 1] + edges[at]) / 2
+        edges, cdfs = np.insert(edges, at, middles), np.insert(cdfs, at, cdfs_at(middles), 1)
     return edges, np.maximum.accumulate(cdfs, 1)
+
+
+def _blurs_the_ratio(cdfs: Array) -> Array:
+    """The cells across which f1/f0 changes enough to cost a share of the laws' distance."""
+    masses = np.diff(np.maximum.accumulate(cdfs, 1), prepend=0.0, append=1.0)
+    weights, angles = masses.sum(0), np.arctan2(*np.sqrt(masses)) - np.pi / 4
+    steps = np.abs(np.diff(angles))
+    blur = weights[1:-1] * np.minimum(steps[:-1], steps[1:]) ** 2
+    return np.asarray(blur > _MOST_BLUR * (weights @ angles**2))

@@ -9,15 +9,12 @@ from scipy import optimize
 from covertlab.arrays import Array
 from covertlab.errors import InfeasibleError
 from covertlab.theory.bob import Reception
-from covertlab.theory.laws import Law, NotConverged
+from covertlab.theory.laws import Law
 from covertlab.theory.models import ExactModel, least_integer
 from covertlab.theory.willie import Hypotheses
-from covertlab.theory.window import Evidence
+from covertlab.theory.window import Evidence, checked, dep_and_error
 
 LEAST_POWER = 1e-10
-_MAX_ERROR = 1e-3
-# What the cells and the integral may leave, as a share of Willie's advantage.
-_OWN_ERROR = 1e-4
 
 
 class WindowModel(ExactModel):
@@ -40,7 +37,7 @@ class WindowModel(ExactModel):
 
     def best_detection(self, cooperators: int, alice_power: float) -> tuple[float, float]:
         """His threshold on the sum of log likelihood ratios, which is 0, and ζ there."""
-        return 0.0, self._dep_and_error(cooperators, alice_power)[0]
+        return 0.0, checked(*self._dep_and_error(cooperators, alice_power))[0]
 
     def dep_error(self, cooperators: int, alice_power: float) -> float:
         return self._dep_and_error(cooperators, alice_power)[1]
@@ -81,13 +78,11 @@ class WindowModel(ExactModel):
     def _dep_and_error(self, k: int, power: float) -> tuple[float, float]:
         if (k, power) not in self._deps:
             evidence = self.evidence(k, power)
-            dep = evidence.least_dep(self.window)
+            dep, error = dep_and_error([(evidence, self.window)])
             # An error in one slot's advantage keeps its share as the slots add up.
             one_slot = abs(evidence.active - evidence.silent).sum() / 2 / self.activity
-            share = _OWN_ERROR + self.slot.dep_error(k, power) / max(one_slot, 1e-300)
-            if (error := share * min(1 - dep, 10 * dep)) > _MAX_ERROR:
-                raise NotConverged("one slot's DEP is not known well enough for a window this long")
-            self._deps[k, power] = dep, float(error)
+            share = self.slot.dep_error(k, power) / max(one_slot, 1e-300)
+            self._deps[k, power] = dep, float(error + share * min(1 - dep, 10 * dep))
         return self._deps[k, power]
 
     def at_willie(self, cooperators: int, alice_power: float) -> Hypotheses:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from covertlab.analysis.intervals import Share, sum_interval
+from covertlab.analysis.report.evidence import evidence_picture
 from covertlab.analysis.report.page import Picture
 from covertlab.analysis.report.style import ACTIVE, GREEN, GREY, INK, SILENT, new_plot
 from covertlab.analysis.results import Assessed as Segment
@@ -14,9 +15,12 @@ from covertlab.arrays import Array
 
 def segment_pictures(segment: Segment) -> dict[str, Picture]:
     totals = segment["totals"]
+    pictures = {"evidence": evidence_picture(segment)} if "evidence" in totals else {}
     if not (totals["silent"] and totals["active"]):
-        return {}
-    pictures = {"energy": _energy(segment), "dep": _dep(segment), "roc": _roc(segment)}
+        return pictures
+    pictures["energy"] = _energy(segment)
+    if "evidence" not in totals:  # These two hold a single slot against 1 − epsilon.
+        pictures |= {"dep": _dep(segment), "roc": _roc(segment)}
     pictures["throughput"] = _throughput(segment)
     if any(totals["histograms"]["tau"][1:-1]) and segment["design"]["cooperators"]:
         pictures["tau"] = _tau(segment)

@@ -12,7 +12,8 @@ from covertlab.analysis.report.style import styled
 from covertlab.analysis.results import VIOLATED, Assessed, Summary
 from covertlab.records.manifest import Manifest
 
-# Extras that have a module of their name here, with `rows(extra)` and `section(extra)`.
+# Extras that have a module of their name here, with `rows(extra)` and `section(extra)`,
+# and maybe `verdicts(extra)` for the terminal.
 _EXTRAS = ("fdma", "message", "radio", "nodes", "recording")
 _ILLUSTRATED_SEGMENTS = 12
 

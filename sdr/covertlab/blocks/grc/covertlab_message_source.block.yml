@@ -20,7 +20,7 @@ templates:
   make: MessageSource(${controller}.session)
 
 documentation: |-
-  Alice sending the scenario's message.file: frames, a polar code and the keyed Gaussian sequence. It takes the Alice block's place.
+  Alice sending the scenario's message.file: frames, their code and the keyed Gaussian sequence. The code is polar, or LDPC with message.covert = whole. It takes the Alice block's place.
 
   Output:
     out: samples of power P_a in her active slots, and zeros in the others.

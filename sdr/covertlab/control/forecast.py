@@ -1,0 +1,52 @@
+"""A design as `covertlab design` gives it, with what its message will take."""
+
+import math
+from dataclasses import replace
+
+from covertlab.analysis.design import Design
+from covertlab.control.controller import designed
+from covertlab.control.exposure import Exposure
+from covertlab.control.measured_design import Progress
+from covertlab.control.message_code import choose_code
+from covertlab.control.message_files import read_message
+from covertlab.control.segment import Segment
+from covertlab.errors import InputError
+from covertlab.models.resolve import Models
+from covertlab.records.manifest import Forecast
+from covertlab.scenario.model import Scenario
+
+# Air time is given at this rate where the scenario has none. It is a radio's default too.
+_USUAL_SAMPLE_RATE = 2e6
+
+
+def design_with_forecast(scenario: Scenario, models: Models, progress: Progress | None) -> Design:
+    segment = designed(scenario, models, progress)
+    design = segment.design
+    if not scenario.message.enabled:
+        return design
+    try:
+        return replace(design, message=_forecast(segment))
+    except InputError as refusal:  # The link's design stands all the same.
+        return replace(design, notes=(*design.notes, f"The message can't be sent: {refusal}."))
+
+
+def _forecast(segment: Segment) -> Forecast:
+    scenario, design = segment.scenario, segment.design
+    assert scenario.message.file is not None
+    message, slots = read_message(scenario.message.file), design.window
+    if not scenario.message.is_whole:
+        code = choose_code(segment)
+        each_slot = design.activity * code.frames_per_slot * code.success
+        slots = math.ceil(message.frame_count(code.payload_bytes) / each_slot)
+    rate = scenario.run.sample_rate or _USUAL_SAMPLE_RATE
+    dep, covert = Exposure().over([segment], slots)
+    return Forecast(
+        bytes=len(message.content),
+        mode=scenario.message.covert,
+        window=slots,
+        slots=slots,
+        sample_rate=rate,
+        seconds=slots * scenario.run.samples / rate,
+        dep=dep,
+        covert=covert,
+    )
