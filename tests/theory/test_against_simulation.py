@@ -11,14 +11,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import special, stats
 
 import covertlab
 from covertlab.errors import InfeasibleError
-from covertlab.theory import ExactModel, Link
+from covertlab.theory import CoverTheory, ExactModel, Link, informed, laws
 from covertlab.theory.baselines import FixedTauModel, RandomModel
 from covertlab.theory.channels import NearWillieModel, RicianModel
 from covertlab.theory.fdma import ergodic_rate
+from covertlab.theory.finite_code import decoding
+from covertlab.theory.given_laws import as_law
+from covertlab.theory.nakagami import NakagamiModel
 from covertlab.theory.pilots import Estimation, PilotModel
+from covertlab.theory.steady import SteadyModel, known_power_test
 from covertlab.theory.unequal import UnequalModel
 
 CASES = int(os.environ.get("COVERTLAB_THEORY_CASES", 6))
@@ -33,6 +38,7 @@ KINDS = [
     "near",
     "rician",
     "pilots",
+    "nakagami",
 ]
 
 
@@ -53,6 +59,7 @@ class Case:
     correlation: float = 0.0
     rician_k: float = 0.0
     estimation: Estimation | None = None
+    nakagami_m: float = 1.0
 
     def model(self):
         link, gains = self.link, (self.at_bob, self.at_willie)
@@ -66,6 +73,7 @@ class Case:
             "near": lambda: NearWillieModel(link, self.correlation),
             "rician": lambda: RicianModel(link, self.rician_k),
             "pilots": lambda: PilotModel(link, self.estimation),
+            "nakagami": lambda: NakagamiModel(link, self.nakagami_m),
         }[self.kind]()
 
 
@@ -95,7 +103,7 @@ def draw_case(kind, seed):
         at_willie.mean(),
         level(),
         level(),
-        alice_fading=kind != "rician" and rng.random() < 0.4,
+        alice_fading=kind not in ("rician", "nakagami") and rng.random() < 0.4,
     )
     k, power = int(between(1, users + 1)), float(between(1e-10, link.max_power))
     if seed % 2:
@@ -121,6 +129,7 @@ def draw_case(kind, seed):
         correlation=1 - float(between(1e-4, 1)),
         rician_k=float(between(0.01, 1000)) if kind == "rician" else 0.0,
         estimation=Estimation(error, error * float(between(1e-3, 1e3)), margin),
+        nakagami_m=float(between(0.5, 1000)),
     )
 
 
@@ -132,6 +141,8 @@ def simulate(case, rng, draws, fixed_tau=None):
         return rng.standard_normal((*shape, 2)).view(complex)[..., 0] * math.sqrt(0.5)
 
     def faded(scattered):
+        if case.kind == "nakagami":
+            return rng.gamma(case.nakagami_m, 1 / case.nakagami_m, scattered.shape)
         return abs(scattered + math.sqrt(case.rician_k)) ** 2 / (1 + case.rician_k)
 
     to_bob, to_willie = normal(shape), normal(shape)
@@ -256,6 +267,125 @@ def test_the_largest_hidden_power_gives_willie_epsilon(kind, seed):
     quiet = replace(case, link=replace(link, noise_willie=0.0)).model()
     cover, alice, *_ = slots(case, model, np.random.default_rng(seed))
     assert_best_detection(quiet.best_detection(case.k, case.power), cover, cover + alice)
+
+
+def assert_willies_side(make, case, rng, cover, alice, averaged=True):
+    """For a model that `make` builds from a link. `cover` and `alice` are draws at Willie."""
+    link, k, power = case.link, case.k, case.power
+    model, noise = make(link), link.noise_willie
+    threshold, dep = model.best_detection(k, power)
+    assert model.dep_error(k, power) < 1e-4
+    spread = rng.gamma(case.samples, 1 / case.samples, DRAWS)
+    silent, active = (cover + noise) * spread, (cover + alice + noise) * spread
+    if averaged:
+        energy = model.at_willie(k, power).averaged(case.samples)
+        assert_follows(energy.silent, silent, "silent energy")
+        assert_follows(energy.active, active, "active energy")
+        assert_best_detection(energy.best(), silent, active)
+    if model.design_samples:
+        assert_best_detection((threshold, dep), silent, active)
+    elif noise < 1e9 * cover.std():
+        assert_best_detection((threshold - noise, dep), cover, cover + alice)
+    else:  # The threshold's digits can't hold a level so far below the noise.
+        quiet = make(replace(link, noise_willie=0.0))
+        assert_best_detection((quiet.threshold(k, power), dep), cover, cover + alice)
+    try:
+        largest = model.largest_power(k)
+    except InfeasibleError:
+        assert not model.hides(k, 1e-10)
+    else:
+        assert model.hides(k, largest)
+        assert largest == link.max_power or not model.hides(k, largest * 1.001)
+
+
+@pytest.mark.parametrize("seed", range(CASES))
+def test_a_cover_with_laws_of_its_own(seed):
+    case, rng = draw_case("weakest", seed), np.random.default_rng(seed)
+    link, k = case.link, case.k
+    at_willie, at_bob = link.max_power * link.gain_willie, link.max_power * link.gain_bob
+    law, drawn = [
+        (lambda k, mean: stats.gamma(k, scale=mean), rng.gamma(k, size=DRAWS)),
+        (lambda k, mean: stats.uniform(0, k * mean), k * rng.random(DRAWS)),
+        (lambda k, mean: stats.lognorm(0.7, scale=k * mean), k * rng.lognormal(0, 0.7, DRAWS)),
+    ][seed % 3]
+
+    def make(link):
+        return CoverTheory(
+            link, at_willie=lambda k: law(k, at_willie), at_bob=lambda k: law(k, at_bob)
+        )
+
+    alice = rng.exponential(case.power * link.alice_gain_willie, DRAWS)
+    assert_willies_side(make, case, rng, at_willie * drawn, alice)
+    assert_follows(make(link).interference(k), at_bob * drawn, "interference")
+
+
+@pytest.mark.parametrize("seed", range(CASES))
+@pytest.mark.parametrize("uncertain", [False, True])
+@pytest.mark.parametrize("jammer", ["none", "steady", "uniform"])
+def test_a_link_with_no_fading(jammer, uncertain, seed):
+    case, rng = draw_case("random", seed), np.random.default_rng(seed)
+    link, uncertainty = case.link, 100 ** rng.uniform(0.001, 1) if uncertain else 1.0
+    law, sent = {
+        "none": (laws.constant(0.0), np.zeros(DRAWS)),
+        "steady": (laws.constant(0.6), np.full(DRAWS, 0.6)),
+        "uniform": (as_law(stats.uniform()), rng.random(DRAWS)),
+    }[jammer]
+    departure = link.noise_willie * (uncertainty ** rng.uniform(-1, 1, DRAWS) - 1)
+    cover = link.max_power * link.gain_willie * sent + departure
+
+    def make(link):
+        return SteadyModel(link, law, uncertainty, case.samples)
+
+    # A mean over a slot of the sum of two spread laws takes seconds, so it is left to longer runs.
+    averaged = jammer != "uniform" or not uncertain or CASES > 6
+    assert_willies_side(make, case, rng, cover, case.power * link.alice_gain_willie, averaged)
+    at_bob = link.max_power * link.gain_bob * sent
+    if at_bob.any():
+        assert_follows(make(link).interference(case.k), at_bob, "interference")
+
+
+@pytest.mark.parametrize("seed", range(CASES))
+@pytest.mark.parametrize("knows", ["both", "power", "count", "gain"])
+def test_an_informed_warden_gets_his_errors_and_no_other_threshold_is_better(knows, seed):
+    case, rng = draw_case("weakest", seed), np.random.default_rng(seed)
+    link, power, samples = case.link, case.power, case.samples
+    chances = np.array([0.1, 0.2, 0.3, 0.4])
+    count = rng.choice(4, DRAWS, p=chances) if knows == "count" else np.full(DRAWS, case.k)
+    floors = link.max_power * link.gain_willie * rng.gamma(count) + link.noise_willie
+    gain, mean = rng.exponential(link.alice_gain_willie, DRAWS), power * link.alice_gain_willie
+    floor = ExactModel(link).at_willie(case.k, power).silent
+    if knows == "both":
+        errors = informed.errors_knowing_both(floor, mean, samples)
+        thresholds = floors * known_power_test(power * gain / floors, samples)[0]
+    elif knows == "power":
+        errors = informed.errors_knowing_power(floor, mean, samples)
+        thresholds = informed.threshold_knowing_power(floors, mean, samples)
+    elif knows == "count":
+        test = informed.knowing_count(link, chances, power, samples)
+        errors, thresholds = (test.false_alarm, test.miss), test.thresholds(count)
+    else:
+        test = informed.knowing_gain(floor, link, power, samples)
+        errors, thresholds = (test.false_alarm, test.miss), test.thresholds(gain)
+    spread = rng.gamma(samples, 1 / samples, DRAWS) / thresholds
+    silent, active = floors * spread, (floors + power * gain) * spread
+    assert_best_detection((1.0, sum(errors)), silent, active)
+    if sum(errors) < 0.999:  # Where he can only guess, any threshold is as good as another.
+        assert errors == approx(((silent > 1).mean(), (active <= 1).mean()), abs=band(DRAWS))
+
+
+@pytest.mark.parametrize("seed", range(2 * CASES))
+def test_the_chance_that_a_finite_code_is_decoded(seed):
+    case, rng = draw_case("weakest", seed), np.random.default_rng(seed)
+    model, link = case.model(), case.link
+    reception, interference = model.at_bob(case.k, case.power), slots(case, model, rng)[2]
+    fades = rng.exponential(size=DRAWS) if link.alice_fading else np.ones(DRAWS)
+    sinr = case.power * link.alice_gain_bob * fades / (interference + link.noise_bob)
+    fixed = float(np.quantile(np.log1p(sinr), 0.3)) / math.log(2)
+    for rate in [fixed, *[reception.best_rule()] * link.alice_fading]:
+        nats = math.log(2) * (rate if rate is fixed else rate.rates(fades))
+        decoded = special.ndtr((np.log1p(sinr) - nats) * np.sqrt(case.samples * (1 + 1 / sinr) / 2))
+        found = decoding(reception, rate, case.samples)
+        assert found == approx(decoded.mean(), abs=5 * decoded.std() / DRAWS**0.5 + 1e-3)
 
 
 @pytest.mark.parametrize(

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from scipy import optimize
 
 from covertlab.arrays import Array
-from covertlab.errors import InfeasibleError
 from covertlab.theory import laws
 from covertlab.theory.laws import Law
 from covertlab.theory.link import Link
@@ -17,6 +17,8 @@ from covertlab.theory.willie import Hypotheses
 
 _STEPS = 12
 _LEAST_POWER = 1e-10
+# The DEP is flat at the best threshold, so this costs far less than the sum's own error.
+_THRESHOLD_TOLERANCE = 1e-4
 
 
 def as_law(given: Any) -> Law:
@@ -35,8 +37,10 @@ def plus(first: Law, second: Law, steps: int = _STEPS) -> Law:
         if constant.landmarks.size == 1:
             return other.affine(1.0, float(constant.landmarks[0]))
 
+    grids = [(first.grid(n), second.grid(n)) for n in (steps, 2 * steps)]
+
     def at(x: Array) -> Array:
-        coarse, fine = (_convolved(first, second, x.ravel(), n) for n in (steps, 2 * steps))
+        coarse, fine = (_convolved(first, second, x.ravel(), *each) for each in grids)
         return np.asarray(fine + (fine - coarse) / 3).reshape(x.shape)  # Richardson's step
 
     ranks = np.linspace(0, 1, 16)
@@ -45,10 +49,9 @@ def plus(first: Law, second: Law, steps: int = _STEPS) -> Law:
     return Law(at, np.unique(np.concatenate([spread[0] + spread[1], *marks])))
 
 
-def _convolved(first: Law, second: Law, x: Array, steps: int) -> Array:
-    """∫ F₁(x − y) dF₂(y) by midpoints. Either law may be the narrower, so the cells follow both."""
-    own = second.grid(steps)
-    others = np.clip(x[:, None] - first.grid(steps), own[0], own[-1])
+def _convolved(first: Law, second: Law, x: Array, firsts: Array, own: Array) -> Array:
+    """∫ F₁(x − y) dF₂(y) by midpoints. Either law may be the narrower, so both grids cut it."""
+    others = np.clip(x[:, None] - firsts, own[0], own[-1])
     edges = np.sort(np.hstack([np.tile(own, (x.size, 1)), others]), axis=1)
     middles = np.hstack([edges[:, :1], (edges[:, 1:] + edges[:, :-1]) / 2])
     masses = np.diff(second.cdf(edges), prepend=0.0)
@@ -60,6 +63,12 @@ class LawModel(ExactModel):
 
     #: The N that the design is made for; None is the endless slot.
     design_samples: int | None = None
+    _power_tolerance = 1e-7
+
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self._cover = lru_cache(maxsize=64)(self.cover_at_willie)
+        self._detection = lru_cache(maxsize=256)(self._detect)
 
     def cover_at_willie(self, cooperators: int) -> Law:
         raise NotImplementedError
@@ -71,9 +80,9 @@ class LawModel(ExactModel):
         return None
 
     def at_willie(self, cooperators: int, alice_power: float) -> Hypotheses:
-        exact = self._hypotheses(cooperators, alice_power, _STEPS)
+        exact, noise = self._signals(cooperators, alice_power, _STEPS), self.link.noise_willie
         if any(law.landmarks.size == 1 for law in (exact.silent, self.alice_at_willie(1.0))):
-            return exact
+            return exact.with_noise(noise)
         from scipy import interpolate  # Slow to import, and the paper's case needs none.
 
         # Averaging over N samples asks for many values. The difference is what is tabulated, so
@@ -84,52 +93,52 @@ class LawModel(ExactModel):
         def active(x: Array) -> Array:
             return np.asarray(exact.silent.function(x) - gap(np.clip(x, points[0], points[-1])))
 
-        return Hypotheses(exact.silent, Law(active, exact.active.landmarks))
+        return Hypotheses(exact.silent, Law(active, exact.active.landmarks)).with_noise(noise)
 
     def best_detection(self, cooperators: int, alice_power: float) -> tuple[float, float]:
-        return self._hypotheses(cooperators, alice_power, _STEPS).best()
+        return self._detection(cooperators, alice_power)[:2]
 
     def dep_error(self, cooperators: int, alice_power: float) -> float:
-        return self._dep_and_error(cooperators, alice_power)[1]
+        error = self._detection(cooperators, alice_power)[2]
+        return laws.checked(error, "the sum of the cover's power and Alice's")
 
     def hides(self, cooperators: int, alice_power: float) -> bool:
-        return cooperators > self.link.users or self._slack(cooperators, alice_power) >= 0
+        return cooperators > self.link.users or super().hides(cooperators, alice_power)
 
     def k_min(self, alice_power: float) -> int:
         return least_integer(lambda k: self.hides(k, alice_power), 1)
 
-    def largest_power(self, cooperators: int) -> float:
+    def _search_power(self, cooperators: int) -> float:
         cap = self.link.max_power
         if self.hides(cooperators, cap):
             return cap
-        if not self.hides(cooperators, _LEAST_POWER):
-            raise InfeasibleError(
-                f"no power of Alice's is covert at epsilon = {self.link.epsilon:g} with "
-                f"{cooperators} cooperators; raise their number or --epsilon"
-            )
-        ends = math.log(_LEAST_POWER), math.log(cap)
-        root = optimize.brentq(lambda x: self._slack(cooperators, math.exp(x)), *ends, xtol=1e-9)
-        power, shave = math.exp(root), 1e-8
-        while not self.hides(cooperators, power := power * (1 - shave)):
-            shave *= 10
+
+        def excess(log_share: float) -> float:
+            """Nearly a straight line, since a small advantage grows in proportion to the power."""
+            advantage = 1 - self._sure_dep(cooperators, cap * math.exp(log_share))
+            return math.log(max(advantage, 1e-300) / self.link.epsilon)
+
+        low, high, least = 0.0, 0.0, math.log(_LEAST_POWER / cap)
+        while excess(low) >= 0:
+            if low <= least:
+                raise self._no_power(cooperators)
+            low, high = max(least, low - excess(low) - 0.5), low
+        power = cap * math.exp(optimize.brentq(excess, low, high, xtol=self._power_tolerance))
+        shave = self._power_tolerance
+        while not self.hides(cooperators, power):
+            power, shave = power * (1 - shave), 10 * shave
         return power
 
-    def _slack(self, cooperators: int, alice_power: float) -> float:
-        dep, error = self._dep_and_error(cooperators, alice_power)
-        return dep - error - (1 - self.link.epsilon)
+    def _detect(self, cooperators: int, alice_power: float) -> tuple[float, float, float]:
+        """The best threshold, ζ there, and its error."""
+        level, dep = self._signals(cooperators, alice_power, _STEPS).best(_THRESHOLD_TOLERANCE)
+        finer = self._signals(cooperators, alice_power, 2 * _STEPS)
+        return level + self.link.noise_willie, dep, 2 * abs(float(finer.dep(level)) - dep)
 
-    def _dep_and_error(self, cooperators: int, alice_power: float) -> tuple[float, float]:
-        threshold, dep = self.best_detection(cooperators, alice_power)
-        if self.design_samples is not None:
-            return dep, 0.0
-        finer = self._hypotheses(cooperators, alice_power, 2 * _STEPS)
-        error = 2 * abs(float(finer.dep(threshold)) - dep)
-        return dep, laws.checked(error, "the sum of the cover's power and Alice's")
-
-    def _hypotheses(self, cooperators: int, alice_power: float, steps: int) -> Hypotheses:
-        cover, noise = self.cover_at_willie(cooperators), self.link.noise_willie
-        both = plus(cover, self.alice_at_willie(alice_power), steps)
-        return Hypotheses(cover.affine(1.0, noise), both.affine(1.0, noise))
+    def _signals(self, cooperators: int, alice_power: float, steps: int) -> Hypotheses:
+        """Without the noise, beside which a faint cover would be lost in rounding."""
+        cover = self._cover(cooperators)
+        return Hypotheses(cover, plus(cover, self.alice_at_willie(alice_power), steps))
 
 
 class CoverTheory(LawModel):

@@ -50,11 +50,6 @@ def best_design(
     return k if cooperators is None else cooperators, power
 
 
-def best_cooperators(model: Model, objective: Objective) -> int:
-    """The K of the best design with nothing fixed."""
-    return _best_count(_Goal(model, objective, None))
-
-
 @dataclass(frozen=True)
 class _Goal:
     model: Model

@@ -51,10 +51,10 @@ class SteadyModel(LawModel):
     def interference(self, cooperators: int) -> Law:
         return self._sent.affine(self.link.max_power * self.link.gain_bob)
 
-    def best_detection(self, cooperators: int, alice_power: float) -> tuple[float, float]:
+    def _detect(self, cooperators: int, alice_power: float) -> tuple[float, float, float]:
         if self.design_samples is None:
-            return super().best_detection(cooperators, alice_power)
+            return super()._detect(cooperators, alice_power)
         floor = float(self.cover_at_willie(cooperators).landmarks[0]) + self.link.noise_willie
         snr = np.array(alice_power * self.link.alice_gain_willie / floor)
         threshold, alarm, miss = known_power_test(snr, self.design_samples)
-        return float(threshold * floor), float(alarm + miss)
+        return float(threshold * floor), float(alarm + miss), 0.0

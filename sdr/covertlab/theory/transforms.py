@@ -132,8 +132,7 @@ class TransformModel(ExactModel):
         return self._detection(cooperators, alice_power)[:2]
 
     def dep_error(self, cooperators: int, alice_power: float) -> float:
-        sampling = super().dep_error(cooperators, alice_power)
-        return self._detection(cooperators, alice_power)[2] + sampling
+        return self._detection(cooperators, alice_power)[2]
 
     def hides(self, cooperators: int, alice_power: float) -> bool:
         # There is no law past M, and the search for K_min must end.

@@ -52,29 +52,31 @@ class Hypotheses:
         """ζ = P(false alarm) + P(miss)."""
         return np.asarray(self.false_alarm(threshold) + self.miss(threshold))
 
-    def best(self) -> tuple[float, float]:
-        """Willie's best threshold, and ζ there."""
+    def best(self, tolerance: float = 1e-7) -> tuple[float, float]:
+        """Willie's best threshold, to this share of a gap between landmarks, and ζ there."""
         grid = np.union1d(self.silent.landmarks, self.active.landmarks)
         grid = grid[np.append(True, np.diff(grid) > 1e-9 * grid[1:])]
         errors = self.dep(grid)
-        best = self._least_near(grid, errors, int(errors.argmin()))
+        best = self._least_near(grid, errors, int(errors.argmin()), tolerance)
         # With several humps, the lowest valley on the grid need not be the lowest between.
         beside = np.concatenate([[np.inf], errors, [np.inf]])
         valleys = np.flatnonzero((errors < beside[:-2]) & (errors <= beside[2:]))
         for at in valleys[errors[valleys].argsort(kind="stable")][1:_VALLEYS]:
             if 1 - errors[at] > 0.6 * (1 - best[1]):
-                other = self._least_near(grid, errors, at)
+                other = self._least_near(grid, errors, at, tolerance)
                 best = other if other[1] < best[1] - 1e-12 else best
         return best
 
-    def _least_near(self, grid: Array, errors: Array, at: int) -> tuple[float, float]:
+    def _least_near(
+        self, grid: Array, errors: Array, at: int, tolerance: float
+    ) -> tuple[float, float]:
         low, high = grid[max(at - 1, 0)], grid[min(at + 1, grid.size - 1)]
         # The search's tolerance is relative to its argument, so it runs on (0, 1).
         found = optimize.minimize_scalar(
             lambda t: float(self.dep(low + t * (high - low))),
             bounds=(0, 1),
             method="bounded",
-            options={"xatol": 1e-7},
+            options={"xatol": tolerance},
         )
         if errors[at] < found.fun:
             return float(grid[at]), float(errors[at])
@@ -88,8 +90,8 @@ class _Noisy(Hypotheses):
     signals: Hypotheses
     noise: float
 
-    def best(self) -> tuple[float, float]:
-        level, dep = self.signals.best()
+    def best(self, tolerance: float = 1e-7) -> tuple[float, float]:
+        level, dep = self.signals.best(tolerance)
         return level + self.noise, dep
 
 
