@@ -63,7 +63,13 @@ FULL = Effort(
     bob_samples={"throughput": 32_768, "energy": 65_536},
     willie_slots={0.02: 800_000, 0.05: 400_000, 0.08: 200_000, 0.11: 200_000, 0.14: 200_000},
     curve_step=0.0025,
-    rule_keys={"users": 100, "epsilon": 0.05, "samples": 256, "slots": 200_000},
+    rule_keys={
+        "users": 100,
+        "epsilon": 0.05,
+        "samples": 256,
+        "slots": 200_000,
+        "training_slots": 60_000,
+    },
 )
 QUICK = Effort(
     threshold_slots=10_000,
@@ -75,13 +81,7 @@ QUICK = Effort(
     bob_samples={"throughput": 16_384, "energy": 32_768},
     willie_slots={0.05: 30_000, 0.11: 15_000},
     curve_step=0.01,
-    rule_keys={
-        "users": 40,
-        "epsilon": 0.1,
-        "samples": 256,
-        "slots": 20_000,
-        "training_slots": 4000,
-    },
+    rule_keys={"users": 40, "epsilon": 0.1, "samples": 256, "slots": 30_000},
 )
 
 
