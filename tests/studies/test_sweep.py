@@ -3,6 +3,7 @@ import json
 import shutil
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -92,8 +93,9 @@ def test_a_python_function_as_the_detector(no_plots):
         covertlab.sweep(**keys)
     assert table["dep_high"][0] < 0.5 < table["dep_low"][1]
     assert np.isnan(table["dep_theory"]).all()
-    with pytest.raises(covertlab.InputError, match=r"file\.py:name"):
-        covertlab.sweep(vary={"cooperators": [0]}, detector=energy, workers=2)
+    lock = threading.Lock()  # It can't be pickled.
+    with pytest.raises(covertlab.InputError, match=r"can't be sent.*file\.py:name"):
+        covertlab.sweep(vary={"cooperators": [0]}, detector=lambda z: lock and energy(z), workers=2)
 
 
 def test_the_baselines_share_one_plot(capfd):
