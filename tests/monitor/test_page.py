@@ -239,3 +239,25 @@ def test_a_taken_port_is_refused_before_the_run_starts(capsys):
         assert main([*run, "--monitor", "--port", port]) == 1
     assert f"port {port}: Address already in use; choose" in capsys.readouterr().err
     assert not Path("run").exists()
+
+
+def test_windows_show_willies_evidence_in_place_of_single_slots(page):
+    keys = {
+        "window": 50,
+        "cooperators": 4,
+        "alice_power": 0.5,
+        "slots": 20_020,
+        "sample_rate": None,
+    }
+    with running(new_session(None, out=Path("run"), **keys)) as session:
+        session.finished.wait()
+    with served(ReplayFeed(Path("run"), 0)) as address:
+        page.goto(address)
+        expect_state(page, "complete")
+        silent, active = (
+            wait_until(lambda name=name: points(page, "evidence", f"{name}_mean"))
+            for name in ("silent", "active")
+        )
+        assert silent[-1] < silent[10] < 0 < active[10] < active[-1]
+        assert "evidence" in visible_plots(page) and "trace" not in visible_plots(page)
+    assert page.errors == []

@@ -84,3 +84,13 @@ def test_bad_input_gets_one_line(arguments, reason, capsys):
     assert main(["monitor", *arguments]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert reason in line
+
+
+def test_the_evidence_of_the_window_under_way_is_drawn(capsys):
+    keys = {"window": 480, "slots": 720, "sample_rate": None}
+    with running(new_session(None, out=Path("run"), **keys)) as session:
+        session.finished.wait()
+    assert main(["monitor", "run", "--terminal", "--seconds", "0"]) == 0
+    frame = capsys.readouterr().out.rpartition("COMPLETE")[2]
+    marks = "".join(line.partition("|")[2] for line in frame.splitlines())
+    assert "Evidence over a window of 480 slots" in frame and sum(map(marks.count, "o^")) == 24

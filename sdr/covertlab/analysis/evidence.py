@@ -7,6 +7,8 @@ from covertlab.arrays import Array
 
 _PLACES = 48
 _RECENT = 5
+# Fewer windows than this have no mean worth drawing.
+FEWEST_WINDOWS = 10
 
 
 class EvidenceTally:

@@ -116,7 +116,7 @@ def with_window(prediction: Prediction, evidence: Evidence, design: Design) -> P
         theory["false_alarm"], theory["miss"] = min(alarm, dep), max(dep - alarm, 0.0)
         errors |= dict.fromkeys(("false_alarm", "miss"), errors["dep"] + _SPLIT_ERROR)
     theory["errors"] = theory["errors"] | {name: error / 3 for name, error in errors.items()}
-    return Prediction(theory, prediction.axes, prediction.expected | {"evidence": evidence.drifts})
+    return Prediction(theory, prediction.axes, prediction.expected | {"evidence": evidence.moments})
 
 
 def measured_only(threshold: float, trial: Mapping[str, Array] | None = None) -> Prediction:

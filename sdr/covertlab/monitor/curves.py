@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from covertlab.analysis.evidence import FEWEST_WINDOWS
 from covertlab.arrays import Array
 from covertlab.monitor.messages import HISTOGRAM_AXES, TRACE_SLOTS, Evidence, Run, Segment
 from covertlab.monitor.watch import WATERFALL_ROWS, View, narrowed
@@ -92,9 +93,14 @@ def _evidence(segment: Segment, evidence: Evidence) -> Plot:
     def line(path: list[float]) -> Array:
         return np.column_stack([slots[: len(path) + 1], [0, *path]])
 
+    moments = np.array(segment.expected.get("evidence") or (), float)
+    counts = segment.totals.silent_windows, segment.totals.active_windows
     sources = {"threshold": _xy(slots[[0, -1]], [threshold] * 2)}
     for on, (name, paths) in enumerate((("silent", evidence.silent), ("active", evidence.active))):
         mean, reach = line(paths.mean), line(paths.deviation) * [0, 1]
+        if len(moments) == 4 and counts[on] < FEWEST_WINDOWS:  # Theory stands in for them.
+            mean = np.column_stack([slots, moments[on] * slots])
+            reach = np.column_stack([0 * slots, moments[2 + on] * np.sqrt(slots)])
         now = evidence.under_way if evidence.under_way_on == on else []
         sources[f"{name}_band"] = _xy(*np.vstack([mean - reach, (mean + reach)[::-1]]).T)
         sources[f"{name}_mean"], sources[f"{name}_now"] = _xy(*mean.T), _xy(*line(now).T)

@@ -97,9 +97,12 @@ class Evidence:
         return float(np.clip((_KERNEL * transform * (0.5 - 1j * _T))[used].sum().real, 0, 1))
 
     @property
-    def drifts(self) -> list[float]:
-        """The mean of one slot's log likelihood ratio in a silent window, and in an active one."""
-        return [float(chances @ self.log_ratios) for chances in (self.silent, self.active)]
+    def moments(self) -> list[float]:
+        """One slot's log ratio: its means in a silent and an active window, then its deviations."""
+        chances = np.stack([self.silent, self.active])
+        means = chances @ self.log_ratios
+        variances = (chances * (self.log_ratios - means[:, None]) ** 2).sum(1)
+        return [*means.tolist(), *np.sqrt(variances).tolist()]
 
     @property
     def distance(self) -> float:
