@@ -179,40 +179,42 @@ def _mixed(
     return [_interleaved(*(Value(build, build.load(part)) for part in parts)) for parts in totals]
 
 
+def _faded(parts: Value, real: Value, imag: Value) -> Value:
+    """Interleaved samples times a complex gain."""
+    count = parts.lanes or 1
+    turned = parts.shuffled(-parts, [(n ^ 1) + count * (1 - n % 2) for n in range(count)])
+    return parts.times_plus(real, turned * imag)
+
+
 @intrinsic  # type: ignore[untyped-decorator]
-def write_mixed(_context: Any, key: Any, streams: Any, gains: Any, span: Any, sums: Any) -> Any:
+def write_mixed(
+    _context: Any, key: Any, streams: Any, gains: Any, span: Any, sums: Any, alice: Any
+) -> Any:
     """Write each receiver's sum of several streams, each through its gains.
 
     `streams` is int32, `gains` complex64 [streams, receivers], and `sums` a tuple with a complex64
     array for each receiver; all are contiguous. `span` is the streams' first sample, the number of
     samples (a multiple of STEP), and where in the sums they begin.
+
+    `alice` is None, or her samples, her gain to each receiver, and the output for her share of the
+    first sum. She is added in the same loop, where the generator's work hides the wait for memory.
     """
 
-    def write(key: Key, streams: Memory, gains: Memory, span: Any, sums: list[Memory]) -> None:
+    def write(
+        key: Key, streams: Memory, gains: Memory, span: Any, sums: list[Memory], alice: Any
+    ) -> None:
         start, samples, offset = span
         for at, width in _spans(samples):
             mixed = _mixed(key, streams, gains, start + at, width, len(sums))
+            if isinstance(alice, list):
+                sent, hers, heard = alice[0].load(at * 2, 2 * width), alice[1], alice[2]
+                for receiver in range(len(sums)):
+                    gain = (hers.load((at & 0) + (2 * receiver + n)) for n in (0, 1))
+                    arriving = _faded(sent, *gain)
+                    mixed[receiver] += arriving
+                    if receiver == 0:
+                        heard.store(at * 2, arriving)
             for out, values in zip(sums, mixed, strict=True):
                 out.store((offset + at) * 2, values)
 
-    return _written(types.void(_KEY, streams, gains, _KEY, sums), write)
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def write_faded(_context: Any, samples: Any, sent: Any, gain: Any, beneath: Any, out: Any) -> Any:
-    """out = beneath + gain × sent, for a multiple of STEP samples. `beneath` may be None.
-
-    The arrays are contiguous complex64, and `gain` is its two parts.
-    """
-
-    def write(samples: Value, sent: Memory, gain: Any, beneath: Any, out: Memory) -> None:
-        for at, width in _spans(samples):
-            parts = sent.load(at * 2, 2 * width)
-            turned = parts.shuffled(
-                -parts, [(n ^ 1) + 2 * width * (1 - n % 2) for n in range(2 * width)]
-            )
-            faded = parts.times_plus(gain[0], turned * gain[1])
-            is_added = isinstance(beneath, Memory)
-            out.store(at * 2, beneath.load(at * 2, 2 * width) + faded if is_added else faded)
-
-    return _written(types.void(_COUNT, sent, types.UniTuple(types.float32, 2), beneath, out), write)
+    return _written(types.void(_KEY, streams, gains, _KEY, sums, alice), write)

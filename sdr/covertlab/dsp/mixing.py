@@ -12,7 +12,7 @@ from numba.cpython.unsafe.tuple import tuple_setitem
 
 from covertlab.arrays import Array
 from covertlab.dsp.gaussian import TILE, Purpose, fill_gaussian, fill_slot
-from covertlab.dsp.generator import STEP, write_faded, write_mixed, write_stream
+from covertlab.dsp.generator import STEP, write_mixed, write_stream
 from covertlab.dsp.jit import kernel, lean_kernel, summing_kernel
 
 _USER, _EQUIVALENT = int(Purpose.USER), int(Purpose.EQUIVALENT)
@@ -25,22 +25,23 @@ Key = tuple[int, int, int]  # seed, purpose, slot
 
 @lean_kernel
 def _mix_slot(
-    key: Key, streams: Array, gains: Array, spare: Array, row: int, outs: Outputs
+    key: Key, streams: Array, gains: Array, alice: Alice, spare: Array, row: int, outs: Outputs
 ) -> None:
-    """Write one slot: the streams through their gains."""
-    samples = outs[0].shape[1]
-    whole = samples // STEP * STEP
-    write_mixed(key, streams, gains, (0, whole, row * samples), outs)
+    """Write one slot: Alice and the streams, through their gains."""
+    sent, hers, heard = alice[0][row], alice[1][row], alice[2][row]
+    samples, whole = sent.size, sent.size // STEP * STEP
+    write_mixed(key, streams, gains, (0, whole, row * samples), outs, (sent, hers, heard))
     if whole < samples:  # The last few samples don't fill a register, so they are made aside.
         aside = outs
         for r in range(len(outs)):
             aside = tuple_setitem(
                 aside, r, spare[r : r + 1]
             )  # Safe where no references are counted
-        write_mixed(key, streams, gains, (whole, STEP, 0), aside)
-        for r in range(len(outs)):
-            for i in range(samples - whole):
-                outs[r][row, whole + i] = spare[r, i]
+        write_mixed(key, streams, gains, (whole, STEP, 0), aside, None)
+        for i in range(whole, samples):
+            heard[i] = hers[0] * sent[i]
+            for r in range(len(outs)):
+                outs[r][row, i] = spare[r, i - whole] + hers[r] * sent[i]
 
 
 @lean_kernel
@@ -54,26 +55,6 @@ def _add_noise(seed: int, slot: int, noise: Array, spare: Array, row: int, outs:
             parts, added = out[start : start + count].view(np.float32), spare[0].view(np.float32)
             for i in range(parts.size):
                 parts[i] += added[i]
-
-
-@lean_kernel
-def _add_faded(beneath: Array, sent: Array, gain: complex, out: Array) -> None:
-    whole = sent.size // STEP * STEP
-    write_faded(whole, sent, (gain.real, gain.imag), beneath, out)
-    for i in range(whole, sent.size):
-        out[i] = beneath[i] + gain * sent[i]
-
-
-@lean_kernel
-def _add_alice(alice: Alice, row: int, outs: Outputs) -> None:
-    """It follows each slot's cover at once, while that is still in the cache."""
-    sent, gains, heard = alice[0][row], alice[1][row], alice[2][row]
-    whole = sent.size // STEP * STEP
-    write_faded(whole, sent, (gains[0].real, gains[0].imag), None, heard)
-    for i in range(whole, sent.size):
-        heard[i] = gains[0] * sent[i]
-    for receiver in range(len(outs)):
-        _add_faded(outs[receiver][row], sent, gains[receiver], outs[receiver][row])
 
 
 @kernel
@@ -91,9 +72,8 @@ def mix_waveforms(
     spare = np.empty((len(outs), TILE), np.complex64)
     for row in range(offsets.size - 1):
         low, high, key = offsets[row], offsets[row + 1], (seed, _USER, first + row)
-        _mix_slot(key, users[low:high], gains[low:high], spare, row, outs)
+        _mix_slot(key, users[low:high], gains[low:high], alice, spare, row, outs)
         _add_noise(seed, first + row, noise, spare, row, outs)
-        _add_alice(alice, row, outs)
 
 
 @summing_kernel
@@ -139,8 +119,7 @@ def mix_equivalent(
     weights = np.zeros(factor.shape, np.complex64)
     for row in range(offsets.size - 1):
         _factorise(gains[offsets[row] : offsets[row + 1]], noise, factor, weights)
-        _mix_slot((seed, _EQUIVALENT, first + row), streams, weights, spare, row, outs)
-        _add_alice(alice, row, outs)
+        _mix_slot((seed, _EQUIVALENT, first + row), streams, weights, alice, spare, row, outs)
 
 
 @kernel
@@ -169,17 +148,16 @@ def fade_lanes(
     outs: Outputs,
 ) -> None:
     """Noise, Alice, and whatever is on the lanes of `fill_lanes` through its user's gains."""
-    spare = np.empty((len(outs), TILE), np.complex64)
+    spare, nobody = np.empty((len(outs), TILE), np.complex64), np.zeros(0, np.int32)
     for row in range(offsets.size - 1):
+        _mix_slot((seed, _USER, first + row), nobody, gains, alice, spare, row, outs)
         for receiver in range(len(outs)):
             out = outs[receiver][row]
             weights = gains[offsets[row] : offsets[row + 1], receiver].copy()
             for i in range(out.size):
-                out[i] = 0
                 for lane in range(weights.size):
                     out[i] += weights[lane] * lanes[row, i, lane]
         _add_noise(seed, first + row, noise, spare, row, outs)
-        _add_alice(alice, row, outs)
 
 
 @kernel
@@ -195,6 +173,8 @@ def fill_alice(seed: int, purpose: int, first: int, amplitudes: Array, out: Arra
 
 @kernel
 def add_faded(cover: Array, sent: Array, gains: Array, receiver: int, out: Array) -> None:
-    """`cover` plus Alice's samples through her gain to one receiver, as `_add_alice` adds them."""
+    """`cover` plus Alice's samples through her gain to one receiver."""
     for row in range(out.shape[0]):
-        _add_faded(cover[row], sent[row], gains[row, receiver], out[row])
+        without, hers, both, gain = cover[row], sent[row], out[row], gains[row, receiver]
+        for i in range(both.size):
+            both[i] = without[i] + gain * hers[i]

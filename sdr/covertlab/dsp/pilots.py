@@ -47,7 +47,7 @@ def _correlate_noise(seed: int, first: int, weights: Array, out: Array) -> None:
     instants, width = np.arange(weights.shape[1]).astype(np.int32), out.shape[1]
     for row in range(out.shape[0]):
         key = seed, _DOWN, first + row
-        write_mixed(key, instants, weights[row], (0, width, row * width), (out,))
+        write_mixed(key, instants, weights[row], (0, width, row * width), (out,), None)
 
 
 def answers_at_bob(
