@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.lib import recfunctions
 from scipy.io import loadmat
 
 import covertlab
@@ -71,7 +72,7 @@ def test_a_cut_off_copy_does_not_look_complete():
     [
         ("run.json", b"{", "not valid JSON"),
         ("run.json", b"[" * 100_000, "nested deeper"),
-        ("run.json", b'{"format": "covertlab-run", "format_version": 2}', "upgrade covertlab"),
+        ("run.json", b'{"format": "covertlab-run", "format_version": 3}', "upgrade covertlab"),
         ("run.json", b'{"format": "covertlab-run", "format_version": 1}', "damaged"),
         ("slots.npy", b"junk", "damaged"),
     ],
@@ -119,6 +120,20 @@ def test_export_into_a_pipe_that_closes_is_no_failure(start):
     assert process.stdout.readline().startswith("slot,")
     process.stdout.close()
     assert (process.wait(120), process.stderr.read()) == (0, "")
+
+
+def test_a_record_with_fewer_or_more_columns_opens():
+    whole = small_run()
+    rows = recfunctions.drop_fields(
+        np.array(whole.slots), ["tau", "valid", "segment"], usemask=False
+    )
+    np.save(
+        "run/slots.npy", recfunctions.append_fields(rows, "new", rows["slot"] * 2.0, usemask=False)
+    )
+    run = covertlab.open_run("run")
+    assert run.summary["measured"] == whole.summary["measured"]
+    assert run.slots["new"][-1] == 5998 and np.isnan(run.slots["tau"]).all()
+    assert main(["export", "run", "--out", "run.npz"]) == 0
 
 
 def test_a_folder_of_format_1_opens_whole():

@@ -12,13 +12,17 @@ from covertlab.arrays import Array
 from covertlab.errors import InputError
 from covertlab.records.folder import RunFolder
 from covertlab.records.manifest import Manifest, SegmentRecord
+from covertlab.records.upgrade import whole_design
 
 _BULKY = ("axes", "expected", "totals")
 
 
 def new_tally(segment: SegmentRecord) -> Tally:
     return Tally(
-        segment["axes"], segment["memory_slots"], segment["paired"], segment["design"]["window"]
+        segment["axes"],
+        segment["memory_slots"],
+        segment["paired"],
+        whole_design(segment["design"])["window"],
     )
 
 

@@ -8,6 +8,7 @@ from covertlab.analysis.intervals import Z95, critical_z
 from covertlab.analysis.results import CONSISTENT, NOT_ENOUGH, VIOLATED, Judgement, Measured, Totals
 from covertlab.analysis.tally import willies_trials
 from covertlab.records.manifest import FIGURES, Extras, SegmentFacts
+from covertlab.records.upgrade import whole_design
 
 # A correct run is flagged at most this often, all its checks and segments together.
 FLAG_LEVEL = 1e-3
@@ -74,7 +75,11 @@ def _doubt(
     segment: SegmentFacts, totals: Totals, printed: Measured, disagreements: list[str]
 ) -> str:
     """Why a run that is not shown to violate the constraint is no evidence for it either."""
-    design, theory, floor = segment["design"], segment["theory"], 1 - segment["epsilon"]
+    design, theory, floor = (
+        whole_design(segment["design"]),
+        segment["theory"],
+        1 - segment["epsilon"],
+    )
     if design["covert"] is False:
         return f"theory gives {design['dep']:.4g} against {design['warden']}"
     if theory["dep"] is not None and theory["dep"] < floor - _THEORY_ERROR:
@@ -86,7 +91,7 @@ def _doubt(
     if alarms in (0, silent + active) and theory["dep"] is None:
         return "this warden gave the same answer in every slot"
     if segment["threshold_from"] == "scenario":
-        least = theory["least_dep"] or design["dep"]
+        least = theory.get("least_dep") or design["dep"]
         if least is None or theory["dep"] is None:
             return "no theory says that willie.threshold is a good one; leave it out"
         if 1 - theory["dep"] < (1 - least) / 2:

@@ -6,6 +6,7 @@ from typing import Any
 
 from covertlab.analysis.results import CONSISTENT, VIOLATED, Assessed, SegmentSummary, Summary
 from covertlab.records.manifest import FIGURES, DesignRecord, SegmentFacts
+from covertlab.records.upgrade import whole_design
 
 Rows = list[tuple[str, ...]]
 Judged = Assessed | SegmentSummary
@@ -36,11 +37,12 @@ def on_slots(warden: str, memory_slots: float, window: int = 1) -> str:
 
 
 def slot_words(design: DesignRecord) -> str:
-    samples = design["samples"]
+    samples = design.get("samples")
     return "an endless slot" if samples is None else f"a slot of {samples:,} samples"
 
 
 def design_rows(design: DesignRecord) -> Rows:
+    design = whole_design(design)
     measured = design["confirmed"] is not None
     rows = {
         "Users, M": str(design["users"]),
@@ -73,6 +75,7 @@ def _optional(value: float | None, form: str) -> str:
 
 def design_verdict(design: DesignRecord) -> list[str]:
     """Whether the design is covert, and then what the scenario does to that claim."""
+    design = whole_design(design)
     floor, against = f"{1 - design['epsilon']:g}", f"against {design['warden']}"
     if design["covert"] is None or (dep := design["dep"]) is None:
         verdict = "No guarantee: this scenario leaves the model in which the design is covert."
@@ -128,7 +131,7 @@ def design_line(segment: SegmentFacts) -> str:
 
 def result_rows(segment: Judged, samples: int) -> Rows:
     """Measured beside predicted, under a heading row."""
-    design, theory = segment["design"], segment["theory"]
+    design, theory = whole_design(segment["design"]), segment["theory"]
     last = "Endless slot" if design["samples"] is None else "Design"
     rows: Rows = [("", "Measured", "95% interval", f"Theory, N = {samples}", last)]
     designed = {name: design[name] for name in ("dep", "connection", "throughput")}
@@ -152,7 +155,7 @@ def result_rows(segment: Judged, samples: int) -> Rows:
                 number(designed.get(name), digits, absent=""),
             )
         )
-        if name == "connection" and theory["decoding"] is not None:
+        if name == "connection" and theory.get("decoding") is not None:
             rows.append((_DECODING, "not measured", "", number(theory["decoding"], 3), ""))
     return rows
 
@@ -160,12 +163,12 @@ def result_rows(segment: Judged, samples: int) -> Rows:
 def result_notes(segment: Judged) -> list[str]:
     """What the table's rows and intervals mean, where that is not plain."""
     notes = []
-    if segment["theory"]["decoding"] is not None:
+    if segment["theory"].get("decoding") is not None:
         notes.append(
             "Connected means that Bob's measured SINR supports the rate. Decoded is the chance "
             "that the best code of this length gets through, by the normal approximation."
         )
-    if (window := segment["design"]["window"]) > 1:
+    if (window := whole_design(segment["design"])["window"]) > 1:
         counts: Mapping[str, Any] = segment.get("counts") or segment.get("totals")  # type: ignore[assignment]
         notes.append(
             f"Willie decides once in {window:,} slots. His figures count windows: "

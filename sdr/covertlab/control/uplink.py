@@ -23,7 +23,7 @@ GROUPS = ("cooperating", "idle")
 def bands_of(scenario: Scenario) -> Bands:
     if not scenario.fdma.enabled:
         raise InputError("the FDMA blocks need a scenario with fdma.enabled = true")
-    return Bands(scenario.fdma.users_on_air(scenario))
+    return Bands(scenario.fdma.users_on_air(scenario.link))
 
 
 def shorten_batches(controller: Controller) -> None:
@@ -36,7 +36,7 @@ def mean_powers(scenario: Scenario, receiver: int) -> Array:
     """Each user's own signal at the receiver, averaged over the fading, as [users on air]."""
     gains = (scenario.channel.gain_bob, scenario.channel.gain_willie)[receiver]
     return np.resize(
-        np.multiply(gains, scenario.fdma.own_power(scenario)), bands_of(scenario).users
+        np.multiply(gains, scenario.fdma.own_power(scenario.link)), bands_of(scenario).users
     )
 
 

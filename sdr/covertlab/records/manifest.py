@@ -38,7 +38,7 @@ class Forecast(TypedDict):
 
 
 class DesignRecord(TypedDict):
-    """The fields of `covertlab.Design`."""
+    """The fields of `covertlab.Design`. Read a stored one through `upgrade.whole_design`."""
 
     model: str
     objective: str
@@ -78,8 +78,8 @@ class TheoryRecord(TypedDict):
     connection: float | None
     throughput: float | None
     errors: dict[str, float]
-    least_dep: float | None
-    decoding: float | None
+    least_dep: NotRequired[float | None]
+    decoding: NotRequired[float | None]
 
 
 class SegmentFacts(TypedDict):

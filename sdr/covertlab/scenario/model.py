@@ -6,16 +6,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, PrivateAttr, ValidationError
+from pydantic import PrivateAttr, ValidationError
 
 from covertlab.errors import InputError
-from covertlab.scenario.core_tables import LinkTable, RunTable
-from covertlab.scenario.fdma_table import FdmaTable
-from covertlab.scenario.message_table import MessageTable
-from covertlab.scenario.option_tables import ChannelTable, CoverTable, PilotsTable, WillieTable
+from covertlab.scenario.checks import check
+from covertlab.scenario.core_tables import RunTable
 from covertlab.scenario.quantities import parse_word
-from covertlab.scenario.radio_table import RadioTable
-from covertlab.scenario.table import Table
+from covertlab.scenario.tables import Tables
 
 FORMAT_VERSION = 1
 
@@ -28,49 +25,14 @@ class Origin:
     repeats: Path | None = field(default=None, compare=False)  # The run.json of an earlier run
 
 
-class Scenario(Table):
+class Scenario(Tables):
     """An experiment's description. docs/scenarios.md lists every key."""
 
-    link: LinkTable = Field(default_factory=LinkTable)
-    run: RunTable = Field(default_factory=RunTable)
-    cover: CoverTable = Field(default_factory=CoverTable)
-    channel: ChannelTable = Field(default_factory=ChannelTable)
-    willie: WillieTable = Field(default_factory=WillieTable)
-    pilots: PilotsTable = Field(default_factory=PilotsTable)
-    fdma: FdmaTable = Field(default_factory=FdmaTable)
-    message: MessageTable = Field(default_factory=MessageTable)
-    radio: RadioTable = Field(default_factory=RadioTable)
     _origin: Origin = PrivateAttr(Origin())
 
     @property
     def origin(self) -> Origin:
         return self._origin
-
-    @property
-    def has_windows(self) -> bool:
-        """Whether Willie watches several slots before he decides."""
-        return self.link.window > 1 or self.message.is_whole
-
-    @property
-    def has_score(self) -> bool:
-        """Whether he decides on anything other than one slot's energy."""
-        return self.willie.has_score or self.has_windows
-
-    @property
-    def need_for_samples(self) -> str | None:
-        """The first option, if any, that the statistic engine can't serve."""
-        custom = "willie.detector = custom" if self.willie.detector == "custom" else None
-        return self.need_for_a_flowgraph or custom
-
-    @property
-    def need_for_a_flowgraph(self) -> str | None:
-        needs = {
-            "fdma": self.fdma.enabled,
-            "a message": self.message.enabled,
-            "a radio": self.radio.enabled,
-            "run.record": self.run.record,
-        }
-        return next((name for name, needed in needs.items() if needed), None)
 
     def link_alone(self) -> "Scenario":
         """What a design and its theory depend on, with the defaults for how it is run."""
@@ -88,8 +50,7 @@ class Scenario(Table):
             scenario = Scenario.model_validate(tables)
         except ValidationError as error:
             raise _refusal(error) from None
-        for table in TABLES:
-            getattr(scenario, table).check(scenario)
+        check(scenario)
         scenario._origin = origin or self._origin
         return scenario
 

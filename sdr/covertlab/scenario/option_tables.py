@@ -1,11 +1,10 @@
 """The tables that take an experiment past the paper's assumptions."""
 
 import re
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
 
-from covertlab.errors import InputError
 from covertlab.scenario.core_tables import Level
 from covertlab.scenario.model_names import COVERS, LAWS, WARDENS, name_or_reference
 from covertlab.scenario.quantities import (
@@ -18,10 +17,7 @@ from covertlab.scenario.quantities import (
     Word,
     parse_word,
 )
-from covertlab.scenario.table import Table
-
-if TYPE_CHECKING:
-    from covertlab.scenario.model import Scenario
+from covertlab.scenario.table_base import Table
 
 MAX_LISTED_USERS = 2000
 MAX_PILOT_SAMPLES = 1 << 24
@@ -29,7 +25,6 @@ MAX_ANTENNA_SAMPLES = 1 << 21
 MAX_TRAINING_SLOTS = 1_000_000
 # What Willie may be told about each slot.
 FACTS = ("tau", "count", "cover_power", "alice_gain")
-_LAW_OPTIONS = {"rician": "rician_k", "nakagami": "nakagami_m", "trace": "trace_file"}
 
 
 def _as_list(value: Any) -> Any:
@@ -51,10 +46,6 @@ class CoverTable(Table):
 
     scheme: Annotated[str, BeforeValidator(name_or_reference(COVERS))] = "weakest"
     tau: Annotated[Power, Field(gt=0, le=1e9)] | None = None
-
-    def check(self, scenario: "Scenario") -> None:
-        if self.tau is not None and self.scheme != "fixed_tau":
-            raise InputError(f"cover.tau needs cover.scheme = fixed_tau, not {self.scheme}")
 
 
 class ChannelTable(Table):
@@ -86,27 +77,6 @@ class ChannelTable(Table):
     def unequal(self) -> bool:
         """Whether the users' mean gains differ from one another."""
         return len(set(self.gain_bob)) > 1 or len(set(self.gain_willie)) > 1
-
-    def check(self, scenario: "Scenario") -> None:
-        users = scenario.link.users
-        for key, gains in (("gain_bob", self.gain_bob), ("gain_willie", self.gain_willie)):
-            if len(gains) not in (1, users):
-                raise InputError(
-                    f"channel.{key} lists {len(gains)} users, but link.users = {users}"
-                )
-        for law, key in _LAW_OPTIONS.items():
-            if (self.law_name == law) != bool(getattr(self, key)):
-                raise InputError(f"channel.law = {law} and channel.{key} go together")
-        for key in ("slot_correlation", "willie_correlation"):
-            if getattr(self, key) and self.law not in ("rayleigh", "rician"):
-                raise InputError(f"channel.{key} is for rayleigh and rician fading, not {self.law}")
-        if self.alice_fading and self.law == "awgn":
-            raise InputError("channel.alice_fading needs a law that fades, and awgn does not")
-        if self.noise_uncertainty > 1 and (scenario.radio.enabled or scenario.fdma.enabled):
-            raise InputError(
-                "channel.noise_uncertainty can't go with fdma or a radio, which add noise of "
-                "their own"
-            )
 
 
 def _as_facts(value: Any) -> Any:
@@ -142,32 +112,6 @@ class WillieTable(Table):
         """Whether he decides on a statistic other than the energy."""
         return self.detector_name not in ("energy", "trained")
 
-    def check(self, scenario: "Scenario") -> None:
-        if (self.detector == "custom") != (self.function is not None):
-            raise InputError("willie.detector = custom and willie.function go together")
-        if self.detector == "covariance" and self.antennas < 2:
-            raise InputError("willie.detector = covariance needs willie.antennas of 2 or more")
-        if self.detector == "informed" and not self.knows:
-            raise InputError("willie.detector = informed needs willie.knows")
-        built_in = self.detector in WARDENS
-        if self.antennas > 1 and built_in and self.detector not in ("covariance", "custom"):
-            raise InputError(
-                f"willie.antennas = {self.antennas} needs willie.detector = covariance or custom"
-            )
-        if self.detector == "covariance" and scenario.run.samples < self.antennas:
-            raise InputError(
-                f"a covariance over {self.antennas} antennas needs at least as many samples, "
-                f"not run.samples = {scenario.run.samples}"
-            )
-        if self.antennas * scenario.run.samples > MAX_ANTENNA_SAMPLES:
-            raise InputError(
-                f"willie.antennas × run.samples is above the limit, {MAX_ANTENNA_SAMPLES}"
-            )
-        if self.threshold is not None and self.detector_name != "energy":
-            raise InputError(
-                f"willie.threshold is for the energy detector; {self.detector_name} finds its own"
-            )
-
 
 Margin = Annotated[Power, Field(ge=0.1, le=100)]
 
@@ -186,20 +130,3 @@ class PilotsTable(Table):
     def uplink_length(self, users: int) -> int:
         """Samples in the keyed answers; by default the first power of two that has room."""
         return self.length or 1 << users.bit_length()
-
-    def check(self, scenario: "Scenario") -> None:
-        if not self.enabled:
-            return
-        users = scenario.link.users
-        if self.uplink_length(users) <= users:
-            raise InputError(
-                f"pilots.length = {self.length} is too short: {users} users and Alice need "
-                f"{users + 1} orthogonal pilots"
-            )
-        if users * self.broadcast_length > MAX_PILOT_SAMPLES:
-            raise InputError(
-                f"link.users × pilots.broadcast_length = {users * self.broadcast_length} is above "
-                f"the limit, {MAX_PILOT_SAMPLES}"
-            )
-        if scenario.cover.scheme != "weakest":
-            raise InputError(f"pilots need cover.scheme = weakest, not {scenario.cover.scheme}")

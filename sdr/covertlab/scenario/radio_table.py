@@ -1,15 +1,12 @@
 """The options of a run on radios."""
 
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
 from covertlab.errors import InputError
 from covertlab.scenario.quantities import Decibels, Frequency, Number, Text, Word
-from covertlab.scenario.table import Table
-
-if TYPE_CHECKING:
-    from covertlab.scenario.model import Scenario
+from covertlab.scenario.table_base import Table
 
 MAX_RADIO_SAMPLES = 1 << 16
 # In shorter slots, a plain receiver's filter would mix too much of each slot into the next.
@@ -50,11 +47,6 @@ class RadioTable(Table):
         """With separate paths each receiver gets half the rate on air as scenario samples."""
         return 4e6 if self.separate else 2e6
 
-    def check(self, scenario: "Scenario") -> None:
-        if self.args is not None:
-            refuse_unnamed(self.args)
-            check_fits_radios(scenario)
-
 
 def refuse_unnamed(args: str) -> None:
     """UHD searches the network unless its arguments say which device, or which kind, to open."""
@@ -64,30 +56,4 @@ def refuse_unnamed(args: str) -> None:
         raise InputError(
             f"radio.args = {args!r} names no device, so UHD would search the network; write "
             "type=b200, addr=192.168.10.2, serial=… or virtual"
-        )
-
-
-def check_fits_radios(scenario: "Scenario") -> None:
-    """Refuse what the frames can't carry."""
-    if scenario.fdma.enabled:
-        raise InputError("a radio carries Alice's band alone, so it can't go with fdma")
-    if scenario.willie.antennas > 1:
-        raise InputError(
-            f"a radio carries one antenna of Willie's, not willie.antennas = "
-            f"{scenario.willie.antennas}"
-        )
-    if scenario.run.samples > MAX_RADIO_SAMPLES:
-        raise InputError(
-            f"run.samples = {scenario.run.samples} is above the limit on radios, "
-            f"{MAX_RADIO_SAMPLES}"
-        )
-    if scenario.radio.separate and scenario.run.samples < MIN_SEPARATE_SAMPLES:
-        raise InputError(
-            f"run.samples = {scenario.run.samples} is below the limit with radio.paths = "
-            f"separate, {MIN_SEPARATE_SAMPLES}"
-        )
-    if scenario.radio.separate and scenario.willie.has_score:
-        raise InputError(
-            "with radio.paths = separate Willie is an energy detector; --record keeps his raw "
-            "samples, for any other"
         )

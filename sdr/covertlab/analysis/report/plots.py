@@ -97,7 +97,10 @@ def _dep(segment: Segment) -> Picture:
         "together, and the lowest is biased low: the result uses a threshold fixed beforehand."
     )
     if segment["paired"]:
-        caption = "The bar is the 95% interval from the pairs, at a threshold fixed beforehand."
+        caption = (
+            "The bar is the 95% interval from the pairs, at a threshold fixed beforehand. The "
+            "points beside it scatter about as much."
+        )
     if segment["decides_on"] != "energy":
         caption += " This is an energy detector's curve; the run's warden decides on his own score."
     return Picture("DEP against threshold", caption, figure)
