@@ -36,5 +36,7 @@ class Format:
 RUN = Format("run", 2)
 SWEEP = Format("sweep", 1)
 CALIBRATION = Format("calibration", 1, max_bytes=1 << 20)
+WATCH = Format("watch", 1)
+FIRST_LIGHT = Format("first-light", 1)
 DETECTION = Format("detection", 1)
 REPRODUCTION = Format("reproduction", 1)

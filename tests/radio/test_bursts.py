@@ -1,12 +1,29 @@
 """Bursts through a path made of arrays, where every lost sample is known."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from scipy import signal
 
 from covertlab.dsp.gaussian import Purpose, gaussian
-from covertlab.radio.burst_format import ALICE, DATA, FFT, GUARD, LEVEL, SYMBOL, Layout, Modulator
+from covertlab.errors import CovertlabError
+from covertlab.radio.burst_format import (
+    ALICE,
+    CARRIERS,
+    DATA,
+    FFT,
+    GUARD,
+    LEVEL,
+    SYMBOL,
+    USERS,
+    Layout,
+    Modulator,
+)
 from covertlab.radio.burst_sync import BurstSync
+from covertlab.radio.equaliser import Equaliser
+from covertlab.radio.error_budget import BurstBudget, Levels
+from covertlab.radio.path_calibration import Calibration
 from covertlab.radio.ticks import from_ticks, to_ticks
 
 TOKEN, SCALE, LEAD = 7, 0.1, 5432
@@ -104,6 +121,26 @@ def test_a_hole_in_the_transmission_is_seen_whatever_the_slots_hold(amplitude):
     assert_in_place(found, sent)
 
 
+@pytest.mark.parametrize("carriers", [0.33, -0.5, 0.82, -11.6])
+def test_a_carrier_that_is_far_off_is_found(carriers):
+    layout = Layout(1024)
+    stream, sent = on_air(layout, 3)
+    turned = stream * np.exp(2j * np.pi * carriers / FFT * np.arange(stream.size))
+    found = received(layout, [(0, through_path(turned))])
+    assert sorted(found) == list(range(len(sent)))
+    assert_in_place(found, sent)
+
+
+@pytest.mark.parametrize("ppm", [5, -20])
+def test_a_clock_that_runs_apart_is_followed(ppm):
+    layout = Layout(1024)
+    stream, sent = on_air(layout)
+    stream = np.pad(stream, (0, 1_000_000 - stream.size))
+    found = received(layout, [(0, through_path(signal.resample(stream, stream.size - ppm)))])
+    assert sorted(found) == list(range(len(sent)))
+    assert_in_place(found, sent)
+
+
 def test_another_runs_bursts_are_not_taken():
     layout = Layout(1024)
     assert not received(layout, [(0, through_path(on_air(layout, 2)[0]))], TOKEN + 1)
@@ -122,3 +159,28 @@ def test_only_the_slots_own_carriers_depend_on_what_is_in_them():
 def test_times_survive_a_clock_that_counts_from_1970(rate):
     for tick in (int(1.8e9 * rate) + step for step in (0, 1, 999_999)):
         assert to_ticks(*from_ticks(tick, rate), rate) == tick
+
+
+@pytest.mark.parametrize(("lag", "refused"), [(-9, False), (15, True)])
+def test_a_second_sender_who_has_slipped_ends_the_run(lag, refused):
+    layout, flat = Layout(1024), [1.0] * CARRIERS
+    stream, silence = np.zeros((2, 3 * layout.period), "F"), np.zeros((layout.slots, 1024), "F")
+    for sender in (ALICE, USERS):
+        out = stream[sender, LEAD + sender * lag :][: layout.length]
+        Modulator(layout, sender, TOKEN, SCALE).fill(0, silence, silence, out)
+    (burst,) = BurstSync(layout, [ALICE, USERS], TOKEN).push(0, stream.sum(0))
+    path = Calibration(
+        measured="2026-01-01T00:00Z",
+        settings={},
+        delay_samples=0,
+        carrier_offset_hz=0,
+        dc=(0, 0),
+        distortion=0,
+        carrier_gain=flat,
+        carrier_phase=[0] * CARRIERS,
+        carrier_noise=[1e-9] * CARRIERS,
+    )
+    levels = Levels(1000, 4, [1, 1], [1, 1], [1, 1], [0.05, 0.05], 0.5)
+    equaliser = Equaliser(BurstBudget(levels, layout, [path] * 2, SCALE, 1), [ALICE, USERS], [0])
+    with pytest.raises(CovertlabError, match="15 samples apart") if refused else nullcontext():
+        assert equaliser.slots(burst).valid.all()

@@ -1,4 +1,5 @@
 import json
+import math
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -7,12 +8,12 @@ import pytest
 
 from covertlab.engines.radio_flowgraph import calibrate_loopback
 from covertlab.errors import CovertlabError, InputError
+from covertlab.radio import sounding
 from covertlab.radio.device import Radio
 from covertlab.radio.path_calibration import read_calibration
 from covertlab.scenario.radio_table import RadioTable
-from helpers import cli_json, measured, refusal
-
-VIRTUAL = "virtual,clock=elastic"
+from helpers import ROOT, cli_json, measured, refusal
+from radios import VIRTUAL
 
 
 def calibrated(options, **table):
@@ -47,6 +48,46 @@ def test_it_measures_what_the_driver_was_told(stored):
     assert other["dc_dbfs"] == pytest.approx(-40, abs=0.1)
     assert other["delay_samples"] == pytest.approx(usual["delay_samples"], abs=0.01)
     assert 27 < usual["delay_samples"] < 118
+
+
+def test_it_tells_the_impairments_apart():
+    path = calibrated("p1db=-3,settling=0.5,image=-33,phase_noise=1.5,ppm=5,clocks=2,offset=0")
+    # Gaussian samples of power P lose 4·0.109·P/P1dB of their gain, and 256 of 360 carriers are on.
+    assert path.compression == pytest.approx(0.436 * 0.04 * 256 / 360 / 10**-0.3, rel=0.1)
+    assert path.settling_db == pytest.approx(0.5 * (math.exp(-0.02) - math.exp(-3.6)), abs=0.05)
+    assert 10 * math.log10(path.image) == pytest.approx(-33, abs=0.3)
+    assert path.carrier_offset_hz == pytest.approx(915 * 5, abs=2)
+    assert path.clock_offset_ppm == pytest.approx(5, abs=0.05)
+    # At 10 MS/s much of it is common to a whole symbol, and the fit of each burst takes a little.
+    assert math.degrees(math.sqrt(path.phase_noise)) == pytest.approx(1.5, rel=0.1)
+
+
+def test_old_samples_in_the_device_do_not_shift_a_second_sounding(stored):
+    table = RadioTable(args=f"{VIRTUAL},leftover=1000")
+    with closing(Radio(table, 10e6, transmit=True, receive=True)) as radio:
+        delays = [calibrate_loopback(radio).delay_samples for _ in range(2)]
+    assert delays == pytest.approx([stored[1]["delay_samples"]] * 2, abs=0.01)
+
+
+@pytest.mark.parametrize("error", [115_277, -5000])
+def test_an_impossible_delay_is_refused(error, monkeypatch):
+    result = sounding.Sounding.result
+    monkeypatch.setattr(
+        sounding.Sounding, "result", lambda it, settings, start: result(it, settings, start + error)
+    )
+    with pytest.raises(InputError, match="which no cable gives"):
+        calibrated("")
+
+
+def test_a_calibration_of_the_first_release_still_serves_a_run():
+    path = next((ROOT / "tests" / "released").rglob("calibration.json"))
+    old = read_calibration(path)
+    keys = {"radio__calibration": path, "radio__calibration_hours": 1e5}
+    summary = measured(
+        radio__args=VIRTUAL, sample_rate=old.settings["sample_rate"], slots=100, **keys
+    )
+    used = summary["extras"]["radio"]["calibration"]
+    assert (used["measured"], summary["status"]) == (old.figures()["measured"], "complete")
 
 
 def test_a_run_uses_a_stored_calibration(stored):

@@ -1,5 +1,8 @@
 """Opening radios. Only the virtual one is ever opened, and UHD never searches."""
 
+from contextlib import closing
+from pathlib import Path
+
 import pytest
 from gnuradio import uhd
 
@@ -12,6 +15,7 @@ from covertlab.radio.uhd_blocks import explain_failure
 from covertlab.radio.virtual import build, uhd_arguments
 from covertlab.scenario.loading import load_scenario
 from covertlab.scenario.radio_table import RadioTable
+from helpers import refusal
 
 
 def opened(args="virtual", **table):
@@ -49,6 +53,8 @@ def test_an_examples_settings_are_taken(name):
         ({"fdma.enabled": True, "users": 20}, "fdma"),
         ({"willie.antennas": 2, "willie.detector": "covariance"}, "one antenna"),
         ({"samples": 70_000}, "limit on radios"),
+        ({"paths": "separate", "samples": 63}, "below the limit"),
+        ({"paths": "separate", "willie.detector": "change"}, "Willie is an energy detector"),
         ({"engine": "statistic"}, "needs samples"),
     ],
 )
@@ -76,6 +82,7 @@ def test_the_virtual_radio_is_always_named_in_full():
         ),
         ("virtual,los=3", {}, "no option los"),
         ("virtual,loss=much", {}, "loss=much is not a number"),
+        ("virtual,image=3", {}, "image=3 is not from -999 to 0.*options after `virtual`"),
         ("virtual", {"frequency": 10e6}, "out of this radio's reach"),
         ("virtual", {"rx_antenna": "RX9"}, "not one of this radio's: TX/RX, RX2"),
         ("virtual", {"clock_source": "gpsdo"}, "not one of this radio's: internal, external"),
@@ -86,6 +93,79 @@ def test_a_radio_that_cant_serve_says_why(args, table, words, monkeypatch):
     monkeypatch.setattr(uhd_blocks, "LOCK_SECONDS", 0.1)
     with pytest.raises(CovertlabError, match=words):
         opened(args, **table)
+
+
+@pytest.mark.parametrize(
+    ("args", "table", "words"),
+    [
+        ("virtual", {"tx_gain": 100}, "tx_gain = 100 dB is outside this radio's range, 0 to 89.75"),
+        ("virtual", {"tx_gain": -3}, "tx_gain = -3 dB is outside"),
+        ("virtual", {"rx_gain": 77}, "rx_gain = 77 dB is outside this radio's range, 0 to 76"),
+        ("virtual,model=n210", {"tx_gain": 55}, "range, 0 to 31.5 dB; nothing was sent"),
+    ],
+)
+def test_a_gain_out_of_range_never_reaches_the_device(args, table, words, monkeypatch):
+    gains, set_gain = [], uhd.usrp_sink.set_gain
+    monkeypatch.setattr(
+        uhd.usrp_sink, "set_gain", lambda sink, *to: (gains.append(to[0]), set_gain(sink, *to))
+    )
+    with pytest.raises(InputError, match=words):
+        opened(args, **table)
+    assert set(gains) == {0}
+
+
+def test_a_gain_out_of_range_ends_the_command_with_status_2():
+    line = refusal("run", "--radio", "virtual", "--set", "tx_gain=100", "--publish", "none")
+    assert "0 to 89.75 dB" in line
+    assert not Path("runs").exists()
+
+
+def test_the_ends_of_a_range_are_taken_as_a_manual_rounds_them():
+    settings = opened(tx_gain=89.8, rx_gain=0).settings
+    assert (settings["tx_gain"], settings["rx_gain"]) == (89.75, 0)
+
+
+@pytest.mark.parametrize("model", ["rtlsdr", "hackrf"])
+def test_a_device_with_one_tuner_takes_no_lo_offset(model):
+    table = RadioTable(args=f"virtual,model={model}", lo_offset=1e6)
+    with pytest.raises(InputError, match=r"one tuner alone; leave radio.lo_offset out"):
+        Radio(table, None, transmit=False, receive=True)
+
+
+def test_a_soapy_driver_keeps_uhd_from_searching_elsewhere():
+    assert uhd_arguments("driver=rtlsdr,serial=7") == "driver=rtlsdr,serial=7,type=soapy"
+
+
+def test_a_b200mini_shares_its_time_through_its_one_socket():
+    table = RadioTable(args="virtual,model=b200mini")
+    with closing(Radio(table, None, transmit=False, receive=True, shared=True)) as radio:
+        sources = radio.settings["clock_source"], radio.settings["time_source"]
+    assert sources == ("internal", "external")
+    with pytest.raises(InputError, match="one reference input"):
+        opened(table.args, clock_source="external", time_source="external")
+
+
+def test_an_n210_keeps_its_own_time_under_another_name():
+    assert opened("virtual,model=n210", time_source="internal").settings["time_source"] == "none"
+
+
+@pytest.mark.parametrize("source", ["clock_source", "time_source"])
+def test_a_gpsdo_must_have_its_fix(source, monkeypatch):
+    monkeypatch.setattr(uhd_blocks, "LOCK_SECONDS", 0.1)
+    assert opened("virtual,gpsdo=locked", **{source: "gpsdo"}).settings[source] == "gpsdo"
+    with pytest.raises(CovertlabError, match="no GPS lock"):
+        opened("virtual,gpsdo=searching", **{source: "gpsdo"})
+
+
+def test_separate_paths_need_two_channels():
+    with pytest.raises(InputError, match="needs a radio with two channels"):
+        Radio(RadioTable(args="virtual,model=n210"), None, transmit=True, receive=True, channels=2)
+
+
+def test_a_b210s_master_clock_is_one_that_two_channels_can_share():
+    args = load_scenario("b210").radio.args
+    assert uhd_blocks.for_two_channels(args) == "type=b200,master_clock_rate=16000000"
+    assert uhd_blocks.for_two_channels(args := load_scenario("x310").radio.args) == args
 
 
 def test_a_missing_pps_is_reported(monkeypatch):

@@ -12,25 +12,9 @@ import numpy as np
 import pytest
 from gnuradio import uhd
 
-from covertlab.control.session import Session
 from covertlab.engines.runner import conduct
-from covertlab.scenario.loading import load_scenario
-from helpers import cli, wait_until
-from radios import gain_error
-
-
-def session_for(options=None, out=None, **keys):
-    keys = {"seed": 1, **{key.replace("__", "."): value for key, value in keys.items()}}
-    if options is not None:
-        keys |= {"radio.args": f"virtual,clock=elastic,{options}", "sample_rate": 10e6}
-    return Session(load_scenario(None, keys), out=out, store=out is not None)
-
-
-def run(options=None, **keys):
-    """The summary and the rows."""
-    session, batches = session_for(options, **keys), []
-    session.on_rows.append(batches.append)
-    return conduct(session), np.concatenate(batches)
+from helpers import ROOT, cli, wait_until
+from radios import gain_error, run, session_for
 
 
 def assert_like_the_simulation(rows, radio):
@@ -78,6 +62,26 @@ def test_an_overflow_costs_only_the_slots_that_it_touches():
     assert set(np.diff(edges)[::2]) <= {1, 2}
     assert 28 <= edges.size // 2 <= summary["extras"]["radio"]["faults"]["overflows"]
     assert_like_the_simulation(rows, summary["extras"]["radio"])
+
+
+def test_a_late_burst_counts_once_however_many_packets_were_late():
+    summary, rows = run("late_every=20", slots=1200)
+    edges = np.flatnonzero(np.diff(rows["valid"] != 0, prepend=True, append=True))
+    assert np.diff(edges)[::2].tolist() == [12] * 5
+    # The transmitter is up to 100 bursts ahead when the run ends.
+    assert 5 <= summary["extras"]["radio"]["faults"]["late_bursts"] <= 10
+
+
+def test_a_users_own_cover_and_law_cross_the_radio():
+    mine = ROOT / "tests" / "models" / "mine.py"
+    keys = {"scheme": f"{mine}:graded", "law": f"{mine}:Drifting", "training_slots": 200}
+    keys |= {"users": 60, "cooperators": 9, "alice_power": 0.7, "max_power": 3, "slots": 600}
+    (summary, rows), (_, simulated) = run("", **keys), run(**keys)
+    assert summary["extras"]["radio"]["faults"]["dac_clips"] == summary["invalid_slots"] == 0
+    for column, kept in (("energy", slice(None)), ("sinr", rows["alice_on"] != 0)):
+        errors = rows[column][kept] / simulated[column][kept] - 1
+        assert abs(errors).max() < 0.03
+        assert abs(errors.mean()) < 4 * math.hypot(errors.std() / math.sqrt(50), 1.3e-4)
 
 
 def test_a_message_arrives_through_overflows():

@@ -4,6 +4,10 @@ import json
 import math
 import re
 import signal
+import socket
+import struct
+import threading
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -16,27 +20,11 @@ from covertlab.monitor.reading import read
 from covertlab.monitor.replay import ReplayFeed
 from covertlab.nodes import node_link as link
 from covertlab.nodes.node_engine import check_fits_nodes
-from covertlab.nodes.node_link import ROLES, ControllerLink, NodeLink
+from covertlab.nodes.node_link import ControllerLink, NodeLink
 from covertlab.scenario.loading import load_scenario
 from covertlab.telemetry.security import make_keys
-from helpers import cli_json, refusal, wait_until
-from radios import gain_error
-
-VIRTUAL = "virtual,clock=elastic"
-
-
-@pytest.fixture
-def launch(start):
-    """Start a controller and its four nodes. `own` has a role's further arguments."""
-
-    def launch_all(arguments, shared=(), **own):
-        common = "--controller 127.0.0.1:* --publish none --out out --seed 1 --sample-rate 10e6"
-        controller = start("node", "controller", *common.split(), *arguments.split(), *shared)
-        endpoint = re.search(r"tcp://\S+", controller.stderr.readline())[0]
-        common = "--controller", endpoint, "--radio", VIRTUAL, *shared
-        return controller, {r: start("node", r, *common, *own.get(r, "").split()) for r in ROLES}
-
-    return launch_all
+from helpers import ROOT, refusal, wait_until
+from radios import VIRTUAL, assert_unbiased, gain_error
 
 
 def wait_for_slots(controller):
@@ -52,8 +40,8 @@ def test_four_nodes_with_unequal_radios_measure_what_the_simulation_does(launch)
         ["--keys", "keys"],
         alice=f"--set radio.tx_gain=53 --radio {VIRTUAL},late_every=101",
         users=f"--radio {VIRTUAL},underflow_every=83,offset=-200",
-        bob=f"--set radio.rx_gain=24 --radio {VIRTUAL},overflow_every=2e6",
-        willie=f"--radio {VIRTUAL},noise=-46",
+        bob=f"--set radio.rx_gain=24 --radio {VIRTUAL},overflow_every=2e6,leftover=1000",
+        willie=f"--radio {VIRTUAL},noise=-46,model=b200mini,ppm=2",
     )
     printed, complaints = controller.communicate()
     assert controller.returncode == 0, complaints
@@ -93,6 +81,101 @@ def test_four_nodes_with_unequal_radios_measure_what_the_simulation_does(launch)
             gain_error(summary["extras"]["nodes"], path, rows.size),
         )
         assert abs(ratios.mean() - 1) < 5 * error
+
+
+def test_receivers_on_their_own_clocks_and_impaired_transmitters_give_the_simulations_result(
+    launch,
+):
+    own = f"--set radio.clock_source=internal --radio {VIRTUAL},ppm="
+    impaired = f"--radio {VIRTUAL},phase_noise=1.5,image=-35,lo_leak=-45,p1db=6,settling=0.3"
+    controller, _ = launch(
+        "--slots 1500 --json", alice=impaired, users=impaired, bob=f"{own}5", willie=f"{own}-5"
+    )
+    printed, complaints = controller.communicate()
+    assert controller.returncode == 0, complaints
+    summary = json.loads(printed)
+    offsets = [path["clock_offset_ppm"] for path in summary["extras"]["nodes"]["paths"]]
+    assert offsets == pytest.approx([-5, 5, -5, 5], abs=0.05)
+    assert summary["invalid_slots"] == 0
+    assert_unbiased(np.load("out/slots.npy"))
+
+
+def test_transmitters_that_share_no_clock_are_told_so(launch):
+    controller, _ = launch("", alice=f"--set radio.clock_source=internal --radio {VIRTUAL},ppm=1")
+    complaints = controller.communicate()[1]
+    assert controller.returncode == 2
+    assert re.search(r"do not share a clock: their carriers are 1,05\d Hz apart", complaints)
+
+
+def test_a_node_with_a_gain_out_of_range_stops_all_before_anything_is_sent(launch):
+    controller, nodes = launch("", users=f"--radio {VIRTUAL},model=n210 --set tx_gain=55")
+    complaints = controller.communicate()[1]
+    assert (controller.returncode, nodes["users"].wait()) == (2, 2)
+    assert "0 to 31.5 dB" in complaints
+    assert "Calibrating" not in complaints
+
+
+class Wire:
+    """A TCP relay on loopback. It can lose what it is given, and then reset its connections."""
+
+    def __init__(self, endpoint):
+        self._target = "127.0.0.1", int(endpoint.rpartition(":")[2])
+        self._server = socket.create_server(("127.0.0.1", 0))
+        self.endpoint = f"tcp://127.0.0.1:{self._server.getsockname()[1]}"
+        self._ends, self.losing, self.lost = [], False, b""
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def _accept(self):
+        with suppress(OSError):
+            while True:
+                ends = self._server.accept()[0], socket.create_connection(self._target)
+                self._ends += ends
+                for pair in (ends, ends[::-1]):
+                    threading.Thread(target=self._relay, args=pair, daemon=True).start()
+
+    def _relay(self, source, sink):
+        with suppress(OSError):
+            while data := source.recv(65536):
+                if self.losing:
+                    self.lost += data
+                else:
+                    sink.sendall(data)
+
+    def reset(self, ends=slice(None)):
+        for end in self._ends[ends]:
+            with suppress(OSError):
+                end.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+                end.shutdown(socket.SHUT_RD)
+                end.close()
+        self.losing = False
+
+    def close(self):
+        self._server.shutdown(socket.SHUT_RDWR)
+        self._server.close()
+        self.reset()
+
+
+# With the second, the controller is never told that the old connection is dead.
+@pytest.mark.parametrize("ends", [slice(2), slice(1)], ids=["both ends", "the node's end"])
+def test_a_tcp_reset_loses_neither_the_node_nor_a_message(ends):
+    controller = ControllerLink("127.0.0.1:*", None)
+    wire = Wire(controller.endpoint)
+    node = NodeLink(wire.endpoint, None, "bob")
+    try:
+        wait_until(lambda: controller.joined and node.heard_at)
+        wire.losing = True
+        node.send("slots", batch=0)
+        controller.send("bob", "rest")
+        wait_until(lambda: b"slots" in wire.lost and b"rest" in wire.lost)
+        wire.reset(ends)
+        node.send("slots", batch=1)
+        assert [controller.receive(60)["batch"] for _ in range(2)] == [0, 1]
+        assert node.receive(60)["kind"] == "rest"
+        assert controller.receive(1) is node.receive(0) is None
+    finally:
+        controller.send("bob", "end")
+        for each in (node, controller, wire):
+            each.close()
 
 
 def test_willie_wins_on_nodes_and_a_lost_node_ends_the_run_with_its_name(launch):
@@ -159,23 +242,25 @@ def test_the_controller_names_the_nodes_that_never_came(start):
     assert not Path("runs").exists()
 
 
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"scheme": f"{ROOT}/tests/models/mine.py:graded"}, "your own code as cover.scheme"),
+        ({"law": f"{ROOT}/tests/models/mine.py:rayleigh"}, "your own code as channel.law"),
+        ({"paired": True}, "can't go with a radio"),
+        ({"noise_uncertainty": 2}, "can't go with fdma or a radio"),
+        ({"model": "measured"}, "link.model = measured"),
+        ({"record": True}, "run.record on a shared path"),
+    ],
+)
+def test_a_scenario_that_nodes_cant_run_rightly_is_refused(keys, words):
+    with pytest.raises(InputError, match=words):
+        check_fits_nodes(load_scenario(None, keys))
+
+
 def test_what_nodes_cant_do_is_refused():
     with pytest.raises(InputError, match="nodes don't take a message"):
         check_fits_nodes(load_scenario("message"))
     assert "link.users is the controller's" in refusal(
         "node", "bob", "--radio", VIRTUAL, "--users", 9
     )
-
-
-def test_willie_alone_keeps_his_false_alarm_rate_through_overflows():
-    arguments = "--sample-rate 10e6 --samples 256 --slots 40000 --noise-seconds 1 --publish none"
-    radio = f"{VIRTUAL},overflow_every=1e6"
-    summary = cli_json(
-        "node", "willie", "--radio", radio, "--false-alarm", "5%", *arguments.split()
-    )
-    valid = summary["slots"] - summary["invalid_slots"]
-    # Ten or eleven gaps of 3000 samples, each in twelve or thirteen windows.
-    assert (summary["slots"], 120 <= summary["invalid_slots"] <= 143) == (40_000, True)
-    error = math.sqrt(0.05 * 0.95 * (1 / valid + 1 / summary["noise"]["windows"]))
-    assert summary["detections"] / valid == pytest.approx(0.05, abs=4 * error)
-    assert 10 * math.log10(summary["noise"]["noise_power"]) == pytest.approx(-51.865, abs=0.02)

@@ -37,6 +37,14 @@ def test_nothing_is_sent_without_a_frequency_and_a_gain(scripts):
     assert "give --frequency and --gain" in done.stderr
 
 
+@pytest.mark.parametrize(("script", "most"), [("usrp_transmit", "89.75"), ("usrp_willie", "76")])
+def test_a_gain_out_of_range_is_refused(scripts, script, most):
+    arguments = [*scripts[script], "--frequency", "915M", "--gain", "90"]
+    done = subprocess.run(arguments, capture_output=True, text=True)
+    assert done.returncode == 2
+    assert f"range, 0 to {most} dB" in done.stderr
+
+
 def test_both_willies_hear_the_transmitter(scripts, start):
     arguments = "--sample-rate 1e6 --noise-seconds 0.2 --publish 127.0.0.1:* --json"
     alone = start("node", "willie", "--radio", RADIO[1], *arguments.split())
@@ -52,6 +60,8 @@ def test_both_willies_hear_the_transmitter(scripts, start):
             wait_until(lambda: np.mean(json.loads(monitor.recv_multipart()[1])["decision"]) == 1)
         arguments = "--frequency 915M --gain 30 --slots 500"
         subprocess.run([*scripts["usrp_willie"], *arguments.split()], check=True)
+        dongle = "--device", f"{RADIO[1]},model=hackrf", "--out", "dongle"
+        subprocess.run([*scripts["usrp_willie"], *arguments.split(), *dongle], check=True)
     finally:
         sender.terminate()
         sender.wait()
@@ -62,5 +72,6 @@ def test_both_willies_hear_the_transmitter(scripts, start):
     energy, expected = np.fromfile("willie-energy.f32", "f4"), 17.2 * 0.03**2 / 2
     assert energy.size == 500
     assert 0.7 < np.median(energy) / expected < 1.3
+    assert 0.7 < np.median(np.fromfile("dongle-energy.f32", "f4")) / expected < 1.3
     assert np.array_equal(np.fromfile("willie-decision.u8", "u1"), energy > 1e-3)
     assert Path("sent/run.json").exists()

@@ -24,23 +24,28 @@ from covertlab.scenario.radio_table import RadioTable
 
 # The virtual radio's 40 MHz clock over whole numbers.
 _RATES = (2e6, 4e6, 8e6, 10e6, 40e6 / 3, 20e6, 40e6)
+_TARGET = 2e6  # scenario samples a second, for each receiver on a path of its own
 
 
 def main(seconds: float = 60, rates: Sequence[float] = _RATES) -> None:
-    held = None
-    for rate in rates:
-        if not _holds(rate, seconds):
-            break
-        held = rate
-    print(f"highest rate held for {seconds:g} s: {f'{held / 1e6:.3g} MS/s' if held else 'none'}")
+    for paths in ("separate", "shared"):
+        layout, held = Layout(1024, paths == "separate"), 0.0
+        for rate in rates:
+            if layout.separate and rate * layout.share < _TARGET:
+                continue
+            if not _holds(layout, rate, seconds):
+                break
+            held = rate * layout.share
+        target = f" (the target is {_TARGET / 1e6:g})" * layout.separate
+        print(f"{paths}: each receiver held {held / 1e6:.3g} MS/s for {seconds:g} s{target}")
     print(f"transmitters were silent {_time_to_silence():.2f} s after their controller froze")
 
 
-def _holds(rate: float, seconds: float) -> bool:
-    """Held means that no slot was lost, and that the transmitter never had to wait for one."""
-    layout = Layout(1024)
+def _holds(layout: Layout, rate: float, seconds: float) -> bool:
+    """Held means that no slot was lost or late, and that the run agreed with theory."""
     slots = round(seconds * rate / layout.period * layout.slots)
     arguments = f"run --radio virtual --sample-rate {rate} --slots {slots} --seed 1 --json"
+    arguments += " --set paths=separate" * layout.separate
     before = _children_cpu()
     with tempfile.TemporaryDirectory() as scratch:
         done = subprocess.run(
@@ -51,13 +56,14 @@ def _holds(rate: float, seconds: float) -> bool:
         return False
     summary = json.loads(done.stdout)
     faults = {kind: count for kind, count in summary["extras"]["radio"]["faults"].items() if count}
+    each = summary["extras"]["radio"]["receiver_rate"]
     print(
-        f"{rate / 1e6:.3g} MS/s on air, {summary['samples_per_second'] / 1e6:.2f} MS/s at each "
-        f"receiver: {slots:,} slots, {summary['invalid_slots']} lost, faults {faults or 'none'}, "
+        f"{rate / 1e6:.3g} MS/s on air, {each / 1e6:.2f} MS/s at each receiver: "
+        f"{slots:,} slots, {summary['invalid_slots']} lost, faults {faults or 'none'}, "
         f"agrees {summary['agrees']}, {_children_cpu() - before:.0f} s of CPU with set-up",
         flush=True,
     )
-    return not faults and not summary["invalid_slots"]
+    return not faults and not summary["invalid_slots"] and summary["agrees"]
 
 
 def _children_cpu() -> float:

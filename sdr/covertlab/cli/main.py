@@ -13,7 +13,8 @@ from covertlab.errors import CovertlabError, InputError
 
 COMMANDS = (
     *("design", "run", "report", "export", "monitor", "control", "keys"),
-    *("sweep", "reproduce", "law", "detect", "calibrate", "impairments", "node", "doctor", "grc"),
+    *("sweep", "reproduce", "law", "detect"),
+    *("first-light", "calibrate", "impairments", "node", "doctor", "grc"),
 )
 # Which module holds the parser's exceptions depends on typer's version.
 _USAGE_ERROR = next(kind for kind in typer.BadParameter.__mro__ if kind.__name__ == "UsageError")
@@ -39,7 +40,8 @@ def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
     for name in names:
-        app.command(name)(importlib.import_module(f"covertlab.cli.{name}").command)
+        module = importlib.import_module(f"covertlab.cli.{name.replace('-', '_')}")
+        app.command(name)(module.command)
     return app
 
 

@@ -63,8 +63,12 @@ def command(
 
     scenario = load_scenario(source, overrides)
     telemetry, endpoint = None if publish == "none" else publish, controller or DEFAULT_ENDPOINT
-    if role != Role.controller and (out or check):
-        raise InputError("--out and --check are for the controller, which keeps the record")
+    alone = role == Role.willie and controller is None
+    if role != Role.controller and (check or (out and not alone)):
+        raise InputError(
+            "--out and --check are for the controller, which keeps the record; Willie alone takes "
+            "--out"
+        )
     if math.isnan(wait + noise_seconds):
         raise InputError("--wait and --noise-seconds must be numbers")
     # So that a kill, like Ctrl-C, unwinds through what stops the transmitter.
@@ -74,8 +78,8 @@ def command(
     if not scenario.radio.enabled:
         raise InputError("name this node's radio with --radio ARGS, or --radio virtual")
     choose_engine(scenario)  # Without GNU Radio, this refuses a radio and gives the cure.
-    if role == Role.willie and controller is None:
-        return _watch_alone(scenario, false_alarm, noise_seconds, telemetry, as_json)
+    if alone:
+        return _watch_alone(scenario, false_alarm, noise_seconds, telemetry, out, as_json)
     if shared := [key for key in map(full_key, overrides) if not key.startswith("radio.")]:
         raise InputError(f"{shared[0]} is the controller's to set; a node takes radio keys alone")
     with stdout_to_stderr():
@@ -117,9 +121,15 @@ def _control(
 
 
 def _watch_alone(
-    scenario: "Scenario", false_alarm: str, noise_seconds: float, publish: str | None, as_json: bool
+    scenario: "Scenario",
+    false_alarm: str,
+    noise_seconds: float,
+    publish: str | None,
+    out: Path | None,
+    as_json: bool,
 ) -> int:
-    from covertlab.analysis.report.radio import lone_willie_rows
+    from covertlab.analysis.report.radio import lone_willie_alerts, lone_willie_rows
+    from covertlab.records.files import refuse_occupied
     from covertlab.scenario.quantities import parse_fraction
 
     try:
@@ -127,10 +137,12 @@ def _watch_alone(
             raise ValueError("must be between 0 and 1")
     except ValueError as error:
         raise InputError(f"--false-alarm {false_alarm} {error}") from None
+    if out is not None:
+        refuse_occupied(out)
     with stdout_to_stderr():
         from covertlab.nodes.lone_willie import LoneWillie
 
-        willie = LoneWillie(scenario, rate, noise_seconds, publish)
+        willie = LoneWillie(scenario, rate, noise_seconds, publish, out)
         if willie.telemetry.endpoint:
             note(f"Publishing on {willie.telemetry.endpoint}")
         note("Measuring the noise; keep the band quiet")
@@ -138,5 +150,8 @@ def _watch_alone(
     if as_json:
         print_json(summary)
     else:
-        print_table(lone_willie_rows(summary))
+        folder = [("Results", summary["folder"])] * (out is not None)
+        print_table([*lone_willie_rows(summary), *folder])
+    for alert in lone_willie_alerts(summary):
+        complain(alert)
     return 130 if summary["status"] == "interrupted" else 0

@@ -97,7 +97,7 @@ def table_row(impairment: Impairment, trials: list[Trial]) -> list[str]:
 
     def level(found: Callable[[Trial], bool], last: bool) -> str:
         levels = [at for at, trial in zip(impairment.levels, trials, strict=True) if found(trial)]
-        return f"{levels[-last]:g}{impairment.unit}".replace("-", "−") if levels else "none tried"
+        return f"{levels[-last]:g}{impairment.unit}".replace("-", "−") if levels else "none"
 
     shifts = [trial.shift for trial in trials if trial.shift is not None]
     return [

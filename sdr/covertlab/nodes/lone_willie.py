@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from covertlab.dsp.energy import decide, mean_energy
 from covertlab.dsp.false_alarm import MIN_WINDOWS, NoiseThreshold, threshold_from_noise
 from covertlab.dsp.spectrum import SpectrumWatch
 from covertlab.engines.radio_flowgraph import POLL_SECONDS, RadioFlowgraph
+from covertlab.errors import InputError
+from covertlab.nodes.watch_folder import WatchFolder
 from covertlab.radio.device import Radio
 from covertlab.radio.path_calibration import decibels
 from covertlab.scenario.model import Scenario
@@ -19,16 +22,25 @@ from covertlab.telemetry.standalone import WillieTelemetry
 
 _DC_SAMPLES = 1 << 16
 _MAX_NOISE_WINDOWS = 1 << 22
+# Noise below this many of the ADC's steps, in I or Q, is mostly rounded away.
+_LEAST_NOISE_STEPS = 0.4
 
 
 class LoneWillie:
     """He measures the DC, then the noise, and then decides on each window of the device's time."""
 
     def __init__(
-        self, scenario: Scenario, false_alarm: float, noise_seconds: float, publish: str | None
+        self,
+        scenario: Scenario,
+        false_alarm: float,
+        noise_seconds: float,
+        publish: str | None,
+        out: Path | None = None,
     ) -> None:
         run = scenario.run
         radio = Radio(scenario.radio, run.sample_rate, transmit=False, receive=True)
+        self._out = out
+        self._folder: WatchFolder | None = None
         self._samples, self._slots_left = run.samples, run.slots or math.inf
         self._false_alarm = false_alarm
         windows = round(noise_seconds * radio.rate / run.samples)
@@ -55,28 +67,41 @@ class LoneWillie:
 
     def watch(self, say: Callable[[str], None]) -> dict[str, Any]:
         """Until the slots are done or Ctrl-C. The summary; a failure is raised instead."""
+        radio = self._air.radio
+        try:
+            with self.telemetry:
+                try:
+                    if self._out is not None:
+                        self._folder = WatchFolder(self._out, self._samples, radio.rate)
+                    self._listen(say)
+                except KeyboardInterrupt:
+                    self.telemetry.close("interrupted")
+                finally:
+                    self._air.stop()
+                    radio.close()
+        finally:
+            summary = self._summary()
+            if self._folder is not None:
+                self._folder.finish(summary, self._watch.spectrum())
+        return summary
+
+    def _listen(self, say: Callable[[str], None]) -> None:
         announced = False
-        with self.telemetry:
-            try:
-                self._air.start()
-                while not self._air.finished.wait(POLL_SECONDS):
-                    self._air.check()
-                    if self._found is not None and not announced:
-                        announced = True
-                        say(
-                            f"Watching; the threshold is {decibels(self._found.threshold):.2f} dBFS"
-                        )
-            except KeyboardInterrupt:
-                self.telemetry.close("interrupted")
-            finally:
-                self._air.stop()
-                self._air.radio.close()
+        self._air.start()
+        while not self._air.finished.wait(POLL_SECONDS):
+            self._air.check()
+            if self._found is not None and not announced:
+                announced = True
+                say(f"Watching; the threshold is {decibels(self._found.threshold):.2f} dBFS")
+
+    def _summary(self) -> dict[str, Any]:
         state = self.telemetry.state()
-        kept = ("status", "samples", "slots", "invalid_slots", "detections", "threshold")
-        return {key: state[key] for key in kept} | {
+        kept = ("status", "error", "started", "samples", "slots", "invalid_slots", "detections")
+        return {key: state[key] for key in (*kept, "threshold")} | {
             "false_alarm": self._false_alarm,
             "noise": self._found and asdict(self._found),
             "radio": self._describe(),
+            "folder": self._folder and str(self._folder.path.resolve()),
         }
 
     def _describe(self) -> dict[str, Any]:
@@ -95,6 +120,7 @@ class LoneWillie:
         self._pending = np.concatenate([self._pending, samples])
         if self._dc is None:
             if self._pending.size >= _DC_SAMPLES:
+                _check_resolution(self._pending)
                 self._dc, self._pending = self._pending.mean(), self._pending[:0]
             return
         count = self._pending.size // size
@@ -113,7 +139,20 @@ class LoneWillie:
                 self._noise.clear()
             return
         energy, threshold = energy[: min(len(energy), self._slots_left)], self._found.threshold
-        self.telemetry.add(energy, threshold, decide(energy, threshold), valid)
+        decision = decide(energy, threshold)
+        self.telemetry.add(energy, threshold, decision, valid)
+        if self._folder is not None:
+            self._folder.add(energy, decision, valid)
         self._slots_left -= len(energy)
         if self._slots_left == 0:
             self._air.finished.set()
+
+
+def _check_resolution(noise: Array) -> None:
+    """At a low gain an 8-bit converter gives one or two codes, and hears no faint signal."""
+    codes = np.unique(noise.real)
+    if codes.size < 2 or noise.real.std() < _LEAST_NOISE_STEPS * np.diff(codes).min():
+        raise InputError(
+            "the noise is below one step of the radio's converter, so a faint signal would be "
+            "rounded away: raise radio.rx_gain by 10 dB"
+        )

@@ -58,6 +58,7 @@ class Burst:
     offset: float  # of the carrier, in cycles a sample
     clock_offset: float  # how much faster the sender's samples come than the receiver's
     dc: complex
+    leak: float  # the power at the first sender's own centre, where it sends nothing
 
 
 class BurstSync:
@@ -206,6 +207,7 @@ class BurstSync:
             self._offset,
             self._clock_offset,
             complex(self._dc),
+            float(abs(spectra[:, 0] @ own.rotation[:, 0] / layout.symbols) ** 2 / FFT),
         )
 
     def _lost_symbols(self, tick: int) -> Array:
@@ -280,10 +282,11 @@ def _fractional_offset(window: Array) -> float | None:
     window = window - window.mean()
     used = (window.size - FFT) // SYMBOL * SYMBOL
     products = (window[FFT : FFT + used] * window[:used].conj()).reshape(-1, SYMBOL).mean(0)
-    products -= np.median(products.real) + 1j * np.median(products.imag)  # A spur repeats always.
+    steady = np.median(products.real) + 1j * np.median(products.imag)  # A spur repeats always.
+    products -= steady
     sums = np.convolve(np.tile(products, 2), np.ones(2 * GUARD) / (2 * GUARD), "valid")
     best = sums[np.abs(sums).argmax()]
-    heard = abs(best) > 0.3 * np.vdot(window, window).real / window.size
+    heard = abs(best) > 0.3 * abs(np.vdot(window[:used], window[:used]).real / used - abs(steady))
     return float(np.angle(best) / (2 * np.pi)) if heard else None
 
 

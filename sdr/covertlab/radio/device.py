@@ -9,7 +9,13 @@ from covertlab.errors import CovertlabError, InputError
 from covertlab.radio import references, tuning
 from covertlab.radio.receiver import ReceiveStream
 from covertlab.radio.ticks import to_ticks
-from covertlab.radio.uhd_blocks import check_offered, comes_true, one_line, open_block
+from covertlab.radio.uhd_blocks import (
+    check_offered,
+    comes_true,
+    for_two_channels,
+    one_line,
+    open_block,
+)
 from covertlab.radio.virtual import for_uhd
 from covertlab.scenario.radio_table import RadioTable
 
@@ -44,6 +50,8 @@ class Radio:
             keys = " and ".join(f"radio.{key}" for key in missing)
             raise InputError(f"a radio has no default frequency or gain: set {keys}")
         self.channels, self._args = channels, str(table.args)
+        if channels > 1:
+            self._args = for_two_channels(self._args)
         tuning.choose_lo_offset(self._args, table.lo_offset, 0)  # Before UHD holds the device.
         self._sides: dict[str, Any] = {}
         self.stream: ReceiveStream | None = None
@@ -121,6 +129,11 @@ class Radio:
         for block in self._sides.values():
             if table.subdevice:
                 block.set_subdev_spec(self._subdevices(block, table.subdevice), 0)
+            if len(block.get_subdev_spec(0).split()) < self.channels:
+                raise InputError(
+                    "radio.paths = separate needs a radio with two channels, such as a B210, or "
+                    "an X310 with two daughterboards; this one has one"
+                )
         self.silence()
         gains = {side: getattr(table, f"{side}_gain") for side in self._sides}
         for side, block in self._sides.items():
@@ -169,6 +182,10 @@ class Radio:
                 block, self._args, table.frequency, self.settings["lo_offset"], channel
             )
         self.settings[f"{side}_antenna"] = block.get_antenna()
+        if side == "rx" and "type=soapy" in self._args:
+            # An RTL-SDR or a Pluto may start with automatic gain, which would hide any signal.
+            with suppress(RuntimeError, LookupError):
+                block.set_rx_agc(False)
 
     def _ticks(self, spec: Any) -> int:
         return to_ticks(spec.get_full_secs(), spec.get_frac_secs(), self.rate)

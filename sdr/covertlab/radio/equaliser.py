@@ -18,6 +18,7 @@ from covertlab.radio.path_calibration import MAX_DRIFT_DB, Calibration, decibels
 _MEMORY, _SHAPE_MEMORY = 32, 256
 # A second sender's gain can't be corrected apart from the first's.
 _MAX_IMBALANCE_DB = 0.25
+_MAX_LAG = 13  # samples
 _MAX_NOISE_ERROR = 0.02
 _SIGMAS = 5
 _WARM_UP = "let the radio warm up, check the cables, and calibrate again"
@@ -93,6 +94,8 @@ class Equaliser:
             self._quiet_symbols += 1
             self._noises += heard, heard**2
             self.noise += (heard - self.noise) / min(self._quiet_symbols, _MEMORY)
+        if len(self._gains) > 1 and self._bursts % _MEMORY == 0:
+            _check_together(align(burst.arrivals[1].response, budget.paths[1].response)[1] - delay)
         self._check(marker.first + marker.count)
         samples = layout.unpack(values, marker.count)
         if not layout.separate:
@@ -151,6 +154,15 @@ class Equaliser:
                 self._budget.layout.separate and moved > 0
             )
             raise _stale(f"the noise floor has moved by {moved:+.1f} dB{crosstalk}")
+
+
+def _check_together(lag: float) -> None:
+    """Beyond the guard, a second sender's symbols would spill into each other."""
+    if abs(lag) > _MAX_LAG:
+        raise CovertlabError(
+            f"the transmitters have slipped {abs(lag):.0f} samples apart, so they do not share a "
+            "clock: feed both with one 10 MHz reference"
+        )
 
 
 def _stale(change: str) -> CovertlabError:

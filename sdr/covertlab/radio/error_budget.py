@@ -13,7 +13,7 @@ from covertlab.control.planner import Planner
 from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.errors import InputError
 from covertlab.radio.burst_format import CARRIERS, LEVEL, TONES, Layout
-from covertlab.radio.levels import COMPRESSION_CURE, require_range
+from covertlab.radio.levels import COMPRESSION_CURE, CompressionError, require_range
 from covertlab.radio.path_calibration import Calibration, decibels
 
 _DRAWN_SLOTS = 2048
@@ -102,7 +102,7 @@ class Levels:
         for level, spread in groups if receiver == WILLIE else [(active, self.spread[BOB])]:
             measured = level if receiver == WILLIE else silent
             if loss / self.peak * (abs(level - matched) + spread) * measured > shift(spread, slots):
-                raise InputError(
+                raise CompressionError(
                     f"compression of {-decibels(1 - loss):.2f} dB at the peaks would bias a run of "
                     f"{slots:,} slots: {COMPRESSION_CURE}"
                 )

@@ -15,10 +15,19 @@ _MAX_LOOP_GAIN_DB = 3.0
 _MAX_COMPRESSION_DB = 0.5
 _MAX_SETTLING_DB = 1.0  # that is left when the first slot begins
 _MAX_CLOCK_OFFSET_PPM = 25.0
+_MAX_LEAK_DBFS = -20.0
 COMPRESSION_CURE = (
     "lower radio.tx_gain by 3 dB and raise radio.rx_gain as much; if that makes it worse, go the "
     "other way"
 )
+
+
+class CompressionError(InputError):
+    """Less gain before the amplifier that compresses would mend it."""
+
+
+class RangeError(InputError):
+    """More transmit gain would mend it."""
 
 
 def count_clipped(samples: Array, limit: float) -> int:
@@ -46,6 +55,11 @@ def check_distortion(path: Calibration) -> None:
             f"the radios' clocks are {abs(path.clock_offset_ppm):.0f} ppm apart, and the limit is "
             f"{_MAX_CLOCK_OFFSET_PPM:g}: feed them with one 10 MHz reference"
         )
+    if (leak := decibels(path.lo_leak)) > _MAX_LEAK_DBFS:
+        raise InputError(
+            f"LO leakage is at {leak:.0f} dBFS, and the limit is {_MAX_LEAK_DBFS:g}: leave "
+            "radio.lo_offset at the sample rate or more, or run UHD's DC offset calibration"
+        )
     if abs(path.first_slot_db) > _MAX_SETTLING_DB:
         raise InputError(
             f"the amplifier is still settling, by {abs(path.first_slot_db):.1f} dB, when a "
@@ -53,7 +67,7 @@ def check_distortion(path: Calibration) -> None:
             "which keeps it on"
         )
     if path.sure_compression > 1 - 10 ** (-_MAX_COMPRESSION_DB / 10):
-        raise InputError(
+        raise CompressionError(
             f"compression is {path.figures()['compression_db']:.1f} dB at the peaks, and the "
             f"limit is {_MAX_COMPRESSION_DB} dB: {COMPRESSION_CURE}"
         )
@@ -68,7 +82,7 @@ def check_distortion(path: Calibration) -> None:
 
 def require_range(margin: float, purpose: str) -> None:
     if margin < 1:
-        raise InputError(
+        raise RangeError(
             f"too little dynamic range for {purpose}: raise radio.tx_gain by "
             f"{math.ceil(1 - decibels(margin))} dB, or take out that much attenuation"
         )

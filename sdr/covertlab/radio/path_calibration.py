@@ -41,6 +41,7 @@ class Calibration(BaseModel):
     clock_offset_ppm: float = Field(0, ge=-1e3, le=1e3)
     compression: float | None = Field(None, lt=1)
     image: float = Field(0, ge=0)
+    lo_leak: float = Field(0, ge=0)
     settling_db: float = 0
     first_slot_db: float = 0
 

@@ -81,7 +81,10 @@ class Sounding:
         bursts = [burst for burst in list(self._seen) if not burst.intact.all()]
         if len({_number(burst) % 2 for burst in bursts}) < 2 or len(bursts) < _BURSTS // 2:
             return None
-        return _measure(bursts, settings, bursts[0].tick)
+        path = _measure(bursts, settings, bursts[0].tick)
+        # Only whole bursts show the sample clock, but the carrier comes from the same crystal.
+        ppm = float(np.clip(1e6 * path.carrier_offset_hz / settings["rx_frequency"], -1e3, 1e3))
+        return path.model_copy(update={"clock_offset_ppm": path.clock_offset_ppm or ppm})
 
     def result(self, settings: Mapping[str, Any], start: int) -> Calibration:
         """`start` is the tick at which the burst with slot 0 was sent."""
@@ -151,6 +154,7 @@ def _measure(bursts: Sequence[Burst], settings: Mapping[str, Any], start: int) -
         clock_offset_ppm=clock_offset * 1e6,
         compression=1 - kept**2,
         image=abs(np.mean(errors * mirrored.conj(), dtype=complex) / power) ** 2,
+        lo_leak=np.mean([burst.leak for burst in bursts]) / np.mean(np.abs(shape) ** 2),
         settling_db=decibels((settled / tones[:, 0].mean()) ** 2),
         first_slot_db=decibels((kept * settled / (profile[0, 0] * loud.mean())) ** 2),
     )

@@ -3,9 +3,11 @@
 import os
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 from covertlab.errors import CovertlabError, InputError
+from covertlab.radio.virtual import split_arguments
 
 LENGTH_TAG = "burst_length"
 LOCK_SECONDS = 3.0
@@ -27,12 +29,17 @@ def open_block(args: str, side: str, channels: int = 1) -> Any:
             return uhd.usrp_source(args, stream)
         return uhd.usrp_sink(args, stream, LENGTH_TAG if channels == 1 else "")
     except (RuntimeError, LookupError, ValueError, OSError) as error:
-        if channels > 1 and "channel 1 out of range" in str(error):
-            raise InputError(
-                "radio.paths = separate needs a radio with two channels, such as a B210, or an "
-                "X310 with two daughterboards; this one has one"
-            ) from None
         raise CovertlabError(explain_failure(args, str(error))) from None
+
+
+def for_two_channels(args: str) -> str:
+    """A B210 shares its master clock's 61.44 MHz between its channels, so a fast one is halved."""
+    options = split_arguments(args)
+    with suppress(KeyError, ValueError):
+        if options["type"] == "b200" and (clock := float(options["master_clock_rate"])) > 30.72e6:
+            options["master_clock_rate"] = f"{clock / 2:.10g}"
+            return ",".join(f"{key}={value}" for key, value in options.items())
+    return args
 
 
 def explain_failure(args: str, message: str) -> str:

@@ -17,6 +17,8 @@ _COUNTS = {
 }
 # In standard deviations of a slot's noise. It would lower a DEP by 0.008 at most.
 _HARMLESS_LEAK = 0.02
+# Nine tenths of N, as a share of a slot's 2N raw samples.
+_AMPLE_SHARE = 0.45
 
 
 def settings_rows(settings: Mapping[str, Any]) -> Rows:
@@ -100,12 +102,18 @@ def path_line(extra: Mapping[str, Any]) -> str:
 
 
 def path_alerts(extra: Mapping[str, Any]) -> list[str]:
-    if (cable := extra.get("willie_cable")) and cable["leak_to_spectrum"] > _HARMLESS_LEAK:
-        return [
-            "Crosstalk put some of Bob's signal beside Willie's band. A warden who watches the "
-            "spectrum there could do better than this run's energy detector."
-        ]
-    return []
+    if not (cable := extra.get("willie_cable")):
+        return []
+    leak = (
+        "Crosstalk put some of Bob's signal beside Willie's band. A warden who watches the "
+        "spectrum there could do better than this run's energy detector."
+    )
+    few = (
+        "Willie's DC, LO leakage or noise beside the band left him far fewer independent samples "
+        "than N. The theory here allows for that, but a warden who filters them out does better."
+    )
+    too_few = cable["independent_samples"] < _AMPLE_SHARE * cable["slot_samples"]
+    return [leak] * (cable["leak_to_spectrum"] > _HARMLESS_LEAK) + [few] * too_few
 
 
 def faults(extra: Mapping[str, Any]) -> str:
@@ -135,6 +143,11 @@ def rows(extra: Mapping[str, Any]) -> Rows:
 def section(extra: Mapping[str, Any]) -> Section:
     alerts = clip_alerts(extra) + path_alerts(extra)
     return Section("The radio", [path_line(extra)], alerts, rows(extra))
+
+
+def lone_willie_alerts(summary: Mapping[str, Any]) -> list[str]:
+    clipped = bool(summary["radio"]["faults"].get("adc_clips"))
+    return ["Samples were clipped, so some energies read low. Lower radio.rx_gain."] * clipped
 
 
 def lone_willie_rows(summary: Mapping[str, Any]) -> Rows:

@@ -1,0 +1,94 @@
+"""`covertlab first-light`."""
+
+import shlex
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from covertlab.cli.options import Json, takes_scenario
+from covertlab.cli.output import complain, note, print_json, stdout_to_stderr
+from covertlab.errors import CovertlabError, InputError
+from covertlab.text import printable
+
+_FREQUENCY = typer.Option(metavar="HZ", help="Where to transmit, such as 915MHz.")
+_ATTENUATOR = typer.Option(
+    metavar="DB", help="Confirm that each cable has an attenuator of this size.  [default: ask]"
+)
+_OUT = typer.Option(metavar="DIR", help="A new folder.  [default: one under first-light/]")
+
+
+@takes_scenario
+def command(
+    source: str | None,
+    overrides: dict[str, Any],
+    frequency: Annotated[str | None, _FREQUENCY] = None,
+    attenuator: Annotated[str | None, _ATTENUATOR] = None,
+    out: Annotated[Path | None, _OUT] = None,
+    as_json: Json = False,
+) -> int:
+    """Take a newly wired radio to a checked run, and write a scenario for it."""
+    from covertlab.engines.availability import choose_engine
+    from covertlab.records.files import refuse_occupied
+    from covertlab.scenario.loading import load_scenario
+
+    scenario = load_scenario(
+        source, overrides | ({"radio.frequency": frequency} if frequency else {})
+    )
+    if not scenario.radio.enabled:
+        raise InputError("name a radio: b210, n210 or x310, or --radio ARGS")
+    if scenario.radio.frequency is None:
+        raise InputError("give --frequency, such as 915MHz; nothing was sent")
+    if out is not None:
+        refuse_occupied(out)
+    # So that a kill, like Ctrl-C, unwinds through what stops the transmitter.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with stdout_to_stderr():
+        choose_engine(scenario)  # Without GNU Radio, this refuses a radio and gives the cure.
+        from covertlab.engines.radio_first_light import FirstLight
+
+        fitted = None if attenuator is None else _checked(attenuator)
+        light = FirstLight(scenario, out, lambda: fitted or _checked(_ask()), note)
+        try:
+            light.run()
+        except Exception as error:
+            if light.found["step"] != "confirmation":
+                note(f"For a bug report, attach {light.write_bug_report(error)}")
+            if isinstance(error, CovertlabError):
+                raise
+            complain(f"first light failed: {error!r}")
+            return 1
+    if as_json:
+        print_json(light.found)
+    else:
+        written = shlex.quote(str(light.folder / "scenario.toml"))
+        print(printable(f"The radio works. Use it with: covertlab run {written}"))
+    return 0
+
+
+def _ask() -> str:
+    if not sys.stdin.isatty():
+        raise InputError(
+            "fit an attenuator between the transmitter and the receiver, and confirm its size with "
+            "--attenuator DB; nothing was sent"
+        )
+    note("Each cable from a transmitter to a receiver must have an attenuator.")
+    note("Type its size in dB to start transmitting, or press Ctrl-C:")
+    return sys.stdin.readline().strip()
+
+
+def _checked(text: str) -> float:
+    from covertlab.engines.radio_first_light import LEAST_ATTENUATOR_DB
+    from covertlab.scenario.quantities import parse_decibels
+
+    try:
+        if LEAST_ATTENUATOR_DB <= (size := parse_decibels(text)) <= 200:
+            return size
+    except ValueError:
+        pass
+    raise InputError(
+        f"the attenuator must be from {LEAST_ATTENUATOR_DB} to 200 dB, not {text!r:.40}; nothing "
+        "was sent"
+    )

@@ -1,0 +1,116 @@
+"""Raising a loopback's transmit gain from the least, in steps, until it is heard well."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from covertlab.arrays import Array
+from covertlab.dsp.gaussian import Purpose, gaussian
+from covertlab.engines.radio_flowgraph import POLL_SECONDS, RadioFlowgraph, first_tick
+from covertlab.errors import CovertlabError, InputError
+from covertlab.radio.burst_format import ALICE, CARRIERS, FFT, LEVEL, Layout, Modulator
+from covertlab.radio.device import Radio
+from covertlab.radio.path_calibration import decibels
+
+STEP_DB = 5.0
+_TARGET_DB = -5.0
+# Louder than the target by this much at the least gain, there can hardly be an attenuator.
+_NO_ATTENUATOR_DB = 12.0
+# A device's buffers may hold samples of the old gain for the first; the second is measured.
+_STALE_SECONDS, _MEASURED_SECONDS = 0.3, 0.1
+_MAX_SHORTFALL_DB = 1.0
+_CHUNK = 4096
+_SENT_POWERS = (LEVEL**2 * CARRIERS / FFT, LEVEL**2)  # on each channel
+
+
+class _Meter:
+    """The power of the loudest stretch on each channel, so that lost bursts can't lower it."""
+
+    def __init__(self, air: RadioFlowgraph) -> None:
+        self._air, self._from = air, np.inf
+        self._powers, self._counted = np.zeros(air.radio.channels), 0
+        for channel in range(air.radio.channels):
+            air.listen(partial(self._take, channel), channel)
+
+    def read(self, earliest: int) -> Array:
+        rate = self._air.radio.rate
+        self._from, self._counted = np.inf, 0
+        self._powers = np.zeros_like(self._powers)
+        self._from = earliest + _STALE_SECONDS * rate
+        while self._counted < _MEASURED_SECONDS * rate * self._powers.size:
+            self._air.check()
+            time.sleep(POLL_SECONDS / 4)
+        return self._powers.copy()
+
+    def _take(self, channel: int, tick: int, samples: Array) -> None:
+        if tick >= self._from and samples.size >= _CHUNK:
+            chunks = samples[: samples.size // _CHUNK * _CHUNK].reshape(-1, _CHUNK)
+            self._powers[channel] = max(self._powers[channel], chunks.var(1).max())
+            self._counted += samples.size
+
+
+def raise_gain(radio: Radio, ceiling: float, say: Callable[[str], None]) -> None:
+    """Leave the radio with a loop gain near −5 dB, and its transmit gain at most `ceiling`."""
+    quiet = RadioFlowgraph(radio)
+    try:
+        meter = _Meter(quiet)
+        quiet.start()
+        floors = meter.read(0)
+    finally:
+        quiet.stop()
+    air, layout = RadioFlowgraph(radio), Layout(1024, radio.channels > 1)
+    known = gaussian(0, Purpose.RADIO, 0, 2 * layout.slots, layout.samples, 5) * np.float32(LEVEL)
+    air.send_known(known.reshape(layout.slots, 2, -1), Modulator(layout, ALICE, 0, 1.0))
+    meter = _Meter(air)
+    try:
+        air.start()
+        air.begin_at(start := first_tick(radio))
+
+        def loop_gains() -> list[float]:
+            powers = meter.read(max(start, radio.now()))
+            heard = zip(powers, floors, _SENT_POWERS, strict=False)
+            return [decibels((p - f) / sent) if p > 4 * f else -np.inf for p, f, sent in heard]
+
+        _climb(radio, ceiling, loop_gains, say)
+    finally:
+        air.stop()
+
+
+def _climb(
+    radio: Radio, ceiling: float, loop_gains: Callable[[], list[float]], say: Callable[[str], None]
+) -> None:
+    least = radio.settings["tx_gain"]
+    heard: list[tuple[float, float]] = []  # each gain so far, with its loop gain
+    while True:
+        gain, loudest = radio.settings["tx_gain"], max(gains := loop_gains())
+        told = [f"{each:.1f} dB" if np.isfinite(each) else "nothing heard" for each in gains]
+        say(f"Transmit gain {gain:g} dB: {' and '.join(dict.fromkeys(told))}")
+        if gain == least and loudest > _TARGET_DB + _NO_ATTENUATOR_DB:
+            raise InputError(
+                "the receiver is overloaded at the least transmit gain: check that the attenuator "
+                "is in the cable, or lower radio.rx_gain"
+            )
+        if any(level + gain - then - loudest > _MAX_SHORTFALL_DB for then, level in heard[-2:]):
+            gain, loudest = heard[-1]
+            radio.set_gain("tx", gain)
+            say(f"The level no longer follows, which is compression: back to {gain:g} dB")
+            break
+        heard.append((gain, loudest))
+        step = min(STEP_DB, _TARGET_DB - loudest, ceiling - gain)
+        if step < 1:
+            break
+        radio.set_gain("tx", gain + step)
+        if radio.settings["tx_gain"] <= gain:  # Its steps are coarser than this.
+            break
+    if not np.isfinite(gains).all():
+        cable = "the cable" if len(gains) == 1 else f"the cable of channel {np.argmin(gains)}"
+        raise CovertlabError(
+            f"the receiver heard nothing at a transmit gain of {gain:g} dB: check {cable}, its "
+            "ports and radio.rx_antenna"
+        )
+    if abs(_TARGET_DB - loudest) > 2:
+        wanted = round(radio.settings["rx_gain"] + _TARGET_DB - loudest)
+        radio.set_gain("rx", float(np.clip(wanted, *radio.gain_range("rx"))))
+        say(f"Receive gain {radio.settings['rx_gain']:g} dB, to bring the loop gain near −5 dB")

@@ -1,0 +1,81 @@
+"""The folder that `node willie --out` writes."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from covertlab.analysis.report.page import Picture, Section, write_page
+from covertlab.analysis.report.radio import lone_willie_alerts, lone_willie_rows
+from covertlab.analysis.report.style import BLUE, GREY, VERMILION, new_plot, styled
+from covertlab.arrays import Array
+from covertlab.errors import CovertlabError
+from covertlab.formats import WATCH
+from covertlab.records.files import new_folder, to_json, write_atomically
+
+_HEADER = "start,start_s,energy,energy_dbfs,decision,valid\n"
+_MOST_POINTS = 2048
+
+
+class WatchFolder:
+    """Windows go to disk as they come. Memory holds only the loudest of each stretch of them."""
+
+    def __init__(self, out: Path, samples: int, rate: float) -> None:
+        self.path, self._samples, self._rate = new_folder(out), samples, rate
+        self._table = (self.path / "windows.csv").open("x")
+        self._table.write(_HEADER)
+        self._peaks, self._stretch, self._windows = np.zeros(_MOST_POINTS), 1, 0
+
+    def add(self, energy: Array, decision: Array, valid: bool) -> None:
+        numbers = self._windows + np.arange(energy.size)
+        starts, levels = numbers * self._samples, 10 * np.log10(np.maximum(energy, 1e-30))
+        rows = zip(
+            starts.tolist(), energy.tolist(), levels.tolist(), decision.tolist(), strict=True
+        )
+        lines = (
+            f"{start},{start / self._rate:.9g},"
+            + (f"{power:.9g},{level:.3f},{alarm:d},1\n" if valid else ",,,0\n")
+            for start, power, level, alarm in rows
+        )
+        try:
+            self._table.write("".join(lines))
+            self._table.flush()
+        except OSError as error:
+            raise CovertlabError(f"can't write to {self.path}: {error.strerror}") from None
+        self._windows += energy.size
+        while self._windows > self._stretch * _MOST_POINTS:
+            halved = self._peaks.reshape(-1, 2).max(1)
+            self._peaks, self._stretch = np.append(halved, 0 * halved), 2 * self._stretch
+        np.maximum.at(self._peaks, numbers // self._stretch, energy)
+
+    def finish(self, summary: Mapping[str, Any], spectrum: Mapping[str, Any] | None) -> None:
+        self._table.close()
+        stored = WATCH.stamped({**summary, "spectrum_db": spectrum and spectrum["mean_db"]})
+        write_atomically(self.path / "watch.json", to_json(stored, indent=True))
+        centre = summary["radio"]["settings"]["rx_frequency"]
+        with styled():
+            pictures = [self._energy(summary["threshold"])] if self._peaks.any() else []
+            pictures += [self._spectrum(spectrum["mean_db"], centre)] if spectrum else []
+        status = f"The watch is {summary['status']}."
+        alerts = [*filter(None, [summary["error"]]), *lone_willie_alerts(summary)]
+        section = Section("", [status], alerts, lone_willie_rows(summary), pictures=pictures)
+        write_page(self.path / "report.html", "Willie alone", [section])
+
+    def _energy(self, threshold: float) -> Picture:
+        figure, axes = new_plot("Time (s)", "Energy (dBFS)")
+        (heard,) = np.nonzero(self._peaks)
+        seconds = heard * self._stretch * self._samples / self._rate
+        axes.plot(seconds, 10 * np.log10(self._peaks[heard]), color=BLUE, linewidth=0.7)
+        axes.axhline(10 * np.log10(threshold), color=VERMILION, label="Threshold")
+        figure.legend(loc="outside upper right")
+        caption = f"Each point is the loudest of {self._stretch:,} windows."
+        return Picture("Energy", caption if self._stretch > 1 else "A point a window.", figure)
+
+    def _spectrum(self, levels: list[float], centre: float) -> Picture:
+        figure, axes = new_plot("Frequency (MHz)", "Power (dBFS)")
+        offsets = np.fft.fftshift(np.fft.fftfreq(len(levels), 1 / self._rate))
+        axes.locator_params(axis="x", nbins=5)
+        axes.axvline(centre / 1e6, color=GREY, linewidth=0.7)
+        axes.plot((centre + offsets) / 1e6, levels, color=BLUE)
+        return Picture("Spectrum", "The mean over the watch, with the DC removed.", figure)
