@@ -6,6 +6,7 @@ The names here, `covertlab.theory`, and the blocks in docs/blocks.md are the pub
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from covertlab import surroundings
 from covertlab.errors import CovertlabError, InfeasibleError, InputError
 
 if TYPE_CHECKING:
@@ -39,6 +40,9 @@ _HOMES = {
     "Warden": "models.wardens.base",
     "sweep": "studies.api",
 }
+
+# Here, because commands, scripts, workers and Companion's flowgraphs all come this way.
+surroundings.adapt()
 
 
 def __getattr__(name: str) -> Any:

@@ -1,7 +1,7 @@
 import json
 import math
 from contextlib import closing
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta, timezone
 from pathlib import Path
 
 import pytest
@@ -105,7 +105,7 @@ def test_other_settings_or_age_make_it_stale(stored):
         run(radio__calibration=stored[0], radio__rx_gain=31)
     with pytest.raises(InputError, match="stale: it holds for serial"):
         run("serial=another", radio__calibration=stored[0])
-    old = edited(stored, measured=(datetime.now(UTC) - timedelta(hours=30)).isoformat())
+    old = edited(stored, measured=(datetime.now(timezone.utc) - timedelta(hours=30)).isoformat())
     with pytest.raises(InputError, match="stale: it is 30 hours old"):
         run(radio__calibration=old)
 

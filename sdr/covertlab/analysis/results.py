@@ -1,8 +1,8 @@
 """What is counted from a run's slots, and the summary that it gives."""
 
-from typing import Literal, NotRequired
+from typing import Literal
 
-from typing_extensions import TypedDict
+from typing_extensions import NotRequired, TypedDict
 
 from covertlab.records.manifest import (
     DesignRecord,

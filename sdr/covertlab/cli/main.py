@@ -3,12 +3,14 @@
 import importlib
 import os
 import sys
+import threading
 from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 
-from covertlab.cli.output import complain
+from covertlab.cli.encodings import print_in_any_encoding
+from covertlab.cli.output import complain, complain_of_unexpected
 from covertlab.errors import CovertlabError, InputError
 
 COMMANDS = (
@@ -45,13 +47,22 @@ def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
     return app
 
 
+def _thread_failed(failure: threading.ExceptHookArgs) -> None:
+    if isinstance(failure.exc_value, Exception):
+        complain_of_unexpected(failure.exc_value)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     # The matrices here are small, and OpenBLAS's idle threads spin on cores that kernels need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    print_in_any_encoding()
+    if arguments is None:  # The process is the command's own.
+        os.environ.pop("MPLBACKEND", None)  # Figures go to files, which needs no backend.
+        threading.excepthook = _thread_failed
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
-    app = build_app(arguments[:1] if arguments[0] in COMMANDS else COMMANDS)
     try:
+        app = build_app(arguments[:1] if arguments[0] in COMMANDS else COMMANDS)
         status = app(args=arguments, prog_name="covertlab", standalone_mode=False)
     except (KeyboardInterrupt, typer.Abort):
         return 130
@@ -63,7 +74,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except Exception as error:
         if not isinstance(error, _USAGE_ERROR):
-            raise
+            complain_of_unexpected(error)
+            return 1
         complain(error.format_message())  # type: ignore[attr-defined]
         return 2
     return status if isinstance(status, int) else 0

@@ -3,7 +3,7 @@
 import functools
 import math
 import signal
-from enum import StrEnum
+from enum import Enum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5560"
 
 
-class Role(StrEnum):
+class Role(str, Enum):
     controller = "controller"
     alice = "alice"
     users = "users"

@@ -1,11 +1,15 @@
 """Printing. Results go to standard output; everything else goes to standard error."""
 
+import json
 import os
+import re
 import sys
+import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from covertlab.cli.encodings import as_printed, is_unicode
 from covertlab.text import printable
 
 
@@ -17,15 +21,31 @@ def complain(message: str) -> None:
     note(f"covertlab: {message}")
 
 
+def complain_of_unexpected(error: BaseException) -> None:
+    """One line, with the log that has the traceback and the folder that has the results."""
+    from covertlab.error_log import mention_of_log
+
+    cause = textwrap.shorten(f"{type(error).__name__}: {error}", 300, placeholder=" ...")
+    line = f"unexpected {cause.removesuffix(':')}{mention_of_log(error)}"
+    # Not imported here, since a failed import may be the error.
+    files = sys.modules.get("covertlab.records.files")
+    if files and files.folders_written and files.folders_written[-1].is_dir():
+        line += f"; what was measured is in {files.folders_written[-1]}"
+    complain(line)
+
+
 def print_json(value: Any) -> None:
     from covertlab.records.files import to_json
 
-    print(to_json(value, indent=True).decode(), flush=True)
+    text = to_json(value, indent=True).decode()
+    if not is_unicode(sys.stdout.encoding):  # JSON's own escapes lose nothing.
+        text = re.sub(r"[^\x00-\x7f]+", lambda found: json.dumps(found[0])[1:-1], text)
+    print(text, flush=True)
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
     """Left-aligned columns of plain text."""
-    cells = [[printable(cell) for cell in row] for row in rows]
+    cells = [[as_printed(printable(cell)) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         print(("  " + "   ".join(map(str.ljust, row, widths))).rstrip())

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from covertlab.cli.output import complain, print_json, print_table
+from covertlab.cli.output import complain, complain_of_unexpected, print_json, print_table
 from covertlab.text import printable
 
 if TYPE_CHECKING:
@@ -67,9 +67,16 @@ def conclude(session: "Session", summary: "Summary", check: bool, as_json: bool)
     except OSError as error:
         complain(f"can't write {report}: {error.strerror}")
         summary["report"] = None
+    except Exception as error:  # The measurement is still printed.
+        complain_of_unexpected(error)
+        summary["report"] = None
     print_summary(summary, as_json)
     if summary["status"] == "failed":
-        complain(f"the run failed: {summary['error']}")
+        from covertlab.error_log import mention_of_log
+
+        log = mention_of_log(session.error)
+        kept = log and f"; what was measured is in {summary['folder']}"
+        complain(f"the run failed: {summary['error']}{log}{kept}")
         return 1
     if summary["status"] == "interrupted":
         return 130

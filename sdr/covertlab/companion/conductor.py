@@ -186,7 +186,8 @@ def _end_with_the_terminal() -> None:
         signal.raise_signal(signal.SIGTERM)
 
     in_main_thread = threading.current_thread() is threading.main_thread()
-    if in_main_thread and signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:
+    has_signal = hasattr(signal, "SIGHUP")  # Windows has not.
+    if in_main_thread and has_signal and signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:
         signal.signal(signal.SIGHUP, hang_up)
 
 

@@ -3,12 +3,14 @@
 import sys
 from types import TracebackType
 
+from covertlab.cli.encodings import print_in_any_encoding
 from covertlab.cli.output import complain
 from covertlab.errors import CovertlabError, InputError
 
 
 def print_refusals_plainly() -> None:
     """A generated script catches nothing, and a user's mistake deserves no traceback."""
+    print_in_any_encoding()
     previous = sys.excepthook
 
     def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:

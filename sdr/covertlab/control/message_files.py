@@ -13,6 +13,7 @@ from pathlib import Path
 from covertlab.dsp.framing import Message
 from covertlab.errors import CovertlabError, InputError
 from covertlab.records.files import write_atomically
+from covertlab.surroundings import state_folder
 
 MAX_MESSAGE_BYTES = 1 << 20
 MAX_KEY_BYTES = 4096
@@ -70,8 +71,7 @@ def _read(setting: str, file: str, limit: int) -> bytes:
 
 def _own_key_file() -> Path:
     """Made on first use and kept, so that a seed repeats a run and still does not give it away."""
-    state = os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state"
-    path = Path(state, "covertlab", "message.key")
+    path = state_folder() / "message.key"
     try:
         if not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from datetime import UTC, datetime
+from datetime import datetime, timezone
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -111,7 +111,7 @@ class Session:
         self._end = self.scenario.run.slots or _NEVER
         self._hold = _NEVER
         self._next_checkpoint = 0.0
-        self._started, self._clock = datetime.now(UTC), _Stopwatch()
+        self._started, self._clock = datetime.now(timezone.utc), _Stopwatch()
         self._lock = threading.Condition()
         self._follow_segments()
         self.broadcast = Broadcast(self, publish, control, keys)

@@ -21,9 +21,11 @@ def gnuradio_problem() -> str | None:
         numpy = sys.modules.get("numpy")
         if "numpy" in str(error).lower() and numpy is not None:
             wanted = "numpy<2" if numpy.__version__ >= "2" else "numpy>=2"
+            # Named too, so that pip moves them to releases that fit that NumPy.
+            others = "scipy numba matplotlib bokeh"
             return (
                 f"GNU Radio's bindings were not built for NumPy {numpy.__version__}; "
-                f"run: pip install '{wanted}'"
+                f"run: {sys.executable} -m pip install '{wanted}' {others}"
             )
         return (
             f"this Python can't import GNU Radio ({error}); use tools/lab, or install the gnuradio "

@@ -107,7 +107,8 @@ def _interruptible(session: Session) -> Iterator[None]:
         threading.Thread(target=session.finish, args=("interrupted",)).start()
 
     numbers = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # nohup keeps its promise
+    # Windows has no SIGHUP, and nohup keeps its promise.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
         numbers.append(signal.SIGHUP)
     before = {number: signal.signal(number, interrupt) for number in numbers}
     try:

@@ -1,13 +1,14 @@
-"""The process that `launch.page_alongside` starts. Arguments: endpoint, socket, and maybe keys."""
+"""The process that `launch.page_alongside` starts. It prints its address, or why it has none."""
 
 import asyncio
-import socket
 import sys
 import time
 from contextlib import closing
 from pathlib import Path
 
+from covertlab.errors import CovertlabError
 from covertlab.monitor.feed import LiveFeed
+from covertlab.monitor.launch import address_of, listen
 from covertlab.monitor.server import Site, serve
 
 _LAST_MESSAGES_SECONDS = 1.0
@@ -16,9 +17,15 @@ _VIEWER_SECONDS = 5.0
 _FAREWELL_SECONDS = 2.0
 
 
-def main(endpoint: str, descriptor: str, keys: str | None = None) -> None:
+def main(endpoint: str, port: str, keys: str) -> None:
+    try:
+        listener = listen(int(port) if port else None)
+    except CovertlabError as error:
+        print(error)
+        return
+
     async def until_the_run_is_gone(site: Site) -> None:
-        print("ready", flush=True)
+        print(address_of(listener), flush=True)
         await asyncio.to_thread(sys.stdin.buffer.read)
         deadline = time.monotonic() + _LAST_MESSAGES_SECONDS
         while (run := feed.watch.view.run) and not run.has_ended and time.monotonic() < deadline:
@@ -29,7 +36,7 @@ def main(endpoint: str, descriptor: str, keys: str | None = None) -> None:
 
     with closing(LiveFeed(endpoint, Path(keys) if keys else None)) as feed:
         feed.start()
-        serve(feed, socket.socket(fileno=int(descriptor)), until_the_run_is_gone)
+        serve(feed, listener, until_the_run_is_gone)
 
 
 if __name__ == "__main__":

@@ -2,12 +2,12 @@
 
 import socket
 import subprocess
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from covertlab.errors import CovertlabError
+from covertlab.processes import start_module
 from covertlab.telemetry.endpoints import reachable
 from covertlab.telemetry.security import check_client_keys
 
@@ -42,23 +42,20 @@ def page_alongside(endpoint: str | None, port: int | None, keys: Path | None) ->
     assert endpoint is not None, "the page needs telemetry"
     if keys is not None:
         check_client_keys(keys)
-    with listen(port) as listener:
-        address = address_of(listener)
-        arguments = [reachable(endpoint), str(listener.fileno()), *([str(keys)] if keys else [])]
-        server = subprocess.Popen(
-            [sys.executable, "-P", "-m", "covertlab.monitor.alongside", *arguments],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            pass_fds=[listener.fileno()],
-            # Ctrl-C is for the run; the page stays to show how it ended.
-            start_new_session=True,
-        )
+    # Ctrl-C is for the run; the page stays to show how it ended.
+    server = start_module(
+        "covertlab.monitor.alongside",
+        reachable(endpoint),
+        "" if port is None else str(port),
+        str(keys or ""),
+    )
     assert server.stdin and server.stdout
     try:
         with server.stdout:
-            if not server.stdout.readline():
-                raise CovertlabError("the page's server did not start")
-        yield address
+            answer = server.stdout.readline().decode(errors="replace").strip()
+        if not answer.startswith("http://"):
+            raise CovertlabError(answer or "the page's server did not start")
+        yield answer
     finally:
         server.stdin.close()
         try:

@@ -1,10 +1,11 @@
 """The parts of the telemetry that the monitor shows, checked so that nothing else need be."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, Field, model_validator
+from typing_extensions import Self
 
 from covertlab.analysis.results import Verdict
 from covertlab.arrays import Array

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from datetime import UTC, datetime
+from datetime import datetime, timezone
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
@@ -145,7 +145,7 @@ class Calibration(BaseModel):
                     f"the calibration is stale: it holds for {key} = {then}, and the radio has "
                     f"{now}; {cure}"
                 )
-        age = (datetime.now(UTC) - self.measured).total_seconds() / 3600
+        age = (datetime.now(timezone.utc) - self.measured).total_seconds() / 3600
         if age > hours:
             raise InputError(
                 f"the calibration is stale: it is {age:.3g} hours old, and "

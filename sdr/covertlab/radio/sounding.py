@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime
+from datetime import datetime, timezone
 from functools import cache
 from typing import Any
 
@@ -141,7 +141,7 @@ def _measure(bursts: Sequence[Burst], settings: Mapping[str, Any], start: int) -
     dc = np.mean([burst.dc for burst in bursts])
     offset = np.mean([burst.offset for burst in bursts])
     return Calibration(
-        measured=datetime.now(UTC),
+        measured=datetime.now(timezone.utc),
         settings=dict(settings),
         delay_samples=np.median(delays + clock_offset * (ticks + LAYOUT.length / 2)),
         carrier_offset_hz=offset * settings["sample_rate"],

@@ -1,17 +1,22 @@
 """Writing files and folders so that nothing is overwritten, and nothing is left half written."""
 
-import fcntl
 import itertools
 import os
 import time
+from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 import orjson
 
 from covertlab.errors import CovertlabError, InputError
+
+LOCK_NAME = ".lock"
+_REPLACE_ATTEMPTS = 40
+# The latest folders that this process wrote results to, so that an unexpected error can name one.
+folders_written: deque[Path] = deque(maxlen=16)
 
 
 def new_folder(out: Path | None, parent: str = "runs") -> Path:
@@ -20,6 +25,7 @@ def new_folder(out: Path | None, parent: str = "runs") -> Path:
         if out is not None:
             refuse_occupied(out)
             out.mkdir(parents=True, exist_ok=True)
+            folders_written.append(out.absolute())
             return out
         Path(parent).mkdir(exist_ok=True)
         stamp = time.strftime("%Y%m%d-%H%M%S")
@@ -32,11 +38,12 @@ def new_folder(out: Path | None, parent: str = "runs") -> Path:
             break
     except OSError as error:
         raise CovertlabError(f"can't make the folder {out or parent}: {error.strerror}") from None
+    folders_written.append(fresh.absolute())
     return fresh
 
 
 def refuse_occupied(out: Path) -> None:
-    if out.exists() and (not out.is_dir() or any(out.iterdir())):
+    if out.exists() and (not out.is_dir() or any(p.name != LOCK_NAME for p in out.iterdir())):
         raise InputError(f"{out} already exists and is not an empty folder; choose another --out")
 
 
@@ -50,9 +57,18 @@ def replacing(path: Path, *, sync: bool = True) -> Iterator[IO[bytes]]:
             file.flush()
             if sync:
                 os.fsync(file.fileno())
-        partial.replace(path)
+        _replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _replace(partial: Path, path: Path) -> None:
+    for _ in range(_REPLACE_ATTEMPTS):
+        with suppress(PermissionError):  # Windows refuses while a reader has the file open.
+            partial.replace(path)
+            return
+        time.sleep(0.025)
+    partial.replace(path)
 
 
 def write_atomically(path: Path, data: bytes, *, sync: bool = True) -> None:
@@ -64,14 +80,3 @@ def to_json(value: Any, *, indent: bool = False) -> bytes:
     """Strict JSON: arrays become lists, and NaN becomes null."""
     option = orjson.OPT_SERIALIZE_NUMPY | (orjson.OPT_INDENT_2 if indent else 0)
     return orjson.dumps(value, option=option)
-
-
-def try_lock(descriptor: int, kind: int) -> bool:
-    """False if another process holds the lock."""
-    try:
-        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    except OSError:  # Some network file systems have no locks, so nothing there seems taken.
-        pass
-    return True

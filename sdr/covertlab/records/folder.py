@@ -1,7 +1,5 @@
 """Run folders: `run.json` describes the run, and `slots.npy` holds every slot."""
 
-import fcntl
-import os
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +7,8 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.errors import InputError
 from covertlab.formats import RUN
-from covertlab.records.files import new_folder, to_json, try_lock, write_atomically
+from covertlab.records.files import new_folder, to_json, write_atomically
+from covertlab.records.locks import FolderLock, is_being_written
 from covertlab.records.manifest import Manifest
 from covertlab.records.slots import SlotFile, SlotWriter
 from covertlab.records.upgrade import upgraded
@@ -24,10 +23,9 @@ class RunWriter:
         self.folder = new_folder(out)
         try:
             self._slots = SlotWriter(self.folder / "slots.npy", dtype)
-        except FileExistsError:
+            self._lock = FolderLock(self.folder)
+        except (FileExistsError, BlockingIOError):
             raise InputError(f"another run has just taken {self.folder}") from None
-        self._lock = os.open(self.folder, os.O_RDONLY)
-        try_lock(self._lock, fcntl.LOCK_EX)
         self.describe(manifest)
 
     def describe(self, manifest: Manifest) -> None:
@@ -51,7 +49,7 @@ class RunWriter:
             self._slots.close()
             self.describe(manifest)
         finally:
-            os.close(self._lock)
+            self._lock.release()
 
 
 class RunFolder:
@@ -64,7 +62,7 @@ class RunFolder:
         if not (self.path / "run.json").is_file():
             problem = "has no run.json" if self.path.exists() else "does not exist"
             raise InputError(f"{self.path} is not a run folder: it {problem}")
-        live = self._is_being_written()
+        live = is_being_written(self.path)
         # The slots come first: a segment is in the manifest before any of its slots are written.
         slots = SlotFile(self.path / "slots.npy")
         self.manifest = _read_manifest(self.path / "run.json")
@@ -78,13 +76,6 @@ class RunFolder:
             self.manifest["error"] = (
                 f"slots.npy holds {self.slots.count} of {self.manifest.get('slots')} slots"
             )
-
-    def _is_being_written(self) -> bool:
-        descriptor = os.open(self.path, os.O_RDONLY)
-        try:
-            return not try_lock(descriptor, fcntl.LOCK_SH)
-        finally:
-            os.close(descriptor)
 
 
 def _read_manifest(path: Path) -> Manifest:

@@ -1,8 +1,8 @@
 """What run.json and the telemetry hold. docs/run-folder.md and docs/telemetry.md say the same."""
 
-from typing import Any, Literal, NotRequired
+from typing import Any, Literal
 
-from typing_extensions import TypedDict
+from typing_extensions import NotRequired, TypedDict
 
 # A scenario's tables, and the results that each option keeps under its own name.
 Tables = dict[str, dict[str, Any]]

@@ -75,9 +75,9 @@ class SlotWriter:
 
     def _write(self, data: bytes | memoryview, offset: int) -> None:
         view = memoryview(data)
+        self._file.seek(offset)
         while view.nbytes:
-            written = os.pwrite(self._file.fileno(), view, offset)
-            view, offset = view[written:], offset + written
+            view = view[self._file.write(view) :]
 
 
 class SlotFile:

@@ -13,7 +13,7 @@ import numpy as np
 from covertlab.records.files import to_json
 
 # Where semicolons or tabs part the cells, a spreadsheet starts a new one after each.
-_FORMULA = re.compile(r'(^|[;\t\n])(?=[^\S\t\n]*+"*+[=+\-@＝＋－＠])')
+_FORMULA = re.compile(r'(^|[;\t\n])(?=[^\S\t\n]*"*[=+\-@＝＋－＠])')
 
 
 def write_table(stream: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

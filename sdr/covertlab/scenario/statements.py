@@ -2,19 +2,24 @@
 
 import json
 import re
-import tomllib
+import sys
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from covertlab.errors import InputError
 from covertlab.text import place, shown
 
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
 MAX_NESTING = 8
 _MAX_BARE_LITERAL = 100
 
 _HEADER = re.compile(r"\[([^\[\]\n]*)\][^\S\n]*(?:#.*)?$", re.M)
 _KEY = re.compile(r"([^=#\n\[]+)=[^\S\n]*")
-_SKIPPED = re.compile(r"(?:\s|#.*)*+")
+_SKIPPED = re.compile(r"\s*(?:#.*\s*)*")
 _TOKEN = re.compile(
     r'''(?P<text>"""(?:[^\\]|\\[\s\S])*?"{3,5}|'{3}[\s\S]*?'{3,5}|"(?:[^"\\\n]|\\.)*"|'[^'\n]*')'''
     r"""|(?P<bare>[^\s\[\]{},=#"'][^\n\[\]{},=#"']*)|#.*|[\s\S]"""

@@ -15,6 +15,7 @@ from dataclasses import replace
 
 from covertlab.dsp.parallel import available_cores
 from covertlab.errors import InputError
+from covertlab.processes import start_module
 from covertlab.studies.cluster import host_and_port, on_cluster
 from covertlab.studies.job import FAILED, Job, Result, run_encoded, without_figures
 
@@ -85,7 +86,7 @@ class _Worker:
     """A process that is started when it is needed, and again if it dies."""
 
     def __init__(self, scratch: str) -> None:
-        self._environment = os.environ | {
+        self._environment = {
             "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
             "OPENBLAS_NUM_THREADS": "1",
             "TMPDIR": scratch,
@@ -117,13 +118,7 @@ class _Worker:
     def _started(self) -> "subprocess.Popen[bytes] | None":
         with self._lock:
             if self._process is None and not self._closed:
-                self._process = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "covertlab.studies.worker"],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    env=self._environment,
-                    start_new_session=True,  # Ctrl-C is for the parent alone.
-                )
+                self._process = start_module("covertlab.studies.worker", **self._environment)
             return self._process
 
     def _end(self) -> None:

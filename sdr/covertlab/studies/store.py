@@ -1,7 +1,5 @@
 """Sweep folders: `sweep.json` says what is swept, and `points/` holds each finished point."""
 
-import fcntl
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,7 +7,8 @@ from typing import Any
 
 from covertlab.errors import InputError
 from covertlab.formats import SWEEP
-from covertlab.records.files import new_folder, to_json, try_lock, write_atomically
+from covertlab.records.files import new_folder, to_json, write_atomically
+from covertlab.records.locks import FolderLock
 from covertlab.studies.job import Result
 from covertlab.studies.table import as_array, row_of
 from covertlab.text import parse_json, read_text
@@ -32,10 +31,11 @@ def stored_description(folder: Path | None) -> dict[str, Any] | None:
 def sweep_folder(out: Path | None, description: Mapping[str, Any]) -> Iterator[Path]:
     """A new folder, or `out` if it holds this same sweep. No other sweep can have it meanwhile."""
     folder = out if out is not None and stored_description(out) else new_folder(out)
-    lock = os.open(folder, os.O_RDONLY)
     try:
-        if not try_lock(lock, fcntl.LOCK_EX):
-            raise InputError(f"another sweep is running in {folder}")
+        lock = FolderLock(folder)
+    except BlockingIOError:
+        raise InputError(f"another sweep is running in {folder}") from None
+    try:
         if (stored := stored_description(folder)) is None:
             stamped = SWEEP.stamped(description)
             write_atomically(folder / "sweep.json", to_json(stamped, indent=True))
@@ -44,7 +44,7 @@ def sweep_folder(out: Path | None, description: Mapping[str, Any]) -> Iterator[P
         (folder / "points").mkdir(exist_ok=True)
         yield folder
     finally:
-        os.close(lock)
+        lock.release()
 
 
 def save_point(folder: Path, number: int, result: Result) -> None:

@@ -4,10 +4,11 @@ import secrets
 import threading
 import time
 from collections.abc import Callable, Mapping
-from datetime import UTC, datetime
-from typing import Any, Self
+from datetime import datetime, timezone
+from typing import Any
 
 import numpy as np
+from typing_extensions import Self
 
 from covertlab.arrays import Array
 from covertlab.errors import CovertlabError
@@ -42,7 +43,7 @@ class WillieTelemetry:
         self.run_id = secrets.token_hex(8)
         self._fixed = {
             "ground_truth": False,
-            "started": datetime.now(UTC).isoformat(timespec="seconds"),
+            "started": datetime.now(timezone.utc).isoformat(timespec="seconds"),
             "samples": samples,
             "sample_rate": sample_rate,
             "name": encodable(name),
