@@ -139,7 +139,7 @@ install() {
     fi
     step "installing covertlab and its Python dependencies" pip_install --editable "$target" "${numpy[@]}"
     step "compiling the kernels, and trying a short run" try_a_run
-    grep FAULT "$venv/doctor.txt" || true
+    grep FAULT "$venv/doctor.txt" | grep -v "No module named 'gnuradio'" || true
 }
 
 # It is set up if its recipe is the same, and no package that it lacked has been installed since.

@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 import traceback
+from collections import deque
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from covertlab.errors import CovertlabError
 from covertlab.surroundings import state_folder
 
 _PACKAGES = ("numpy", "scipy", "numba", "matplotlib", "pydantic")
+# The folder that results last went to, if any, for the same line to name.
+folders_written: deque[Path] = deque(maxlen=1)
 
 
 def mention_of_log(error: BaseException | None) -> str:

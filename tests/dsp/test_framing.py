@@ -30,7 +30,7 @@ def test_frames_in_any_order_and_twice_over_make_the_message(payload_bytes):
 def test_the_crc_refuses_any_flipped_bit_and_a_lost_slot():
     frame = MESSAGE.frames(39)[3]
     for bit in range(8 * len(frame)):
-        assert unseal((int.from_bytes(frame) ^ 1 << bit).to_bytes(len(frame))) is None
+        assert unseal((int.from_bytes(frame, "big") ^ 1 << bit).to_bytes(len(frame), "big")) is None
     assert not any(unseal(bytes(size)) for size in range(8, 513))
 
 

@@ -11,6 +11,7 @@ import typer
 
 from covertlab.cli.encodings import print_in_any_encoding
 from covertlab.cli.output import complain, complain_of_unexpected
+from covertlab.error_log import folders_written
 from covertlab.errors import CovertlabError, InputError
 
 COMMANDS = (
@@ -57,6 +58,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The matrices here are small, and OpenBLAS's idle threads spin on cores that kernels need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     print_in_any_encoding()
+    folders_written.clear()
     if arguments is None:  # The process is the command's own.
         os.environ.pop("MPLBACKEND", None)  # Figures go to files, which needs no backend.
         threading.excepthook = _thread_failed

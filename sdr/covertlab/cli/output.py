@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from covertlab.cli.encodings import as_printed, is_unicode
+from covertlab.error_log import folders_written, mention_of_log
 from covertlab.text import printable
 
 
@@ -23,14 +24,10 @@ def complain(message: str) -> None:
 
 def complain_of_unexpected(error: BaseException) -> None:
     """One line, with the log that has the traceback and the folder that has the results."""
-    from covertlab.error_log import mention_of_log
-
     cause = textwrap.shorten(f"{type(error).__name__}: {error}", 300, placeholder=" ...")
     line = f"unexpected {cause.removesuffix(':')}{mention_of_log(error)}"
-    # Not imported here, since a failed import may be the error.
-    files = sys.modules.get("covertlab.records.files")
-    if files and files.folders_written and files.folders_written[-1].is_dir():
-        line += f"; what was measured is in {files.folders_written[-1]}"
+    if folders_written and folders_written[-1].is_dir():
+        line += f"; what was measured is in {folders_written[-1]}"
     complain(line)
 
 

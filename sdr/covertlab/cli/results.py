@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from covertlab.cli.output import complain, complain_of_unexpected, print_json, print_table
+from covertlab.error_log import mention_of_log
 from covertlab.text import printable
 
 if TYPE_CHECKING:
@@ -72,8 +73,6 @@ def conclude(session: "Session", summary: "Summary", check: bool, as_json: bool)
         summary["report"] = None
     print_summary(summary, as_json)
     if summary["status"] == "failed":
-        from covertlab.error_log import mention_of_log
-
         log = mention_of_log(session.error)
         kept = log and f"; what was measured is in {summary['folder']}"
         complain(f"the run failed: {summary['error']}{log}{kept}")

@@ -3,7 +3,6 @@
 import itertools
 import os
 import time
-from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,12 +10,11 @@ from typing import IO, Any
 
 import orjson
 
+from covertlab.error_log import folders_written
 from covertlab.errors import CovertlabError, InputError
 
 LOCK_NAME = ".lock"
 _REPLACE_ATTEMPTS = 40
-# The latest folders that this process wrote results to, so that an unexpected error can name one.
-folders_written: deque[Path] = deque(maxlen=16)
 
 
 def new_folder(out: Path | None, parent: str = "runs") -> Path:

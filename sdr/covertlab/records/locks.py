@@ -7,7 +7,8 @@ from typing import BinaryIO
 
 import portalocker
 
-from covertlab.records.files import LOCK_NAME, folders_written
+from covertlab.error_log import folders_written
+from covertlab.records.files import LOCK_NAME
 
 
 class FolderLock:

@@ -34,7 +34,7 @@ def point_seed(seed: int, point: Mapping[str, Any]) -> int:
     named = json.dumps([seed, sorted(point.items())])
     named = re.sub(rf"{user_code.IN_MEMORY}-\d+", "", named)  # That number is this process's.
     # 48 bits, which a spreadsheet keeps whole.
-    return int.from_bytes(hashlib.sha256(named.encode()).digest()[:6])
+    return int.from_bytes(hashlib.sha256(named.encode()).digest()[:6], "big")
 
 
 @dataclass(frozen=True)
