@@ -4,6 +4,7 @@ import base64
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
+from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -41,7 +42,7 @@ def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     with styled():
         page = environment.from_string(template).render(
-            title=title, sections=sections, source=_source
+            title=title, sections=sections, source=_source, version=metadata.version("covertlab")
         )
     write_atomically(path, page.encode(errors="replace"))
 

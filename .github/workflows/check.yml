@@ -1,0 +1,26 @@
+# This workflow has not been run on a hosted service yet.
+name: check
+
+on: [push, pull_request]
+
+permissions:
+  contents: read
+
+jobs:
+  check:
+    runs-on: ubuntu-latest
+    # The system that covertlab is tested on. Ubuntu's own chromium is a snap.
+    container:
+      image: debian:12
+      # --init collects the processes that the tests kill on purpose.
+      options: --init --shm-size=1g
+    timeout-minutes: 45
+    steps:
+      - name: Install git, so that the checkout has its history
+        run: apt-get update && apt-get install -y --no-install-recommends git ca-certificates
+      - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0
+      - name: Let git read a checkout that another user owns
+        run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
+      - run: tools/check
