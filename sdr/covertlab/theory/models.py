@@ -133,6 +133,7 @@ class ExactModel:
         return 0.0
 
     def at_bob(self, cooperators: int, alice_power: float) -> bob.Reception:
+        """The law of Bob's SINR, which gives the connection probability and the best rate."""
         link = self.link
         if (disturbance := self._disturbances.get(cooperators)) is None:
             disturbance = self.interference(cooperators).affine(1.0, link.noise_bob)
@@ -147,6 +148,7 @@ class ExactModel:
         return dep - self.dep_error(cooperators, alice_power)
 
     def k_min(self, alice_power: float) -> int:
+        """The fewest cooperators that hide this power; above M when all the users can't."""
         guess = self._guess_k_min(alice_power)
         if guess > 10**8:  # Far past any M, where Theorem 4 is as good as float64 allows.
             return guess
@@ -157,6 +159,7 @@ class ExactModel:
         return min(enough) if enough else max(1, paper.k_min(alice_power, self.link))
 
     def largest_power(self, cooperators: int) -> float:
+        """The largest P_a, up to P_max, that K cooperators hide."""
         if cooperators not in self._largest_powers:
             self._largest_powers[cooperators] = self._search_power(cooperators)
         return self._largest_powers[cooperators]
@@ -190,6 +193,7 @@ class ExactModel:
         return self.best_detection(cooperators, alice_power)[0]
 
     def rate_and_throughput(self, cooperators: int, alice_power: float) -> tuple[float, float]:
+        """The best R, and R·P_c there."""
         reception = self.at_bob(cooperators, alice_power)
         if reception.fading:
             rule = reception.best_rule()

@@ -1,0 +1,1 @@
+"""The manual as a site: Sphinx, with the same Markdown that a code host shows."""
