@@ -8,26 +8,24 @@ from helpers import COVERTLAB, ROOT
 # A shell ignores SIGINT in its background jobs. Children would inherit that, and miss Ctrl-C.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+_QUICK_LINES = (ROOT / "tests" / "quick.txt").read_text().splitlines()
+QUICK = tuple(f"tests/{line}" for line in _QUICK_LINES if line and not line.startswith("#"))
+
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="only the tests in tests/quick.txt")
 
 
+def pytest_ignore_collect(collection_path, config):
+    if config.getoption("--quick") and collection_path.name.startswith("test_"):
+        file = collection_path.relative_to(ROOT).as_posix()
+        return all(entry.partition("::")[0] != file for entry in QUICK) or None
+    return None
+
+
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--quick"):
-        return
-    patterns = quick_patterns()
-    config.hook.pytest_deselected(items=[item for item in items if not is_quick(item, patterns)])
-    items[:] = [item for item in items if is_quick(item, patterns)]
-
-
-def quick_patterns():
-    lines = (ROOT / "tests" / "quick.txt").read_text().splitlines()
-    return [f"tests/{line}" for line in lines if line and not line.startswith("#")]
-
-
-def is_quick(item, patterns):
-    return item.nodeid.startswith(tuple(patterns))
+    if config.getoption("--quick"):
+        items[:] = [item for item in items if item.nodeid.startswith(QUICK)]
 
 
 @pytest.fixture(autouse=True)

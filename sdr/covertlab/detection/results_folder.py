@@ -24,7 +24,12 @@ class ResultsFolder:
 
     def __enter__(self) -> "ResultsFolder":
         self.listings = [
-            Listing(kind, self._open.enter_context(self._new(f"{kind}.csv").open("x", newline="")))
+            Listing(
+                kind,
+                self._open.enter_context(
+                    self._new(f"{kind}.csv").open("x", encoding="utf-8", newline="")
+                ),
+            )
             for kind in HEADERS
         ]
         self._annotations = Annotations(self.path)

@@ -17,6 +17,7 @@ from covertlab.analysis.verdicts import judge, user_rates_disagree
 from covertlab.control.session import Session, describe_error
 from covertlab.engines.availability import choose_engine
 from covertlab.engines.runner import conduct
+from covertlab.error_log import mention_of_log
 from covertlab.errors import CovertlabError, InfeasibleError, InputError
 from covertlab.records.files import to_json
 from covertlab.scenario.model import TABLES, Scenario
@@ -104,7 +105,9 @@ def run_encoded(text: str) -> str:
     except InfeasibleError as error:
         result = without_figures(INFEASIBLE, str(error))
     except Exception as error:
-        result = without_figures(FAILED, _COPIES.sub("", describe_error(error)))
+        result = without_figures(
+            FAILED, _COPIES.sub("", describe_error(error)) + mention_of_log(error)
+        )
     return to_json(result).decode()
 
 
