@@ -101,7 +101,8 @@ def broken_gnuradio(tmp_path):
     package = tmp_path / "shadow" / "gnuradio"
     package.mkdir(parents=True)
     (package / "__init__.py").write_text(
-        "raise ImportError('numpy.core.multiarray failed to import')"
+        "cause = ImportError('numpy.core.multiarray failed to import')\n"
+        "raise ImportError('initialization failed') from cause"
     )
     return os.environ | {"PYTHONPATH": str(package.parent)}
 

@@ -13,13 +13,16 @@ from covertlab.scenario.model import Scenario
 @cache
 def gnuradio_problem() -> str | None:
     """None if GNU Radio imports; otherwise what is wrong, and the cure."""
+    printed = io.StringIO()
     try:
         # Under the wrong NumPy, the import prints a page of its own before it fails.
-        with contextlib.redirect_stderr(io.StringIO()):
+        with contextlib.redirect_stderr(printed):
             importlib.import_module("gnuradio.gr")
     except Exception as error:
         numpy = sys.modules.get("numpy")
-        if "numpy" in str(error).lower() and numpy is not None:
+        # The error itself may say no more than "initialization failed".
+        evidence = f"{error} {error.__cause__} {printed.getvalue()}"
+        if "numpy" in evidence.lower() and numpy is not None:
             wanted = "numpy<2" if numpy.__version__ >= "2" else "numpy>=2"
             # Named too, so that pip moves them to releases that fit that NumPy.
             others = "scipy numba matplotlib bokeh"
