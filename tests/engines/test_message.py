@@ -202,6 +202,8 @@ def test_the_impossible_is_refused_before_anything_is_written(keys, words):
 
 def test_the_command_refuses_in_one_line():
     assert "use --samples 256 or more" in refusal("run", "message", "--samples", 16)
+    assert "absent can't be read" in refusal("design", "--message", "absent")
+    assert "can't be sent" in covertlab.design("message", samples=16).notes[-1]
 
 
 def test_the_ready_made_scenario_delivers_and_its_key_is_written_nowhere():

@@ -130,7 +130,7 @@ def test_the_window_that_was_chosen_is_as_covert_as_it_says():
 
 @pytest.mark.parametrize("flags", [[], ["--set", "link.window=5000"]])
 def test_too_large_a_file_is_refused_with_a_size_that_fits(flags):
-    write_letter(1 << 20)
+    write_letter(10_000 if flags else 2 << 20)
     most = re.search(r"([\d,]+) bytes could", refusal("design", *FLAGS, *flags))[1]
     keys = {"window": 5000} if flags else {}
     write_letter(most := int(most.replace(",", "")))

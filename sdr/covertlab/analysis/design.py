@@ -239,7 +239,8 @@ def _size(
             f"cooperators or more, but users = {asked.users}; raise --users, lower "
             f"--alice-power to {0.999 * model.largest_power(asked.users):.4g}, or raise --epsilon"
         )
-    return k_min, k, power
+    # A window's search for K_min stops at M.
+    return None if asked.window > 1 and k_min > asked.users else k_min, k, power
 
 
 def _rate(

@@ -22,7 +22,8 @@ def command(source: str | None, overrides: dict[str, Any], as_json: Json = False
         if scenario.link.model == "measured" or scenario.message.enabled:
             from covertlab.control.forecast import design_with_forecast
 
-            design = design_with_forecast(scenario, models, progress).record()
+            asked_about = "message.file" in overrides
+            design = design_with_forecast(scenario, models, progress, asked_about).record()
         else:
             design = make_blueprint(scenario, models).design.record()
     if as_json:

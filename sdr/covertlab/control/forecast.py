@@ -7,7 +7,7 @@ from covertlab.analysis.design import Design
 from covertlab.control.controller import designed
 from covertlab.control.exposure import Exposure
 from covertlab.control.measured_design import Progress
-from covertlab.control.message_code import choose_code
+from covertlab.control.message_code import code_for
 from covertlab.control.message_files import read_message
 from covertlab.control.segment import Segment
 from covertlab.errors import InputError
@@ -19,14 +19,19 @@ from covertlab.scenario.model import Scenario
 _USUAL_SAMPLE_RATE = 2e6
 
 
-def design_with_forecast(scenario: Scenario, models: Models, progress: Progress | None) -> Design:
+def design_with_forecast(
+    scenario: Scenario, models: Models, progress: Progress | None, refuses: bool = False
+) -> Design:
+    """A message that can't be sent slot by slot gets a note, or with `refuses` an error."""
     segment = designed(scenario, models, progress)
     design = segment.design
     if not scenario.message.enabled:
         return design
     try:
         return replace(design, message=_forecast(segment))
-    except InputError as refusal:  # The link's design stands all the same.
+    except InputError as refusal:
+        if refuses:
+            raise
         return replace(design, notes=(*design.notes, f"The message can't be sent: {refusal}."))
 
 
@@ -35,7 +40,7 @@ def _forecast(segment: Segment) -> Forecast:
     assert scenario.message.file is not None
     message, slots = read_message(scenario.message.file), design.window
     if not scenario.message.is_whole:
-        code = choose_code(segment)
+        code = code_for(segment, message)
         each_slot = design.activity * code.frames_per_slot * code.success
         slots = math.ceil(message.frame_count(code.payload_bytes) / each_slot)
     rate = scenario.run.sample_rate or _USUAL_SAMPLE_RATE

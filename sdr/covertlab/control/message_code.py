@@ -9,11 +9,11 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.control.plan import Segment
 from covertlab.control.planner import Planner
-from covertlab.dsp.framing import OVERHEAD_BYTES, unseal
+from covertlab.dsp.framing import MAX_FRAMES, OVERHEAD_BYTES, Message, unseal
 from covertlab.dsp.keying import bits_in_slot
 from covertlab.dsp.list_decoder import decode_list
 from covertlab.dsp.polar import MAX_LENGTH, Construction, constructions
-from covertlab.errors import InfeasibleError
+from covertlab.errors import InfeasibleError, InputError
 from covertlab.scenario.core_tables import MAX_SAMPLES
 
 MAX_RATE = 2.0
@@ -85,7 +85,18 @@ class MessageCode:
         return None
 
 
-def choose_code(segment: Segment) -> MessageCode:
+def code_for(segment: Segment, message: Message) -> MessageCode:
+    code = _choose_code(segment)
+    if message.frame_count(code.payload_bytes) > MAX_FRAMES:
+        most = MAX_FRAMES * code.payload_bytes - message.content_offset
+        raise InputError(
+            f"message.file = {segment.scenario.message.file} is larger than the {most:,} bytes "
+            f"that {MAX_FRAMES:,} frames hold on this link; raise --samples"
+        )
+    return code
+
+
+def _choose_code(segment: Segment) -> MessageCode:
     """The code of the rate that the scenario asks for, or else of the best expected goodput."""
     scenario, sinrs = segment.scenario, _typical_sinrs(segment)
     samples, asked = scenario.run.samples, scenario.message.rate or scenario.link.rate

@@ -20,9 +20,16 @@ MAX_KEY_BYTES = 4096
 _MAX_NAME_BYTES = 100
 
 
+class TooLarge(InputError):
+    """A file above its limit."""
+
+
 def read_message(file: str) -> Message:
-    content = _read("message.file", file, MAX_MESSAGE_BYTES)
-    return Message(os.fsencode(Path(file).name)[-_MAX_NAME_BYTES:], content)
+    return Message(name_sent(file), _read("message.file", file, MAX_MESSAGE_BYTES))
+
+
+def name_sent(file: str) -> bytes:
+    return os.fsencode(Path(file).name)[-_MAX_NAME_BYTES:]
 
 
 def read_key(setting: str, file: str | None) -> bytes:
@@ -65,7 +72,7 @@ def _read(setting: str, file: str, limit: int) -> bytes:
     if not content:
         raise InputError(f"{setting} = {file} is empty")
     if len(content) > limit:
-        raise InputError(f"{setting} = {file} is larger than the limit, {limit:,} bytes")
+        raise TooLarge(f"{setting} = {file} is larger than the limit, {limit:,} bytes")
     return content
 
 

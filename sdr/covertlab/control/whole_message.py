@@ -7,7 +7,8 @@ from typing import NoReturn
 
 from covertlab.analysis.theories import design_samples, theories
 from covertlab.control.long_code import Frames, Hearing
-from covertlab.control.message_files import read_message
+from covertlab.control.message_files import MAX_MESSAGE_BYTES, TooLarge, name_sent, read_message
+from covertlab.dsp.framing import Message
 from covertlab.errors import InfeasibleError, InputError
 from covertlab.models.resolve import Models
 from covertlab.models.setting import Setting
@@ -23,11 +24,11 @@ _REFUSAL = "message.covert = whole needs a theory of the window"
 
 def settled(scenario: Scenario, models: Models) -> Scenario:
     """The scenario with the window, K, P_a and activity that its message takes."""
-    assert scenario.message.file is not None
-    message = read_message(scenario.message.file)
-    sizer = _Sizer(scenario, search_for(scenario, models), message.content_offset)
+    file = scenario.message.file
+    assert file is not None
+    header_bytes = Message(name_sent(file), b"").content_offset
     try:
-        sending = sizer.best(len(message.content)) or sizer.refuse(len(message.content))
+        sending = _Sizer(scenario, search_for(scenario, models), header_bytes).for_file(file)
     except NotConverged as reason:
         raise InputError(f"{_REFUSAL}, and this one failed its own check ({reason})") from None
     chosen = {"window": int(sending.window), "activity": sending.activity}
@@ -56,6 +57,14 @@ class _Sizer:
     header_bytes: int
     _ways: dict[int, Sending | None] = field(default_factory=dict)
 
+    def for_file(self, file: str) -> Sending:
+        try:
+            size = len(read_message(file).content)
+        except TooLarge:  # The window's limit is usually the lower one, and the one to name.
+            if self.best(size := MAX_MESSAGE_BYTES):
+                raise
+        return self.best(size) or self.refuse(size)
+
     def best(self, size: int) -> Sending | None:
         load, window = self._load(size), self.scenario.link.window
         if (way := self._way(size)) is None:
@@ -76,7 +85,7 @@ class _Sizer:
         )
         most = self._most(size)
         raise InfeasibleError(
-            f"message.file = {file} has {size:,} bytes, which can't stay covert as a whole at "
+            f"message.file = {file} is too large to stay covert as a whole at "
             f"epsilon = {link.epsilon:g} within {limit} slots{' with ' * bool(given)}"
             f"{' and '.join(given)}; {f'{most:,} bytes could' if most else 'no size could'}. "
             f"Raise --epsilon{' or --samples' if self.search.counts[-1] else ', or add cover'}"

@@ -18,11 +18,11 @@ from covertlab.blocks.spread_receiver import SpreadReceiver
 from covertlab.blocks.spread_transmitter import SpreadTransmitter
 from covertlab.control.delivery import Delivery
 from covertlab.control.long_code import Frames, Hearing, LongCode
-from covertlab.control.message_code import MessageCode, choose_code
+from covertlab.control.message_code import MessageCode, code_for
 from covertlab.control.message_files import read_key, read_message
 from covertlab.control.retransmission import Inbox, Outbox
 from covertlab.control.session import Session
-from covertlab.dsp.framing import MAX_FRAMES, Message
+from covertlab.dsp.framing import Message
 from covertlab.dsp.keying import keyed_schedule, keyed_sequence
 from covertlab.engines.graph import Graph, Signals, Stream
 from covertlab.errors import InputError
@@ -97,13 +97,7 @@ def _prepare(session: Session) -> _Link:
 
 def _slot_by_slot(session: Session, message: Message) -> tuple[MessageCode | LongCode, Inbox]:
     table, segment = session.scenario.message, session.controller.segments[0]
-    code = choose_code(segment)
-    if message.frame_count(code.payload_bytes) > MAX_FRAMES:
-        most = MAX_FRAMES * code.payload_bytes - message.content_offset
-        raise InputError(
-            f"message.file = {table.file} is larger than the {most:,} bytes that {MAX_FRAMES:,} "
-            "frames hold on this link; raise --samples"
-        )
+    code = code_for(segment, message)
     patience = max(_LEAST_PATIENCE_SLOTS, _PATIENCE_FRAMES // code.frames_per_slot)
     rarity = max(1, round(0.5 / segment.design.activity))
     return code, Inbox(table.patience or patience * rarity)
