@@ -4,6 +4,7 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.detection.windows import Windows
+from covertlab.dsp.runs import runs_of
 
 BURST = np.dtype([("start", "<i8"), ("windows", "<i8"), ("total", "<f8"), ("peak", "<f8")])
 
@@ -17,7 +18,9 @@ class BurstFinder:
 
     def add(self, windows: Windows) -> Array:
         on = windows.decision
-        firsts, stops = np.flatnonzero(np.diff(on, prepend=False, append=False)).reshape(-1, 2).T
+        if not self._open.size and not on.any():
+            return self._open
+        firsts, stops = runs_of(on)
         bursts = np.empty(firsts.size, BURST)
         bursts["start"], bursts["windows"] = windows.start[firsts], stops - firsts
         energy = np.where(on, windows.energy, 0)

@@ -1,7 +1,8 @@
 """Chunks through Willie's detector in GNU Radio: feed → (band filter) → detector → tap."""
 
 import bisect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Generator, Iterable
+from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,11 +75,18 @@ class DetectorGraph:
 
     def run(self, chunks: Iterable[Chunk]) -> None:
         """Feed the chunks, and return when each of their whole windows has been taken."""
+        with closing(self.steps(chunks)) as steps:
+            for _ in steps:
+                pass
+
+    def steps(self, chunks: Iterable[Chunk]) -> Generator[int, None, None]:
+        """As `run`, but it pauses after each chunk, and gives the sample that it has reached."""
         self._graph.start()
         try:
             try:
                 for chunk in chunks:
                     self._feed_chunk(chunk)
+                    yield chunk.start + chunk.samples.size
             finally:
                 self._drain()
         finally:

@@ -50,7 +50,8 @@ class Findings:
     def hear(self, chunk: Chunk) -> None:
         self._input_energy += chunk.energy
         self.samples += chunk.samples.size
-        self.lost += int(np.diff(chunk.lost).sum())
+        if chunk.lost.size:
+            self.lost += int(np.diff(chunk.lost).sum())
         if self._folder:
             self.overview.hear(chunk)
 
@@ -73,7 +74,9 @@ class Findings:
             rows = window_rows(windows, truth, self._capture.rate)
             for listing in listings:
                 listing.write(rows)
-        self._keep(self._finder.add(windows))
+        # The first call writes the lists' headings.
+        if (bursts := self._finder.add(windows)).size or self._windows == windows.valid.size:
+            self._keep(bursts)
 
     def conclude(self, status: Status, tracker: FloorTracker) -> Summary:
         """End the last burst, and give what `detect --json` prints."""

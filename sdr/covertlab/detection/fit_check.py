@@ -28,7 +28,7 @@ class FitCheck:
         numbers = self._seen + np.arange(energy.size)
         self._seen += energy.size
         weights = 1 << np.log2(1 + numbers // _ALL_OF).astype(int)
-        kept = (numbers % weights == 0) & (energy <= threshold)
+        kept = np.flatnonzero(((numbers & (weights - 1)) == 0) & (energy <= threshold))
         energy, weights, law = energy[kept], weights[kept], (mean[kept], spread[kept], step[kept])
         upper = lower = share_below(energy, *law)
         if law[2].any():  # A coarse energy stands for all of its step.

@@ -24,6 +24,9 @@ _LIVE_HOLD_SAMPLES, _LEAST_LIVE_HOLD = 1 << 22, 256
 # While a live floor moves, it is fitted afresh after this many windows, and lags by the margin.
 _LIVE_STRIDE, _LIVE_MARGIN = 256, 64
 _HISTORY = 2048
+# A steady live floor is checked in full after this many strides, or once the windows over its mean
+# and those under it differ by this share of them.
+_CHECK_STRIDES, _OFF_CENTRE = 32, 0.2
 _BATCH = 4096
 
 
@@ -62,7 +65,11 @@ class _History:
 
 
 class FloorTracker:
-    """`give` gets every window that `take` does, in order, with its threshold and decision."""
+    """`give` gets every window that `take` does, in order, with its threshold and decision.
+
+    So does `show`, but a live window is never held back from it: one that is not decided yet is
+    shown against the latest threshold.
+    """
 
     def __init__(
         self,
@@ -71,6 +78,7 @@ class FloorTracker:
         patience: Patience,
         front_end: FrontEnd,
         give: Callable[[Windows], None],
+        show: Callable[[Windows], None] = lambda windows: None,
     ) -> None:
         self._setting, self._patience, self._give = setting, patience, give
         self._share, self._quantum = front_end.share, front_end.quantum(setting.grain)
@@ -84,13 +92,17 @@ class FloorTracker:
         self._held: deque[Windows] = deque()
         self._count = self._since_fit = 0
         self._due, self._was_steady = patience.first, False
-        self.remarks = FloorRemarks(capture, setting)
+        self._show, self._shown_to = show, -1
+        self._latest = self._steady(np.zeros(1))
+        self._is_finished = False
+        self.remarks = FloorRemarks(capture, setting, self._share, self._tunings_at)
         self.noise: NoiseThreshold | None = setting.noise
 
     def take(self, windows: Windows) -> None:
         if not self._setting.follows:
             self._hand_on(windows, self._steady(windows.start))
             return
+        fresh = windows
         while windows.start.size:
             part, windows = windows.split(self._due)
             self._held.append(part)
@@ -101,11 +113,19 @@ class FloorTracker:
                 self._due = self._patience.stride
                 if not self._pass_on_steady():
                     self._decide(is_last=False)
+        if self._patience.is_live and fresh.start[-1] > self._shown_to:
+            self._show_new(_decided(fresh, self._latest.repeat(fresh.start.size, 1))[0])
 
     def finish(self) -> None:
+        if self._is_finished:
+            return
+        self._is_finished = True
         if self._count:
             self._decide(is_last=True)
         self.remarks.finish()
+
+    def _tunings_at(self, starts: Array) -> Array:
+        return np.asarray(self._tunings[np.searchsorted(self._piece_starts, starts, "right") - 1])
 
     def _steady(self, starts: Array) -> Array:
         """Rows of the mean, spread, step and threshold."""
@@ -116,19 +136,28 @@ class FloorTracker:
         return rows
 
     def _pass_on_steady(self) -> bool:
-        """Decide at once on live windows that are plainly more of the same steady noise."""
-        law = self._setting.law
-        if not (law and self._was_steady and self._since_fit < _HISTORY // 2):
+        """Decide at once on live windows that are plainly more of the same steady noise, with the
+        bursts among them. A burst that has only just begun waits for its end.
+        """
+        law, stride = self._setting.law, self._patience.stride
+        if not (law and self._was_steady) or self._count >= stride + max(_LIVE_STRIDE, stride):
             return False
-        energies = np.concatenate([each.energy for each in self._held])
-        scores = (energies - law.mean) / max(law.spread, law.step)
-        quiet = (scores < 3.5) & np.concatenate([each.live for each in self._held])
-        count = np.count_nonzero(quiet)
-        if not quiet[-1] or 2 * count < quiet.size or abs(scores[quiet].sum()) > 3 * count**0.5:
+        held = Windows.joined(list(self._held))
+        scores = (held.energy - law.mean) / max(law.spread, law.step)
+        live, low = held.live, scores < 3.5
+        quiet, plain = (low & live).nonzero()[0], (low | ~live).nonzero()[0]
+        ready = int(plain[-1]) + 1 if plain.size else 0
+        scores = scores[quiet]
+        # A burst's edges raise a few windows; a higher floor raises the middle one too.
+        if abs(2 * np.count_nonzero(scores > 0) - quiet.size) > max(
+            3.5 * quiet.size**0.5, _OFF_CENTRE * quiet.size
+        ):
             return False
-        starts = np.concatenate([each.start for each in self._held])
-        self._histories[0].extend(starts[quiet] / self._setting.window, energies[quiet])
-        self._release(self._count, self._steady(starts))
+        if ready == self._count and self._since_fit >= max(_HISTORY // 2, _CHECK_STRIDES * stride):
+            return False
+        if ready:
+            self._histories[0].extend(held.start[quiet] / self._setting.window, held.energy[quiet])
+            self._release(ready, self._latest.repeat(ready, 1))
         return True
 
     def _decide(self, is_last: bool) -> None:
@@ -137,7 +166,7 @@ class FloorTracker:
         energies = np.concatenate([each.energy for each in self._held])
         live = np.concatenate([each.live for each in self._held])
         times = starts / setting.window
-        tunings = self._tunings[np.searchsorted(self._piece_starts, starts, "right") - 1]
+        tunings = self._tunings_at(starts)
         order = np.argsort(tunings, kind="stable")
         groups = np.split(order, np.flatnonzero(np.diff(tunings[order])) + 1)
         series = [
@@ -166,8 +195,9 @@ class FloorTracker:
             if floor:
                 self._settle(int(tunings[group[0]]), each, floor, until)
         self._release(ready, rows)
-        is_simple = self._patience.is_live and not self._tunings.any() and not self._count
+        is_simple = self._patience.is_live and not self._tunings.any()
         self._was_steady = is_simple and all(each and not each.moves for each in floors)
+        self._latest = rows[:, -1:]
 
     def _series(self, tuning: int, times: Array, energies: Array) -> Series:
         history = self._histories.setdefault(tuning, _History())
@@ -183,7 +213,9 @@ class FloorTracker:
 
     def _may_wait(self, series: list[Series]) -> bool:
         """Following a floor is slow beside checking a steady one, so it is done less often."""
-        law = self._setting.law
+        law, energies = self._setting.law, series[0].energies
+        if law and self._was_steady and energies.size and energies[-1] <= law.threshold(1e-3):
+            return False  # A long burst may just have ended, and someone waits to hear of it.
         return (
             self._patience.is_live
             and self._since_fit < max(_LIVE_STRIDE, self._count // 4)
@@ -249,12 +281,25 @@ class FloorTracker:
             self._hand_on(windows, rows[:, at - windows.start.size : at])
 
     def _hand_on(self, windows: Windows, rows: Array) -> None:
-        floor, _, _, threshold = rows
-        over = windows.energy > threshold
-        stuck = over & (windows.constant > threshold) & windows.valid
-        valid = windows.valid & ~stuck
-        decided = windows._replace(
-            threshold=threshold, decision=over & valid, valid=valid, floor=floor
-        )
+        decided, stuck = _decided(windows, rows)
         self.remarks.see(decided, rows, stuck)
         self._give(decided)
+        self._show_new(decided)
+
+    def _show_new(self, windows: Windows) -> None:
+        if windows.start[-1] <= self._shown_to:
+            return
+        if windows.start[0] <= self._shown_to:
+            windows = windows.split(int(np.searchsorted(windows.start, self._shown_to, "right")))[1]
+        self._shown_to = int(windows.start[-1])
+        self._show(windows)
+
+
+def _decided(windows: Windows, rows: Array) -> tuple[Windows, Array]:
+    """The windows with their decisions, and which of them are loud constants."""
+    floor, _, _, threshold = rows
+    over = windows.energy > threshold
+    stuck = over & (windows.constant > threshold) & windows.valid
+    valid = windows.valid & ~stuck
+    decided = windows._replace(threshold=threshold, decision=over & valid, valid=valid, floor=floor)
+    return decided, stuck

@@ -23,6 +23,8 @@ class Marks:
 
     def within(self, firsts: Array, stops: Array) -> Array:
         """For each range, the greatest value of the runs that touch it, or −1."""
+        if not len(self._runs):
+            return np.full(firsts.size, -1.0)
         with self._lock:
             passed = int(np.searchsorted(self._runs[:, 1], firsts[0], "right"))
             runs = self._runs = self._runs[passed:]

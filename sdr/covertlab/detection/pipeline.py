@@ -1,32 +1,28 @@
 """One detection from start to end."""
 
 import threading
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from covertlab.detection.chunk_reader import STREAM_CHUNK_SAMPLES, Chunk, Reader
+from covertlab.detection.chunk_reader import CHUNK_SAMPLES, STREAM_CHUNK_SAMPLES, Chunk, Reader
 from covertlab.detection.columns import Listing
 from covertlab.detection.detection_summary import Status, Summary
 from covertlab.detection.detector_graph import DetectorGraph
 from covertlab.detection.findings import Findings
 from covertlab.detection.floor_tracker import FloorTracker, Patience
 from covertlab.detection.front_end import FrontEnd
+from covertlab.detection.playback import Scout, paced, step_samples
 from covertlab.detection.request import Request
 from covertlab.detection.results_folder import ResultsFolder
 from covertlab.detection.threshold_choice import choose_setting
-from covertlab.detection.threshold_setting import Setting
 from covertlab.detection.windows import Windows
-from covertlab.dsp.energy import total_energy
 from covertlab.errors import InputError
 from covertlab.records.iq.capture import Capture
 from covertlab.telemetry.standalone import WillieTelemetry
-
-_PACE_SECONDS = 0.1
 
 
 def detect(
@@ -55,33 +51,50 @@ def detect(
             )
         )
 
-        def take(windows: Windows) -> None:
-            findings.take(windows)
-            energy = np.nan_to_num(windows.energy)
+        def show(windows: Windows) -> None:
+            energy = np.fmax(windows.energy, 0)  # A gap's NaN becomes 0.
             telemetry.add(energy, windows.threshold, windows.decision, windows.valid)
 
-        patience = _patience(reader, request, setting.window)
-        tracker = FloorTracker(capture, setting, patience, front_end, take)
+        def take(windows: Windows) -> None:
+            findings.take(windows)
+            show(windows)
 
         def heard() -> Iterator[Chunk]:
             chunks = reader.chunks(capture.spans(), setting.window)
-            for chunk in _paced(chunks, setting, capture.rate or 0) if request.pace else chunks:
+            if request.pace:
+                chunks = paced(chunks, setting.window, capture.rate or 0)
+            for chunk in chunks:
                 findings.hear(chunk)
                 progress(findings)
                 yield chunk
 
-        graph = DetectorGraph(
-            front_end, setting.window, setting.thresholds, tracker.take, setting.grain
-        )
+        def graph_to(taker: Callable[[Windows], None]) -> DetectorGraph:
+            return DetectorGraph(
+                front_end, setting.window, setting.thresholds, taker, setting.grain
+            )
+
+        patience = _patience(reader, request, setting.window)
+        scouting = stack.enter_context(ExitStack())
+        if request.pace and setting.follows and not capture.is_stream:
+            scout = Scout(patience.first * setting.window + 4 * CHUNK_SAMPLES)
+            tracker = FloorTracker(capture, setting, patience, front_end, scout.keep)
+            steps = _scouted(capture, setting.window, graph_to(tracker.take), tracker)
+            # This graph gives the monitor the spectrum of what is being played.
+            graph = graph_to(lambda windows: None)
+            chunks = scout.beside(heard(), scouting.enter_context(closing(steps)), take)
+        else:
+            tracker = FloorTracker(capture, setting, patience, front_end, findings.take, show)
+            graph, chunks = graph_to(tracker.take), heard()
         if telemetry.endpoint:
             telemetry.contribute("spectrum", graph.probe().spectrum)
         on_start(telemetry.endpoint)
         try:
-            graph.run(heard())
+            graph.run(chunks)
             verified.result()
             status: Status = "complete"
         except KeyboardInterrupt:
             status = "interrupted"
+        scouting.close()
         tracker.finish()
         summary = findings.conclude(status, tracker)
         if status == "complete" and summary["windows"] == summary["invalid_windows"]:
@@ -98,12 +111,20 @@ def detect(
 
 
 def _patience(reader: Reader, request: Request, window: int) -> Patience:
+    if not reader.capture.is_stream:
+        return Patience.for_file()
     if request.pace:
-        step = int((reader.capture.rate or 0) * _PACE_SECONDS)
-        return Patience.for_live(window, 0, min(step, STREAM_CHUNK_SAMPLES))
-    if reader.capture.is_stream:
-        return Patience.for_live(window, reader.read_ahead, STREAM_CHUNK_SAMPLES)
-    return Patience.for_file()
+        step = min(step_samples(reader.capture.rate or 0), STREAM_CHUNK_SAMPLES)
+        return Patience.for_live(window, 0, step)
+    return Patience.for_live(window, reader.read_ahead, STREAM_CHUNK_SAMPLES)
+
+
+def _scouted(
+    capture: Capture, window: int, graph: DetectorGraph, tracker: FloorTracker
+) -> Generator[int, None, None]:
+    with capture.opened() as file:
+        yield from graph.steps(Reader(capture, file).chunks(capture.spans(), window))
+    tracker.finish()
 
 
 @contextmanager
@@ -124,16 +145,3 @@ def _verifying(*captures: Capture | None) -> Iterator[Future[None]]:
             raise
         finally:
             abandoned.set()
-
-
-def _paced(chunks: Iterator[Chunk], setting: Setting, rate: float) -> Iterator[Chunk]:
-    step = max(1, int(rate * _PACE_SECONDS) // setting.window) * setting.window
-    due = time.monotonic()
-    for start, samples, opens, _, lost in chunks:
-        for at in range(0, samples.size, step):
-            part = samples[at : at + step]
-            due += part.size / rate
-            time.sleep(max(0.0, due - time.monotonic()))
-            runs = lost.clip(start + at, start + at + part.size)
-            runs = runs[runs[:, 0] < runs[:, 1]]
-            yield Chunk(start + at, part, opens and at == 0, total_energy(part), runs)

@@ -19,7 +19,7 @@ from covertlab.dsp.false_alarm import (
     threshold_from_mixture,
     threshold_from_noise,
 )
-from covertlab.dsp.noise_law import NoiseLaw, coarse_noise, distance, quietest_noise
+from covertlab.dsp.noise_law import NoiseLaw, coarse_noise, distance, quietest_noise, widened
 from covertlab.errors import InputError
 from covertlab.records.iq.capture import Span
 
@@ -115,6 +115,8 @@ def _fit(
         noise = rule(found.live, false_alarm, window / part)
     except InputError as error:
         return _Fit(found, part, problem=error if found.live.size else _no_noise(found, error))
+    if rule is quietest_noise:
+        noise = widened(noise, found.live, false_alarm, window / part, part * front_end.share)
     return _Fit(found, part, noise, NoiseLaw.of(noise))
 
 

@@ -33,5 +33,7 @@ class Setting:
     def thresholds(self, starts: Array) -> Array:
         if not self.steps:
             return np.full(starts.size, np.nan)
+        if len(self.steps) == 1:
+            return np.full(starts.size, self.steps[0][1])
         firsts, values = zip(*self.steps, strict=True)
         return np.asarray(np.array(values)[np.searchsorted(firsts[1:], starts, "right")])

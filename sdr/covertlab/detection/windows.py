@@ -1,5 +1,6 @@
 """The detector's windows, in the batches in which they pass from one stage to the next."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,9 @@ class Windows(NamedTuple):
         return np.asarray(self.valid & ~self.dead)
 
     @classmethod
-    def joined(cls, batches: list["Windows"]) -> "Windows":
+    def joined(cls, batches: Sequence["Windows"]) -> "Windows":
+        if len(batches) == 1:
+            return batches[0]
         names = (name for name in cls._fields if name != "opens")
         arrays = {name: np.concatenate([getattr(each, name) for each in batches]) for name in names}
         return cls(**arrays, opens=batches[0].opens)
@@ -40,4 +43,9 @@ class Windows(NamedTuple):
             arrays = {name: each[which] for name, each in self._asdict().items() if name != "opens"}
             return Windows(**arrays, opens=opens)
 
+        if at >= self.start.size:
+            return self, _NONE
         return part(slice(at), self.opens), part(slice(at, None), False)
+
+
+_NONE = Windows(np.empty(0), np.empty(0), np.empty(0), np.empty(0, bool), np.empty(0, bool), False)

@@ -23,18 +23,22 @@ from covertlab.dsp.envelope import (
 from covertlab.dsp.floor_lines import DECIBEL, LONG_SHARE, LONG_WINDOWS, Sorter, Stretch
 from covertlab.dsp.line_fit import fit_lines
 from covertlab.dsp.noise_law import NoiseLaw, coarse_noise, distance, gamma_fit
+from covertlab.dsp.runs import runs_of
 
 _EDGE_WINDOWS = 16
 _LEAST_WINDOWS = 12
 _QUIET = 1e-3
+# Under this share of one count squared, a line's own error is as large as the noise.
+_FEW_COUNTS = 0.04
 
 
 class Doubt(NamedTuple):
     """A raised level from `begin` to `end` that may be either floor or signal, and what it was
-    taken for. A `step` is a jump of the floor. `height` is in decibels.
+    taken for. A `step` is a jump of the floor, and `coarse` is a drift of noise that is too small
+    for the converter. `height` is in decibels.
     """
 
-    taken_for: Literal["step", "drift", "burst"]
+    taken_for: Literal["step", "drift", "burst", "coarse"]
     begin: float
     end: float
     height: float
@@ -88,6 +92,8 @@ def follow_floor(
     floor = None
     if steady is None or not is_steady(series, steady):
         floor = _tracked(series, false_alarm, steady)
+    if steady is not None and floor is not None and _rides_weak_bursts(floor, steady):
+        floor = None
     if steady is not None and (floor is None or _agrees(floor, steady, series)):
         values = (steady.mean, steady.spread, steady.step, threshold)
         mean, spread, step, thresholds = (np.full(series.times.size, each) for each in values)
@@ -100,7 +106,7 @@ def follow_floor(
 def is_steady(series: Series, law: NoiseLaw) -> bool:
     """Whether the windows that the law calls noise reach both ends, and keep to its mean."""
     quiet = series.energies <= law.threshold(_QUIET)
-    firsts, stops = _runs(~quiet)
+    firsts, stops = runs_of(~quiet)
     edges = np.concatenate([[0, quiet.size], np.searchsorted(series.times, series.breaks)])
     # Among many bursts, one of the usual length at an end is no sign of a step.
     lengths = (stops - firsts)[stops - firsts >= 4]
@@ -139,6 +145,27 @@ def _agrees(floor: Floor, steady: NoiseLaw, series: Series) -> bool:
     return bool(high - low <= 0.5 * spread and np.ptp(floor.mean) <= 2.5 * spread and off < margin)
 
 
+def _rides_weak_bursts(floor: Floor, steady: NoiseLaw) -> bool:
+    """Whether the floor that was followed is flat, but for low humps with a sharp edge."""
+    sigma = max(float(np.median(floor.spread)), steady.step)
+    heights = (floor.mean - np.quantile(floor.mean, 0.25)) / sigma
+    firsts, stops = runs_of(heights > 0.5)
+    if (
+        not firsts.size
+        or heights.min() < -1
+        or heights.max() > 5
+        or max(heights[0], heights[-1]) > 0.7
+        or np.mean(np.abs(heights) < 0.3) < 0.45
+        or abs(steady.mean - np.quantile(floor.mean, 0.25)) > sigma
+    ):
+        return False
+    humps = (heights[max(0, a - 1) : b + 1] for a, b in zip(firsts, stops, strict=True))
+    return all(
+        hump.size < ENVELOPE or hump.max() < 1 or np.abs(np.diff(hump)).max() > hump.max() / 3
+        for hump in humps
+    )
+
+
 def _is_restless(floor: Floor, steady: NoiseLaw, series: Series) -> bool:
     """Noise whose level wanders too fast to follow is better served by one wide law."""
     lag, top = ENVELOPE // 2, steady.threshold(_QUIET)
@@ -164,11 +191,6 @@ def _is_carrier(floor: Floor, steady: NoiseLaw, series: Series) -> bool:
         and floor.mean.min() > 3 * steady.mean
         and np.max(floor.spread / floor.mean) < min(series.white, steady.spread / steady.mean) / 2
     )
-
-
-def _runs(flags: Array) -> tuple[Array, Array]:
-    firsts, stops = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).T
-    return firsts, stops
 
 
 def _levels(series: Series) -> Array:
@@ -268,7 +290,7 @@ def _level_humps(times: Array, curve: Array, sigma: float) -> list[Doubt]:
     base = np.maximum(np.minimum.accumulate(curve), np.minimum.accumulate(curve[::-1])[::-1])
     is_flat = np.mean(curve < np.quantile(curve, 0.1) + sigma) > 0.35
     doubts = []
-    for first, stop in zip(*_runs(curve > base), strict=True):
+    for first, stop in zip(*runs_of(curve > base), strict=True):
         height = float((curve - base)[first:stop].max()) / DECIBEL
         if height > 12 or (height > 3 and is_flat):
             curve[first:stop] = base[first:stop]
@@ -311,6 +333,8 @@ def _laws(
             mean[part], spread[part], step[part] = law.mean, law.spread, law.step
             threshold[part] = law.threshold(false_alarm)
             continue
+        if line.slope and scale[part].min() < _FEW_COUNTS * series.quantum**2:
+            doubts.append(Doubt("coarse", line.begin, line.end, 0.0))
         middle, own, points = gamma_fit(ratios[part][usable[part]], width)
         if points >= LONG_WINDOWS and abs(math.log(own / width)) > 3 / math.sqrt(points):
             mean[part], spread[part] = middle * scale[part], middle * own * scale[part]
@@ -322,7 +346,7 @@ def _long_bursts(series: Series, floor: Floor) -> list[Doubt]:
     """The bursts that a higher floor would explain as well."""
     energies, count = series.energies, series.times.size
     quiet = floor.quiet(energies)
-    firsts, stops = _runs(~quiet)
+    firsts, stops = runs_of(~quiet)
     outer = (firsts == 0) | (stops == count)
     long = stops - firsts >= np.where(outer, LONG_WINDOWS // 2, LONG_WINDOWS)
     long |= stops - firsts == count
@@ -342,4 +366,9 @@ def _long_bursts(series: Series, floor: Floor) -> list[Doubt]:
             doubt = Doubt("burst", series.times[first], series.times[stop - 1], height)
             (doubts if at_edge else inner).append(doubt)
             windows += stop - first
-    return sorted(doubts + inner * bool(windows >= LONG_SHARE * count), key=lambda d: d.begin)
+    # A gain does not keep jumping up for a short while, and back to where it was.
+    longest = max((each.end - each.begin for each in inner), default=0)
+    much = LONG_SHARE * (max(count, series.times[-1]) if series.settled else count)
+    if windows < much or (len(inner) > 1 and longest < much):
+        inner = []
+    return sorted(doubts + inner, key=lambda doubt: doubt.begin)

@@ -144,6 +144,27 @@ def quietest_noise(energies: Array, false_alarm: float, parts: float = 1) -> Noi
     return usual
 
 
+def widened(
+    noise: NoiseThreshold, energies: Array, false_alarm: float, parts: float, white: float
+) -> NoiseThreshold:
+    """Among few quiet windows, a fit can stop at the lowest of them, and come out steadier than
+    noise of `white` independent samples can be. It is then made again, from that noise's spread.
+    """
+    law = NoiseLaw.of(noise).of_parts(parts)
+    if law.effective_samples < 1.5 * white:
+        return noise
+    centre, width, count = gamma_fit(energies / law.mean, white**-0.5)
+    wider = NoiseLaw(centre * law.mean, centre * width * law.mean)
+    quiet = energies[energies <= wider.threshold(1e-3)]
+    if (
+        quiet.size > 1.1 * np.count_nonzero(energies <= law.threshold(1e-3))
+        and 0.5 * white < wider.effective_samples < law.effective_samples
+        and distance(quiet, wider) < 1.2 / math.sqrt(quiet.size)
+    ):
+        return wider.of_parts(1 / parts).record(false_alarm, count, "robust")
+    return noise
+
+
 def coarse_noise(energies: Array, quantum: float, window: int) -> tuple[NoiseLaw, int] | None:
     """The quietest windows' law and their number, or None if they spread over many steps.
 
