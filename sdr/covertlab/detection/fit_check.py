@@ -25,11 +25,14 @@ class FitCheck:
 
     def add(self, energy: Array, mean: Array, spread: Array, step: Array, threshold: Array) -> None:
         """Live windows, each with its law and threshold."""
-        numbers = self._seen + np.arange(energy.size)
+        stride = 1 << int(math.log2(1 + self._seen // _ALL_OF))
+        at = np.arange(-self._seen % stride, energy.size, stride)
+        numbers = self._seen + at
         self._seen += energy.size
         weights = 1 << np.log2(1 + numbers // _ALL_OF).astype(int)
-        kept = np.flatnonzero(((numbers & (weights - 1)) == 0) & (energy <= threshold))
-        energy, weights, law = energy[kept], weights[kept], (mean[kept], spread[kept], step[kept])
+        chosen = (numbers % weights == 0) & (energy[at] <= threshold[at])
+        kept, weights = at[chosen], weights[chosen]
+        energy, law = energy[kept], (mean[kept], spread[kept], step[kept])
         upper = lower = share_below(energy, *law)
         if law[2].any():  # A coarse energy stands for all of its step.
             lower = share_below(energy - law[2], *law)
