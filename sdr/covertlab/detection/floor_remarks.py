@@ -89,7 +89,8 @@ class FloorRemarks:
             more = self._doubts - _MOST_DOUBTS
             warnings.append(f"the floor is in doubt in the same way at {more:,} more places")
         if self._gaps:
-            warnings.append(f"{self._gaps:,} windows hold or border NaN samples, and were left out")
+            which = "1 window" if self._gaps == 1 else f"{self._gaps:,} windows"
+            warnings.append(f"left out {which} with NaN samples inside or close by")
         if self._stuck:
             warnings.append(
                 f"{self._stuck:,} windows over the threshold hold one constant value, as padding "

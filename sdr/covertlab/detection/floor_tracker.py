@@ -157,7 +157,7 @@ class FloorTracker:
             return False
         if ready:
             self._histories[0].extend(held.start[quiet] / self._setting.window, held.energy[quiet])
-            self._release(ready, self._latest.repeat(ready, 1))
+            self._release(ready, self._steady(held.start[:ready]))
         return True
 
     def _decide(self, is_last: bool) -> None:
@@ -197,7 +197,6 @@ class FloorTracker:
         self._release(ready, rows)
         is_simple = self._patience.is_live and not self._tunings.any()
         self._was_steady = is_simple and all(each and not each.moves for each in floors)
-        self._latest = rows[:, -1:]
 
     def _series(self, tuning: int, times: Array, energies: Array) -> Series:
         history = self._histories.setdefault(tuning, _History())
@@ -283,6 +282,7 @@ class FloorTracker:
     def _hand_on(self, windows: Windows, rows: Array) -> None:
         decided, stuck = _decided(windows, rows)
         self.remarks.see(decided, rows, stuck)
+        self._latest = rows[:, -1:]
         self._give(decided)
         self._show_new(decided)
 

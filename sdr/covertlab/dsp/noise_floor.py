@@ -366,6 +366,17 @@ def _long_bursts(series: Series, floor: Floor) -> list[Doubt]:
             doubt = Doubt("burst", series.times[first], series.times[stop - 1], height)
             (doubts if at_edge else inner).append(doubt)
             windows += stop - first
+    # A capture often begins or ends in the middle of one of its usual bursts.
+    doubts = [
+        each
+        for each in doubts
+        if each.end - each.begin >= LONG_SHARE * count
+        or not any(
+            abs(other.height - each.height) < 0.5
+            and other.end - other.begin > (each.end - each.begin) / 2
+            for other in inner
+        )
+    ]
     # A gain does not keep jumping up for a short while, and back to where it was.
     longest = max((each.end - each.begin for each in inner), default=0)
     much = LONG_SHARE * (max(count, series.times[-1]) if series.settled else count)
