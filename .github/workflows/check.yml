@@ -16,11 +16,5 @@ jobs:
       options: --init --shm-size=1g
     timeout-minutes: 45
     steps:
-      - name: Install git, so that the checkout has its history
-        run: apt-get update && apt-get install -y --no-install-recommends git ca-certificates
       - uses: actions/checkout@v4
-        with:
-          fetch-depth: 0
-      - name: Let git read a checkout that another user owns
-        run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
       - run: tools/check
