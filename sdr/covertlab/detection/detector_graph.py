@@ -11,7 +11,7 @@ from gnuradio import filter as filters
 
 from covertlab.arrays import Array
 from covertlab.blocks.detector import EnergyDetector
-from covertlab.blocks.feed import Feed
+from covertlab.blocks.queue_source import QueueSource
 from covertlab.blocks.spectrum_probe import SpectrumProbe
 from covertlab.blocks.tap import Tap
 from covertlab.detection.chunk_reader import CHUNK_SAMPLES, Chunk
@@ -59,7 +59,7 @@ class DetectorGraph:
         self._errors: list[BaseException] = []
         self._graph = graph = Graph(self._errors.append)
         batch = max(CHUNK_SAMPLES, window)
-        self._feed = graph.add(Feed(batch))
+        self._feed = graph.add(QueueSource(batch))
         self._heard = self._filtered(self._feed, batch)
         batch_windows = min(batch // window, _MAX_BATCH_WINDOWS)
         detector = graph.add(EnergyDetector(window, self._thresholds_of, batch_windows))
@@ -74,7 +74,7 @@ class DetectorGraph:
         return probe
 
     def run(self, chunks: Iterable[Chunk]) -> None:
-        """Feed the chunks, and return when each of their whole windows has been taken."""
+        """QueueSource the chunks, and return when each of their whole windows has been taken."""
         with closing(self.steps(chunks)) as steps:
             for _ in steps:
                 pass

@@ -20,7 +20,7 @@ from covertlab.scenario.model import (
 )
 from covertlab.scenario.model_names import CODE_KEYS, code_file
 from covertlab.scenario.quantities import parse_count, parse_word
-from covertlab.scenario.statements import Statement, read_statements
+from covertlab.scenario.toml_reader import Statement, read_statements
 from covertlab.text import place, read_text, shown
 
 READY_MADE = Path(__file__).parent.parent / "scenarios"

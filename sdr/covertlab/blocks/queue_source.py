@@ -10,12 +10,12 @@ from covertlab.blocks.base import DONE, Block
 _PATIENCE = 0.05
 
 
-class Feed(Block):
+class QueueSource(Block):
     """Output: the complex64 arrays that `offer` is given, in order. It ends after a None."""
 
     def __init__(self, batch_samples: int) -> None:
         super().__init__(
-            "feed", [], [np.complex64], in_items=1, out_items=1, batch_slots=batch_samples
+            "queue source", [], [np.complex64], in_items=1, out_items=1, batch_slots=batch_samples
         )
         self._waiting: queue.Queue[Array | None] = queue.Queue(2)
         self._rest: Array | None = np.empty(0, np.complex64)
