@@ -24,7 +24,7 @@ def command(
     only: Annotated[list[str] | None, _ONLY] = None,
     as_json: Json = False,
 ) -> int:
-    """Find how much of each analogue impairment a scenario bears, on the virtual radio."""
+    """Find how much of each analogue impairment a scenario tolerates, on the virtual radio."""
     from covertlab.engines.availability import choose_engine
     from covertlab.engines.radio_impairments import IMPAIRMENTS, MILD, ImpairmentStudy, table_row
     from covertlab.radio.virtual import is_virtual
