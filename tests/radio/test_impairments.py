@@ -12,7 +12,8 @@ from radios import VIRTUAL, assert_unbiased, run
     "options",
     [
         f"{MILD},ppm=5,clocks=2",
-        "p1db=-3,settling=1,drift=0.05",
+        # Drift also changes the share of the radio's own noise, by more on a slower machine.
+        "p1db=-3,settling=1,drift=0.05,noise=-62",
         "phase_noise=2.5,image=-31,lo_leak=-30,ppm=-20,clocks=2",
     ],
 )

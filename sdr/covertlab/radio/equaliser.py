@@ -15,7 +15,9 @@ from covertlab.radio.error_budget import BurstBudget, shift
 from covertlab.radio.path_calibration import MAX_DRIFT_DB, Calibration, decibels
 
 # Bursts in the running means of the noise, and of the gain's shape along a burst.
-_MEMORY, _SHAPE_MEMORY = 32, 256
+_MEMORY, _SHAPE_MEMORY = 32, 512
+# All the empty bursts at a run's start count as this many.
+_EMPTY_WEIGHT = 3
 # A second sender's gain can't be corrected apart from the first's.
 _MAX_IMBALANCE_DB = 0.25
 _MAX_LAG = 13  # samples
@@ -47,10 +49,13 @@ class _Gain:
 
     def follow(self, tones: Array, intact: Array, full: bool) -> Array:
         gains = tones @ self._weights
-        self._seen_full |= full
+        if full and not self._seen_full:  # Empty bursts are not compressed as slots are.
+            self._seen_full, self._bursts = True, min(self._bursts, _EMPTY_WEIGHT)
         if intact.all() and full == self._seen_full:
             self._bursts += 1
-            self.shape += (gains / gains.mean() - self.shape) / min(self._bursts, _SHAPE_MEMORY)
+            # Later bursts weigh more: the empty ones are then soon forgotten.
+            step = 2 / (1 + min(self._bursts, _SHAPE_MEMORY))
+            self.shape += step * (gains / gains.mean() - self.shape)
         if intact.any():
             self.level = float(gains[intact].sum() / self.shape[intact].sum())
         return self.level * self.shape
