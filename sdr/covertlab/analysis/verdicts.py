@@ -81,7 +81,9 @@ def _doubt(
         1 - segment["epsilon"],
     )
     if design["covert"] is False:
-        return f"theory gives {design['dep']:.4g} against {design['warden']}"
+        other = "" if design["warden"] == segment["warden"] else f" against {design['warden']}"
+        source = "theory" if design["confirmed"] is None else "its design"
+        return f"{source} gives {design['dep']:.6g}{other}"
     if theory["dep"] is not None and theory["dep"] < floor - _THEORY_ERROR:
         return f"theory gives {theory['dep']:.4g}"
     if (printed["dep"]["high"] or 0) < floor:

@@ -122,8 +122,10 @@ def _verdict_detail(run: Run) -> str:
     )
     earlier = sum(segment.verdict == "violated" for segment in run.segments[:-1])
     violated = f" Earlier segments violated: {earlier}." if earlier else ""
-    doubt = f"; {last.doubt}" if last.doubt else ""
-    return f"DEP ≥ {1 - last.epsilon:g} against {last.warden}{doubt}.{violated}\n{agreement}"
+    # The card has room for one reason, and a disagreement matters most.
+    doubted = last.doubt and last.agrees is not False
+    reason = f"{last.doubt[0].upper()}{last.doubt[1:]}." if doubted else agreement
+    return f"DEP ≥ {1 - last.epsilon:g} against {last.warden}.{violated}\n{reason}"
 
 
 def _shown(value: float | None, digits: int = 4) -> str:
@@ -237,4 +239,4 @@ def _faults(run: Run) -> str:
 def _listed(segment: Segment) -> Figure:
     heading = wording.segment_heading(segment.index, segment.first_slot, segment.changes)
     value = f"DEP {_shown(segment.measured.dep.value)} in {segment.totals.slots:,} slots"
-    return Figure(heading, value, segment.verdict)
+    return Figure(heading, value, "not shown" if segment.doubt else segment.verdict)
