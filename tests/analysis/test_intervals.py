@@ -137,6 +137,7 @@ def test_short_batches_fall_back_on_the_memory(size, memory, least):
 
     assert found([3], [9], 0.2) == found([1, 8], [9, 9], 0.0) == least
     assert found([0, 0], [0, 0], 0.2) == found([3, 3], [9, 9], 0.2) == least
+    assert least < found([1, 0], [0.5, 0.5], 0.2)
     assert found([1, 8], [9, 9], 0.2) == approx(inflation([1, 8], [9, 9], 0.2))
 
 

@@ -1,7 +1,5 @@
 """What the report draws, read back from its figures."""
 
-from functools import cache
-
 import numpy as np
 import pytest
 from pytest import approx
@@ -48,7 +46,7 @@ def curve(*rows):
     return approx(np.array(rows, float))
 
 
-@cache
+@pytest.fixture(scope="module")
 def pictures():
     return segment_pictures(SEGMENT)
 
@@ -60,8 +58,8 @@ def pictures():
         *(("tau", "tau", ""), ("cooperators", "cooperators", "")),
     ],
 )
-def test_densities(picture, name, label):
-    found = drawn(pictures()[picture])
+def test_densities(picture, name, label, pictures):
+    found = drawn(pictures[picture])
     edges, heights = found[f"{label}measured"]
     assert edges == approx(EDGES) and heights == approx(np.diff(BELOW[name]) / 0.5)
     assert found[f"{label}theory"] == curve(EDGES[1:] - 0.25, 0.9 * heights)
@@ -69,22 +67,22 @@ def test_densities(picture, name, label):
     assert marks == {"energy": {"threshold": 2.6}, "tau": {}}.get(picture, {"the design's K": 3})
 
 
-def test_the_dep_and_the_roc():
-    found, silent, active = drawn(pictures()["dep"]), BELOW["silent"], BELOW["active"]
+def test_the_dep_and_the_roc(pictures):
+    found, silent, active = drawn(pictures["dep"]), BELOW["silent"], BELOW["active"]
     bars = sum_interval(Share(40 - 40 * silent, 40), Share(50 * active, 50))
     assert found["measured"] == approx(np.array([EDGES, 1 - silent + active, *bars])[:, ::2])
     assert found["theory"] == curve(EDGES, 1 - 0.9 * (silent - active))
     assert (found["1 − ε"][1, 0], found["threshold"][0, 0]) == approx((0.93, 2.6))
-    assert pictures()["dep"].caption.endswith("beforehand.")
-    found = drawn(pictures()["roc"])
+    assert pictures["dep"].caption.endswith("beforehand.")
+    found = drawn(pictures["roc"])
     assert found["guessing"] == curve([0, 1], [0, 1])
     assert found["covert limit"] == curve([0, 0.93], [0.07, 1])
     assert found["measured"] == curve(1 - silent, 1 - active)
     assert found["theory"] == curve(1 - EXPECTED["silent"], 1 - EXPECTED["active"])
 
 
-def test_the_throughput():
-    found, connected = drawn(pictures()["throughput"]), 1 - BELOW["capacity"]
+def test_the_throughput(pictures):
+    found, connected = drawn(pictures["throughput"]), 1 - BELOW["capacity"]
     wanted = EDGES * np.array([np.ones(5), connected, *Share(50 * connected, 50).interval()])
     assert found["measured"] == approx(wanted[:, ::2])
     assert found["theory"] == curve(EDGES, EDGES * (1 - EXPECTED["capacity"]))

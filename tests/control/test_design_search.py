@@ -174,4 +174,11 @@ def test_a_measured_dep_does_not_outweigh_a_theory_that_denies_it():
     trial = _Trial(segment, {"value": 0.97, "low": 0.95, "high": 0.99}, 0.5, 0.1, 1, 100)
     design = search._concluded(trial, 1).design
     assert (design.covert, design.confirmed) == (False, None)
+    assert design.warden == "an energy detector, on one slot"
     assert design.dep == approx(segment.prediction.theory["least_dep"])
+
+
+@pytest.mark.parametrize("power", [0.02, 1.9])
+def test_a_trial_far_from_the_target_stops_early(power):
+    search, _ = search_for(users=9, scheme="random", epsilon=0.05)
+    assert search._trial(1, power, 0.6, 0.2).slots < search._expected_slots / 3
