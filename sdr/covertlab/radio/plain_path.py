@@ -61,7 +61,7 @@ class PlainPath:
     def independent_samples(self, levels: Levels, samples: int) -> float:
         """How many white samples would give Willie's energy its spread when Alice is silent."""
         power = levels.silent[WILLIE] * self.unit(levels)
-        return power**2 / self._variance(power - self.noise, samples)
+        return float(power**2 / self._variance(power - self.noise, samples))
 
     def leak_to_spectrum(self, levels: Levels, samples: int) -> float:
         """Alice's crosstalk beside the band, in standard deviations of a slot's noise there."""

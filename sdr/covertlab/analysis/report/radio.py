@@ -113,7 +113,7 @@ def path_alerts(extra: Mapping[str, Any]) -> list[str]:
         "than N. The theory here allows for that, but a warden who filters them out does better."
     )
     too_few = cable["independent_samples"] < _AMPLE_SHARE * cable["slot_samples"]
-    return [leak] * (cable["leak_to_spectrum"] > _HARMLESS_LEAK) + [few] * too_few
+    return [leak] * bool(cable["leak_to_spectrum"] > _HARMLESS_LEAK) + [few] * bool(too_few)
 
 
 def faults(extra: Mapping[str, Any]) -> str:
