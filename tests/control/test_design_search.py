@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from covertlab import InfeasibleError
-from covertlab.control import measured_design
+from covertlab.control import measured_design, simulation
 from covertlab.control.measured_design import _between, _Candidate, _has_peaked, _Search, _Trial
 from covertlab.models.resolve import resolve
 from covertlab.scenario.loading import load_scenario
@@ -182,3 +182,14 @@ def test_a_measured_dep_does_not_outweigh_a_theory_that_denies_it():
 def test_a_trial_far_from_the_target_stops_early(power):
     search, _ = search_for(users=9, scheme="random", epsilon=0.05)
     assert search._trial(1, power, 0.6, 0.2).slots < search._expected_slots / 3
+
+
+def test_a_trial_near_the_target_goes_on_to_its_precision(monkeypatch):
+    monkeypatch.setattr(simulation, "batch_slots", lambda *_: 500)
+    search, _ = search_for(users=9, scheme="random", epsilon=0.1)
+    dep = search._trial(1, 0.52, 0.8, 0.1).dep
+    assert 0.9 * 0.0025 < (dep["high"] - dep["low"]) / 2 <= 0.0025
+
+
+def test_an_interval_that_just_reaches_the_constraint_needs_no_more_cover():
+    assert scripted([0.802, 0.802], alice_power=1)[:, 0].tolist() == [10, 10]

@@ -44,7 +44,7 @@ class Trials:
     log: Path
 
     def of(self, mutant: Mutant, passed: list[str]) -> Outcome:
-        """`passed` are the tests that this mutant is known to pass."""
+        """`passed` are the tests that are known not to kill this mutant."""
         reaching = [test for test in self.tests if test.reaches(mutant)]
         # A function that no test runs may still run on import, to fill a table.
         tests = reaching or [test for test in self.tests if mutant.path in test.lines]
@@ -57,6 +57,8 @@ class Trials:
         untried = sorted((test for test in tests if test.key not in passed), key=turn)
         with workspace.planted(self.copy, mutant):
             found = self._run(untried, self.budget)
+        if found.status == "stalled":  # A retry goes on with the other tests.
+            passed = [*passed, found.test]
         status = found.status if reaching or found.killed else "reached by no test"
         return Outcome(status, found.test, passed + found.passed)
 
