@@ -105,8 +105,7 @@ def test_a_pace_is_kept_and_does_not_race_after_a_stall(clock):
 
     def seconds_until(slot):
         start = clock.now
-        while made.plan(slot, 1) is None:
-            assert clock.now < start + 9
+        assert any(made.plan(slot, 1) for _ in range(40))
         return clock.now - start
 
     assert seconds_until(0) == 0 and made.plan(1, 1) is None and clock.now == approx(50.05)

@@ -5,8 +5,9 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from covertlab.theory import laws
+from covertlab.theory import Link, laws
 from covertlab.theory.bob import Reception
+from covertlab.theory.channels import NearWillieModel
 from covertlab.theory.fdma import ergodic_rate
 from covertlab.theory.inversion import _cubic
 from covertlab.theory.willie import Hypotheses
@@ -48,3 +49,11 @@ def test_a_broad_valley_does_not_crowd_out_a_deeper_one_between_landmarks():
     marks = np.arange(41.0)
     silent, active = laws.Law(lambda x: 0.5 + 0 * x, marks), laws.Law(lambda x: 0.5 - gap(x), marks)
     assert Hypotheses(silent, active).best() == approx((30.45, 0.895), abs=1e-3)
+
+
+def test_a_willie_at_bobs_own_place_sees_bobs_interference():
+    link = Link(users=9, max_power=2.0, gain_bob=0.8, gain_willie=0.8, noise_willie=1.7)
+    model, x = NearWillieModel(link, 1.0), np.linspace(0.1, 4, 9)
+    assert model.at_willie(3, 0.4).silent.cdf(x + 1.7) == approx(
+        model.interference(3).cdf(x), abs=1e-5
+    )

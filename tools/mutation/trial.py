@@ -46,8 +46,8 @@ class Trials:
     def of(self, mutant: Mutant, passed: list[str]) -> Outcome:
         """`passed` are the tests that are known not to kill this mutant."""
         reaching = [test for test in self.tests if test.reaches(mutant)]
-        # A function that no test runs may still run on import, to fill a table.
-        tests = reaching or [test for test in self.tests if mutant.path in test.lines]
+        # What no test runs may still run on import: a default, or a function that fills a table.
+        tests = reaching or [test for test in self.tests if mutant.path in test.lines] or self.tests
         package = f"tests/{Path(mutant.path).parent.name}/"
 
         def turn(test: Surveyed) -> tuple[int, bool, str, float]:

@@ -29,7 +29,11 @@ class StandIn(Covariance):
 def load_for_data(source: ScenarioSource, keys: Mapping[str, Any]) -> Scenario:
     """A run with several antennas must name its detector. A data set need not."""
     rest = {key: value for key, value in keys.items() if full_key(key) != "willie.antennas"}
-    if len(rest) < len(keys) and load_scenario(source, rest).willie.detector == "energy":
+    try:
+        unnamed = len(rest) < len(keys) and load_scenario(source, rest).willie.detector == "energy"
+    except InputError:  # A detector that needs the antennas, or a fault that is named below.
+        unnamed = False
+    if unnamed:
         several = load_scenario(source, {**keys, "willie.detector": f"{__name__}:StandIn"})
         if several.willie.antennas > 1:
             return several
