@@ -103,3 +103,18 @@ def test_plain_noise_is_seldom_in_doubt(window, windows):
         scores = normal_scores(ratios, width)
         told += hides_gaps(scores) or bool(raised_start(scores, np.log(ratios), (width,)))
     assert told <= 3
+
+
+def test_noise_whose_tail_meets_a_busy_signal_is_found(detect):
+    on = AT % 10 > 0
+    decisions = detect.windows(write("a.cf32", capture(np.where(on, 2.8, 1))), *FLAGS)["decision"]
+    assert decisions[on].mean() > 0.95
+    assert decisions[~on].sum() <= 2
+
+
+def test_a_law_of_several_frequencies_serves_none_of_them():
+    energies = np.random.default_rng(0).gamma(1024, 1 / 1024, 45)
+    energies[5:17] *= 1.35
+    broad = NoiseLaw(1.1, 0.4)
+    floor = follow_floor(Series(np.arange(45.0), energies, 1024), 1e-3, broad, 2.7)
+    assert (energies > floor.threshold).nonzero()[0].tolist() == list(range(5, 17))

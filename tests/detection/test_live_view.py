@@ -90,3 +90,8 @@ def test_pace_holds_nothing_back_and_changes_no_result(detect, shown, monkeypatc
 def test_a_list_with_no_bursts_has_its_heading(detect):
     name = write("a.cf32", noise(9000))
     assert detect.output(name, "--threshold", 1, "--csv").out.startswith("start,samples")
+
+
+def test_a_small_step_just_before_a_pipes_chunk_ends_is_told_once(detect):
+    summary = through_a_pipe(detect, capture(np.where(np.arange(1500) > 1000, 1.26, 1)))
+    assert ["step up" in line for line in summary["warnings"]] == [True]

@@ -94,7 +94,7 @@ class FloorTracker:
         self._due, self._was_steady = patience.first, False
         self._show, self._shown_to = show, -1
         self._latest = self._steady(np.zeros(1))
-        self._is_finished = False
+        self._is_finished, self._last_step = False, -np.inf
         self.remarks = FloorRemarks(capture, setting, self._share, self._tunings_at)
         self.noise: NoiseThreshold | None = setting.noise
 
@@ -252,7 +252,14 @@ class FloorTracker:
         if not done[series.settled :].any():
             return
         since = series.times[series.settled] - 1
-        self.remarks.hear([doubt for doubt in floor.doubts if since <= doubt.begin < until])
+        for doubt in floor.doubts:
+            earliest = since
+            if doubt.taken_for == "step" and self._patience.is_live:
+                # A small step may show only after its first windows were decided.
+                earliest = min(since, max(since - _LIVE_STRIDE, self._last_step + _LIVE_MARGIN))
+            if earliest <= doubt.begin < until:
+                self.remarks.hear([doubt])
+                self._last_step = doubt.begin if doubt.taken_for == "step" else self._last_step
         quiet = done & floor.quiet(series.energies)
         fresh = quiet & (np.arange(done.size) >= series.settled)
         self._histories[tuning].extend(series.times[fresh], series.energies[fresh])

@@ -118,6 +118,9 @@ def is_steady(series: Series, law: NoiseLaw) -> bool:
     if min(quiet[:end].mean(), quiet[-end:].mean()) < quiet.mean() / 3:
         return False
     scores = (series.energies[quiet] - law.mean) / max(law.spread, law.step)
+    # A law that was fitted to several frequencies' floors is too broad for any one of them.
+    if not law.step and scores.size >= _LEAST_WINDOWS and np.median(np.abs(np.diff(scores))) < 0.4:
+        return False
     if float(np.mean(scores[1:] * scores[:-1]) if scores.size > 1 else 0) > (
         0.15 + 5 / math.sqrt(scores.size)
     ):

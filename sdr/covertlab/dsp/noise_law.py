@@ -136,12 +136,19 @@ def quietest_noise(energies: Array, false_alarm: float, parts: float = 1) -> Noi
             top < usual.noise_power
             and max(MIN_WINDOWS / 2, LEAST_NOISE * energies.size) <= quiet.size
             and apart >= _LEAST_GAPS
-            # The lower tail of one broad law would go on rising past the threshold.
-            and np.count_nonzero(energies <= 2 * top - law.mean) < 1.5 * quiet.size
+            and _stands_clear(energies, law, top)
             and distance(energies[quiet], law) < 0.05 + 1.6 / math.sqrt(quiet.size)
         ):
             return law.of_parts(1 / parts).record(false_alarm, quiet.size, "robust")
     return usual
+
+
+def _stands_clear(energies: Array, law: NoiseLaw, top: float) -> bool:
+    """The lower tail of one broad law would go on rising up to the threshold `top`, and past it."""
+    if np.count_nonzero(energies <= 2 * top - law.mean) < 1.5 * np.count_nonzero(energies <= top):
+        return True
+    peak, valley = (np.count_nonzero(abs(energies - at) < law.spread) for at in (law.mean, top))
+    return bool(valley < 0.6 * peak - 2 * math.sqrt(peak))
 
 
 def widened(
