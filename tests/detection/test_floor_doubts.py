@@ -31,10 +31,10 @@ def test_a_weak_signal_that_seldom_pauses_gets_a_warning(detect, period, power):
 
 
 def test_so_does_one_on_a_single_frequency(detect):
-    powers = np.where(AT < 1600, 1, np.where(AT % 20, 6.0, 2.6))
+    powers = np.where(AT < 1000, 1, np.where(AT % 20, 4.0, 1.9))
     captures = [
         {"sample_start": 0, "frequency": 1e8},
-        {"sample_start": 1600 * WINDOW, "frequency": 2e8},
+        {"sample_start": 1000 * WINDOW, "frequency": 2e8},
     ]
     meta = write_sigmf("a", stored(capture(powers), "cf32_le"), captures=captures)
     assert doubts(detect(meta, *FLAGS))
@@ -55,7 +55,7 @@ def test_a_short_level_at_an_end_gets_a_warning(detect, windows, power, at_end):
 
 
 def test_a_step_in_a_busy_channel_gets_a_warning(detect):
-    powers = np.where(AT % 20 >= 2, 4.0, 1) * np.where(AT > 1880, 2.2, 1)
+    powers = np.where(AT % 20 >= 2, 6.0, 1) * np.where(AT > 1750, 1.6, 1)
     assert doubts(detect(write("a.cf32", capture(powers)), *FLAGS))
 
 
@@ -118,3 +118,9 @@ def test_a_law_of_several_frequencies_serves_none_of_them():
     broad = NoiseLaw(1.1, 0.4)
     floor = follow_floor(Series(np.arange(45.0), energies, 1024), 1e-3, broad, 2.7)
     assert (energies > floor.threshold).nonzero()[0].tolist() == list(range(5, 17))
+
+
+def test_short_plain_noise_gets_no_law_that_is_far_too_narrow():
+    for energies in np.random.default_rng(0).gamma(256, 1 / 256, (400, 120)):
+        fitted = widened(threshold_from_mixture(energies, 1e-3), energies, 1e-3, 1, 256)
+        assert np.count_nonzero(energies > fitted.threshold) <= 6

@@ -158,13 +158,13 @@ def widened(
     noise of `white` independent samples can be. It is then made again, from that noise's spread.
     """
     law = NoiseLaw.of(noise).of_parts(parts)
-    if law.effective_samples < 1.5 * white:
+    if law.effective_samples < 1.4 * white:
         return noise
     centre, width, count = gamma_fit(energies / law.mean, white**-0.5)
     wider = NoiseLaw(centre * law.mean, centre * width * law.mean)
     quiet = energies[energies <= wider.threshold(1e-3)]
     if (
-        quiet.size > 1.1 * np.count_nonzero(energies <= law.threshold(1e-3))
+        quiet.size > 2 + 1.02 * np.count_nonzero(energies <= law.threshold(1e-3))
         and 0.5 * white < wider.effective_samples < law.effective_samples
         and distance(quiet, wider) < 1.2 / math.sqrt(quiet.size)
     ):
