@@ -40,7 +40,7 @@ def test_a_file_past_the_limit_is_refused(tmp_path):
         ("[" * 100_000, "nested deeper"),
         ("[" * (MAX_NESTING + 1) + "]" * (MAX_NESTING + 1), "nested deeper"),
         ('[{"a": 1},\n{"a": 2,\n"A": 3}]', "file, line 3: the key 'A' is given twice"),
-        ('{\n"a": 1,\n}', "file, line 3: not valid JSON"),
+        ('{\n"a": 1,\n"b" 2}', "file, line 3: not valid JSON"),
         ("9" * 5000, "too many digits"),
         (" ", "empty"),
     ],

@@ -12,6 +12,7 @@ THEORY = {"dep": 0.92, "false_alarm": 0.32, "miss": 0.6, "connection": 0.8, "thr
 THEORY |= {"errors": {}, "least_dep": 0.92}
 NO_THEORY = dict.fromkeys(THEORY) | {"errors": {}}
 SEGMENT = {"epsilon": 0.1, "memory_slots": 0, "training_spread": {}, "threshold_from": "theory"}
+SEGMENT |= {"warden": "the run's own"}
 SEGMENT |= {"theory": THEORY, "design": {"covert": True, "dep": 0.93, "warden": "W"}}
 STRICT = stats.norm.isf(1e-3 / 6 / 2)  # Five figures and the users' rates share one in a thousand.
 

@@ -161,7 +161,8 @@ class PilotModel(TransformModel):
         widths = np.diff(edges)[:, None]
         h = edges[:-1, None] + widths * _PAIR[0]
         on = 2 * h * widths * _PAIR[1] * _rice_cdf(limit, h, own)
-        under = _rice_cdf(level, h, bobs)
+        # Some releases of SciPy round to just above 1, which would make a mass negative.
+        under = np.minimum(_rice_cdf(level, h, bobs), 1.0)
         near = np.exp(-(((h - centre) / blur) ** 2)) * special.i0e(2 * h * centre / blur**2)
         masses = [
             on * np.exp(-h * h) * under / -np.expm1(-kth),
