@@ -25,7 +25,7 @@ NOT_FOR_COMPANION = {
     *("Block", "PlannedBlock", "Channel", "Scorer"),
     *("Channeliser", "Framer", "KeyedModulator", "MessageReceiver"),
     *("SpreadTransmitter", "SpreadReceiver"),
-    *("Feed", "Tap"),
+    *("QueueSource", "Tap"),
 }
 
 

@@ -33,7 +33,7 @@ def test_the_design_keeps_the_promise_over_the_window_and_prints_it():
     one_slots = ["--cooperators", 16, "--alice-power", 0.4921, "--set", "link.window=578"]
     printed = cli("design", *one_slots).stdout
     assert re.search(r"Window.* 578\n.*Activity.* 0.5\n", printed)
-    assert "NOT covert against an energy detector, on windows of 578 slots" in printed
+    assert re.search("NOT covert: .* against an energy detector, on windows of 578 slots", printed)
 
 
 @pytest.mark.parametrize(

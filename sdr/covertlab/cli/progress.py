@@ -3,8 +3,7 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from functools import cache
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from covertlab.cli.output import note
@@ -88,17 +87,24 @@ def counting(things: str) -> Iterator[Callable[[int, int], None]]:
 @contextmanager
 def designing() -> Iterator[Callable[[float, str], None]]:
     """A progress bar for a measured design, which appears with its first (share done, step)."""
-    with ExitStack() as stack:
+    bars: list[Progress] = []
 
-        @cache
-        def started() -> "Progress":
-            bar = progress_bar()
-            bar.add_task("Designing", total=1, detail="")
-            return stack.enter_context(bar)
+    def show(done: float, step: str) -> None:
+        if not bars:
+            bars.append(progress_bar())
+            bars[0].add_task("Designing", total=1, detail="")
+            bars[0].start()
+        bars[0].update(bars[0].task_ids[0], completed=done, detail=step)
 
-        yield lambda done, step: started().update(
-            started().task_ids[0], completed=done, detail=step
-        )
+    try:
+        yield show
+    except BaseException:
+        for bar in bars:  # An error gets its one line, with no bar above it.
+            bar.live.transient = True
+            bar.live.stop()
+        raise
+    for bar in bars:
+        bar.stop()
 
 
 @contextmanager

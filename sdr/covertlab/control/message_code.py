@@ -86,7 +86,7 @@ class MessageCode:
 
 
 def code_for(segment: Segment, message: Message) -> MessageCode:
-    code = _choose_code(segment)
+    code = choose_code(segment)
     if message.frame_count(code.payload_bytes) > MAX_FRAMES:
         most = MAX_FRAMES * code.payload_bytes - message.content_offset
         raise InputError(
@@ -96,7 +96,7 @@ def code_for(segment: Segment, message: Message) -> MessageCode:
     return code
 
 
-def _choose_code(segment: Segment) -> MessageCode:
+def choose_code(segment: Segment) -> MessageCode:
     """The code of the rate that the scenario asks for, or else of the best expected goodput."""
     scenario, sinrs = segment.scenario, _typical_sinrs(segment)
     samples, asked = scenario.run.samples, scenario.message.rate or scenario.link.rate
