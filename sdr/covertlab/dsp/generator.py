@@ -27,6 +27,7 @@ def _has_wide_registers() -> bool:
 # waits for a result. What is left of a slot goes in steps of STEP.
 STEP = 16
 _WIDE = 64 if _has_wide_registers() else 32
+_MANY_STREAMS = 8
 
 _LOW = 0xFFFFFFFF
 # Least-squares fits on Chebyshev nodes, highest power first: -log(1 + f) / f for 1 + f within
@@ -83,12 +84,20 @@ def _interleaved(real: Value, imag: Value) -> Value:
     return real.shuffled(imag, [at // 2 + width * (at % 2) for at in range(2 * width)])
 
 
-def _spans(samples: Value) -> Iterator[tuple[Value, int]]:
-    """Loops over a multiple of STEP samples. Each place and width yielded is a loop's body."""
-    build, wide = samples.build, samples & -_WIDE
-    for start, stop, width in ((samples & 0, wide, _WIDE), (wide, samples, STEP)):
+def _spans(samples: Value, streams: Any = None) -> Iterator[tuple[Value, int]]:
+    """Loops over a multiple of STEP samples. Each place and width yielded is a loop's body.
+
+    The widest pays only over many `streams`, since it has no registers to spare between them.
+    """
+    build, start = samples.build, samples & 0
+    stops = {width: samples & -width for width in (_WIDE // 2, STEP)}
+    if streams is not None:
+        many = build.icmp_signed(">=", streams, I64(_MANY_STREAMS))
+        stops = {_WIDE: Value(build, build.select(many, (samples & -_WIDE).code, I64(0)))} | stops
+    for width, stop in stops.items():
         with cgutils.for_range_slice(build, start.code, stop.code, I64(width)) as (at, _):
             yield Value(build, at), width
+        start = stop
 
 
 def _written(signature: Any, write: Callable[..., Any]) -> Any:
@@ -204,7 +213,7 @@ def write_mixed(
         key: Key, streams: Memory, gains: Memory, span: Any, sums: list[Memory], alice: Any
     ) -> None:
         start, samples, offset = span
-        for at, width in _spans(samples):
+        for at, width in _spans(samples, streams.size):
             mixed = _mixed(key, streams, gains, start + at, width, len(sums))
             if isinstance(alice, list):
                 sent, hers, heard = alice[0].load(at * 2, 2 * width), alice[1], alice[2]
