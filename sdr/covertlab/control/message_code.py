@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.control.plan import Segment
 from covertlab.control.planner import Planner
+from covertlab.control.segment import Segment
 from covertlab.dsp.framing import MAX_FRAMES, OVERHEAD_BYTES, Message, unseal
 from covertlab.dsp.keying import bits_in_slot
 from covertlab.dsp.list_decoder import decode_list

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.control.segment import Segment as Segment
+from covertlab.control.segment import Segment
 from covertlab.dsp.selection import gain_powers
 
 
