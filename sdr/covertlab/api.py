@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 from covertlab.analysis import wording
-from covertlab.analysis.design import Design, make_blueprint
+from covertlab.analysis.design import Design
 from covertlab.analysis.report import message as message_report
 from covertlab.analysis.results import Summary
 from covertlab.analysis.summary import assess_folder, summarise_folder
 from covertlab.arrays import Array
+from covertlab.control.designing import design_of
 from covertlab.errors import InputError
-from covertlab.models.resolve import resolve
 from covertlab.models.user_code import register
 from covertlab.models.wardens.learned import is_classifier
 from covertlab.records.folder import RunFolder
@@ -91,12 +91,7 @@ def scenario_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
 
 def design(scenario: ScenarioSource = None, /, **keys: Any) -> Design:
     """The best design for a scenario file, a ready-made name or the defaults, changed by `keys`."""
-    loaded = load_scenario(scenario, scenario_keys(keys))
-    if loaded.link.model != "measured" and not loaded.message.enabled:
-        return make_blueprint(loaded, resolve(loaded)).design
-    from covertlab.control.forecast import design_with_forecast
-
-    return design_with_forecast(loaded, resolve(loaded), None)
+    return design_of(load_scenario(scenario, scenario_keys(keys)))
 
 
 def run(

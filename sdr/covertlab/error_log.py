@@ -2,7 +2,6 @@
 
 import hashlib
 import platform
-import sys
 import tempfile
 import time
 import traceback
@@ -13,7 +12,6 @@ from pathlib import Path
 from covertlab.errors import CovertlabError
 from covertlab.surroundings import state_folder
 
-_PACKAGES = ("numpy", "scipy", "numba", "matplotlib", "pydantic")
 # The folder that results last went to, if any, for the same line to name.
 folders_written: deque[Path] = deque(maxlen=1)
 
@@ -36,11 +34,8 @@ def mention_of_log(error: BaseException | None) -> str:
 
 
 def _circumstances() -> str:
-    from importlib import metadata
+    from covertlab.release import versions
 
-    loaded = [name for name in _PACKAGES if name in sys.modules]
-    versions = [f"{name} {getattr(sys.modules[name], '__version__', '?')}" for name in loaded]
-    with suppress(metadata.PackageNotFoundError):
-        versions.insert(0, f"covertlab {metadata.version('covertlab')}")
-    system = f"Python {platform.python_version()} on {platform.platform()}"
-    return "\n".join([time.strftime("%Y-%m-%d %H:%M:%S"), system, ", ".join(versions)])
+    found = versions("matplotlib", "pydantic").items()
+    listed = ", ".join(f"{name} {version}" for name, version in found if version)
+    return "\n".join([time.strftime("%Y-%m-%d %H:%M:%S"), platform.platform(), listed])

@@ -1,4 +1,4 @@
-"""The exceptions that covertlab raises on purpose."""
+"""The exceptions that covertlab raises on purpose, and the words for any exception."""
 
 
 class CovertlabError(Exception):
@@ -11,3 +11,9 @@ class InputError(CovertlabError, ValueError):
 
 class InfeasibleError(InputError):
     """The values are each valid, but no design meets them all."""
+
+
+def describe_error(error: BaseException) -> str:
+    """One line. An error that covertlab did not raise on purpose is named by its type."""
+    known = isinstance(error, CovertlabError)
+    return str(error) if known else f"{type(error).__name__}: {error}"

@@ -40,3 +40,4 @@ WATCH = Format("watch", 1)
 FIRST_LIGHT = Format("first-light", 1)
 DETECTION = Format("detection", 1)
 REPRODUCTION = Format("reproduction", 1)
+FDMA_RESULTS_VERSION = 1  # Of `extras.fdma` in a run

@@ -6,6 +6,7 @@ from pytest import approx
 
 from covertlab import InputError
 from covertlab.analysis.report import fdma, message, nodes, radio, recording
+from covertlab.analysis.report.lone_willie import lone_willie_rows
 
 SETTINGS = {"device": "D", "serial": "S", "sample_rate": 2.5e6}
 SETTINGS |= {"rx_frequency": 915e6, "rx_gain": 20, "rx_antenna": "RX2"}
@@ -60,9 +61,9 @@ def test_nodes_have_rows_for_each_radio_and_each_path():
 
 def test_a_willie_on_his_own():
     summary = {"radio": RADIO, "noise": None, "slots": 900, "invalid_slots": 40, "detections": 7}
-    assert "still being measured" in radio.lone_willie_rows(summary)[-1][1]
+    assert "still being measured" in lone_willie_rows(summary)[-1][1]
     summary |= {"noise": {"noise_power": 1e-6, "threshold": 2e-6, "windows": 50}}
-    assert values(radio.lone_willie_rows(summary | {"false_alarm": 0.01}))[-4:] == [
+    assert values(lone_willie_rows(summary | {"false_alarm": 0.01}))[-4:] == [
         *("-60.00 dBFS, from 50 windows", "-56.99 dBFS, for 0.01 false alarms"),
         *("7 in 860 windows", "40"),
     ]

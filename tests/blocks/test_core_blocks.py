@@ -9,7 +9,7 @@ from covertlab.blocks.users import Users
 from covertlab.control.session import Session
 from covertlab.dsp.gaussian import Purpose, gaussian
 from covertlab.dsp.selection import gain_powers
-from covertlab.engines.flowgraph import received_signals
+from covertlab.engines.channel import add_channel
 from covertlab.engines.graph import Graph
 from covertlab.scenario.loading import load_scenario
 
@@ -31,7 +31,7 @@ def capture(graph, session, streams, items, width=1):
 def received(slots, **keys):
     session = session_of(**keys)
     graph = Graph(session.fail)
-    signals = received_signals(graph, session)
+    signals = add_channel(graph, session)
     samples = session.controller.samples
     streams = capture(
         graph, session, [signals.bob, signals.reference, *signals.willie], slots * samples

@@ -12,8 +12,9 @@ from covertlab import CovertlabError, InputError
 from covertlab.control import broadcast, controller, session
 from covertlab.control.commands import obey
 from covertlab.control.controller import Controller, prepared
-from covertlab.control.session import Session, resolved
+from covertlab.control.session import Session
 from covertlab.models.resolve import resolve
+from covertlab.scenario.defaults import resolved
 from covertlab.scenario.loading import load_scenario
 from helpers import LEVELS
 

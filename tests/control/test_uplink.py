@@ -1,14 +1,14 @@
 """The users' own traffic under FDMA, and the account of their rates."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from pytest import approx
 from scipy import stats
 
 from covertlab import InputError
-from covertlab.control.uplink import RateAccount, bands_of, own_signals, shorten_batches
+from covertlab.control.controller import Controller
+from covertlab.control.uplink import RateAccount, bands_of, fdma_needs, own_signals
+from covertlab.scenario.defaults import resolved
 from covertlab.scenario.loading import load_scenario
 from covertlab.theory.fdma import ergodic_rate
 
@@ -44,9 +44,10 @@ def test_only_the_recorded_slots_are_counted():
 
 
 def test_batches_only_get_shorter():
+    controller = Controller(resolved(SCENARIO, "waveform"))
     for before, after in ((1, 1), (10**9, bands_of(SCENARIO).batch_slots(16))):
-        controller = SimpleNamespace(scenario=SCENARIO, samples=16, batch_slots=before)
-        shorten_batches(controller)
+        controller.batch_slots = before
+        controller.meet(fdma_needs(SCENARIO))
         assert controller.batch_slots == after
     with pytest.raises(InputError, match=r"fdma\.enabled"):
         bands_of(load_scenario())

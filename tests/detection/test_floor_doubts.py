@@ -5,7 +5,8 @@ import pytest
 
 from captures import noise, stored, write, write_sigmf
 from covertlab.dsp.false_alarm import threshold_from_mixture
-from covertlab.dsp.noise_floor import Series, follow_floor
+from covertlab.dsp.floor_series import Series
+from covertlab.dsp.noise_floor import follow_floor
 from covertlab.dsp.noise_law import NoiseLaw, widened
 from covertlab.dsp.second_look import hides_gaps, normal_scores, raised_start
 

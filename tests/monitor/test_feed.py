@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from covertlab.analysis.summary import assess_folder
 from covertlab.errors import InputError
 from covertlab.monitor.curves import plots_of
-from covertlab.monitor.feed import LiveFeed, Reception
+from covertlab.monitor.feed import FeedState, LiveFeed
 from covertlab.monitor.messages import Segment
 from covertlab.monitor.reading import read
 from covertlab.monitor.replay import ReplayFeed
@@ -149,7 +149,7 @@ def test_the_summary_makes_up_for_a_lost_last_run_message(tape):
 
 
 def test_silence_or_a_standstill_never_reads_as_live(tape):
-    view, here = watched(tape[1][:3]), Reception("here")
+    view, here = watched(tape[1][:3]), FeedState("here")
     assert read(view, here).state == "live"
     assert read(replace(view, heard=view.heard - 3), here).state == "dead"
     assert read(view, replace(here, is_gone=True)).state == "dead"
@@ -173,7 +173,7 @@ def test_the_plots_and_figures_are_the_records(tape):
         edges = drawn["x"][::2]
         density = np.histogram(energy, edges)[0] / energy.size / np.diff(edges)
         assert drawn["y"][1:-1:2] == pytest.approx(density)
-    reading = read(view, Reception("here"))
+    reading = read(view, FeedState("here"))
     figures = {figure.label: figure.value for figure in reading.figures}
     assert figures["Bob's SINR"] == f"{10 * np.log10(rows['sinr'][on].mean()):.2f} dB"
     assert (reading.verdict, figures["Cooperators"]) == ("violated", "0")
@@ -190,7 +190,7 @@ def test_a_score_is_held_against_its_own_threshold_and_absent_theory_is_said(tap
     assert set(plots["trace"].sources["silent"]["y"]) == {0.25}
     assert set(plots["trace"].sources["threshold"]["y"]) == {0.5}
     assert np.isnan(plots["energy"].sources["threshold"]["x"]).all()
-    assert "measured only" in read(view, Reception("here")).figures[0].detail
+    assert "measured only" in read(view, FeedState("here")).figures[0].detail
 
 
 def test_what_is_kept_stops_growing(tape):
@@ -225,7 +225,7 @@ def test_a_damaged_field_is_refused_or_shown_without_error(tape, data):
         except ValueError:
             assert watch.view is before
         assert to_json(plots_of(watch.view, False))
-        assert frame(watch.view, Reception("here")).plain
+        assert frame(watch.view, FeedState("here")).plain
 
 
 def test_a_replay_ends_with_the_folders_totals_and_can_start_again(tape):

@@ -31,7 +31,7 @@ def the_complaint(stderr):
     [
         "covertlab.control.session.score",
         "covertlab.analysis.report.run_report.write_report",
-        "covertlab.cli.results.print_summary",
+        "covertlab.cli.conclusion.print_summary",
     ],
 )
 def test_in_a_run(part, monkeypatch, capfd, tmp_path):

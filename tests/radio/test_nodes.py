@@ -215,7 +215,7 @@ def test_a_second_node_in_a_role_or_another_release_is_turned_away(monkeypatch):
             older.connect(controller.endpoint)
             older.send(b"not JSON")
             older.send_json({"kind": "beat", "role": "bob", "release": "0.0.1"})
-            assert f"is covertlab {link.RELEASE}" in older.recv_json()["error"]
+            assert f"is covertlab {link.VERSION}" in older.recv_json()["error"]
         assert controller.joined == ["alice"]
     finally:
         for role in controller.joined:

@@ -15,8 +15,8 @@ from covertlab.theory.baselines import FixedTauModel, RandomModel
 from covertlab.theory.channels import NearWillieModel, RicianModel
 from covertlab.theory.inversion import from_laplace
 from covertlab.theory.laws import Law, NotConverged
-from covertlab.theory.models import least_integer
 from covertlab.theory.pilots import Estimation, PilotModel
+from covertlab.theory.search import least_integer
 from covertlab.theory.transforms import Transform, TransformModel, exponentials
 from covertlab.theory.unequal import UnequalModel
 from covertlab.theory.willie import Hypotheses

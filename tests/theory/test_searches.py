@@ -16,10 +16,11 @@ from covertlab.theory.channels import NearWillieModel, RicianModel
 from covertlab.theory.nakagami import NakagamiModel
 from covertlab.theory.optimiser import _highest, best_design
 from covertlab.theory.pilots import Estimation, PilotModel
+from covertlab.theory.search import largest_within
 from covertlab.theory.selection import Selection
 from covertlab.theory.shortest_window import Load, Search, Sending
 from covertlab.theory.unequal import _chosen_sum, _sparing
-from covertlab.theory.window_model import WindowModel, largest_within
+from covertlab.theory.window_model import WindowModel
 from helpers import LEVELS
 
 LINK = Link(users=90, epsilon=0.08, **LEVELS)

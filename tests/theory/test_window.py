@@ -72,7 +72,7 @@ def test_drawn_windows_whose_design_changes_give_the_theory():
         shape = (2, windows, slots)
         alice = rng.exponential(power, shape) * (rng.random(shape) < [[[0]], [[0.3]]])
         energy = (rng.gamma(k, size=shape) + alice + 1) * rng.gamma(64, 1 / 64, shape)
-        sums += seen.weigh(energy).sum(2)
+        sums += seen.log_ratios[np.searchsorted(seen.edges, energy)].sum(2)
     measured = (sums[0] > 0).mean() + (sums[1] <= 0).mean()
     assert measured == pytest.approx(least_dep(stretches), abs=3.3 * np.sqrt(0.5 / windows))
 

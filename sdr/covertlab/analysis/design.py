@@ -223,7 +223,7 @@ def _size(
 ) -> tuple[int | None, int, float]:
     """K_min, K and P_a."""
     asked, cover = setting.scenario.link, models.cover
-    fixed = asked.cooperators if (own := cover.count_for(setting)) is None else own
+    fixed = models.fixed_cooperators(setting)
     if fixed == 0 and isinstance(sizing, SteadyModel):  # There, Willie's noise hides her.
         return None, 0, asked.alice_power or model.largest_power(0)
     k, power = best_design(

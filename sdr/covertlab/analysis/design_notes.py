@@ -19,7 +19,7 @@ def voiding_notes(
         reasons.append(
             "This combination of options has no theory, so its results are measured only."
         )
-    elif scenario.willie.has_score and not warden_has_theory:
+    elif not models.warden.on_energy and not warden_has_theory:
         reasons.append(
             f"The design is made against an energy detector. The DEP of {models.warden.label} "
             "is measured only."

@@ -6,7 +6,6 @@ from covertlab.arrays import Array
 from covertlab.blocks.base import PlannedBlock
 from covertlab.control.controller import Controller
 from covertlab.control.plan import Plan
-from covertlab.dsp.gaussian import Purpose
 from covertlab.dsp.mixing import fill_alice
 
 
@@ -24,4 +23,4 @@ class Alice(PlannedBlock):
         if inputs:
             np.multiply(inputs[0], amplitudes.astype(np.float32)[:, None], out=outputs[0])
         else:
-            fill_alice(self.controller.seed, int(Purpose.ALICE), plan.first, amplitudes, outputs[0])
+            fill_alice(self.controller.seed, plan.first, amplitudes, outputs[0])

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from covertlab.analysis.report.fdma import VERSION
 from covertlab.arrays import Array
 from covertlab.blocks.base import PlannedBlock
 from covertlab.blocks.channeliser import Channeliser, sound
@@ -15,6 +14,7 @@ from covertlab.control.plan import Plan
 from covertlab.control.session import Session
 from covertlab.control.uplink import RateAccount, bands_of, own_signals
 from covertlab.dsp.fading import BOB
+from covertlab.formats import FDMA_RESULTS_VERSION
 from covertlab.theory.fdma import crosstalk
 
 _BINS_IN_CHANNEL = 8
@@ -100,7 +100,7 @@ def _layout_and_filters(session: Session) -> dict[str, Any]:
         return {"measured": 10 * math.log10(measured), "theory": 10 * math.log10(theory)}
 
     return {
-        "version": VERSION,
+        "version": FDMA_RESULTS_VERSION,
         "users_on_air": bands.users,
         "channels": bands.channels,
         "interpolation": bands.interpolation,

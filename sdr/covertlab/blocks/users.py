@@ -6,6 +6,7 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.blocks.base import PlannedBlock
+from covertlab.control.batching import Needs
 from covertlab.control.controller import Controller
 from covertlab.control.plan import Plan
 from covertlab.dsp.mixing import fill_lanes
@@ -28,7 +29,7 @@ class Users(PlannedBlock):
                 f"{controller.lanes} lanes × {controller.samples} samples; use run.fused = true"
             )
         super().__init__("cooperative users", controller, [], [(np.complex64, controller.lanes)])
-        controller.uses_lanes = True
+        controller.meet(Needs(lanes=controller.lanes))
 
     def follow(self, plan: Plan, inputs: list[Array], outputs: list[Array]) -> None:
         links, lanes = plan.links, self.controller.lanes

@@ -25,8 +25,8 @@ def command(
     """Measure a radio in loopback: noise floor, loop gain, delay, DC and distortion."""
     from covertlab.analysis.report.radio import calibration_rows, settings_rows
     from covertlab.control.controller import Controller
-    from covertlab.control.session import resolved
     from covertlab.engines.availability import choose_engine
+    from covertlab.scenario.defaults import resolved
     from covertlab.scenario.loading import load_scenario
 
     scenario = load_scenario(source, overrides)

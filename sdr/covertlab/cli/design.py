@@ -12,20 +12,12 @@ from covertlab.text import printable
 def command(source: str | None, overrides: dict[str, Any], as_json: Json = False) -> None:
     """Design a covert link, and say what it achieves."""
     from covertlab.analysis import wording
-    from covertlab.analysis.design import make_blueprint
-    from covertlab.models.resolve import resolve
+    from covertlab.control.designing import design_of
     from covertlab.scenario.loading import load_scenario
 
     scenario = load_scenario(source, overrides)
     with stdout_to_stderr(), designing() as progress:
-        models = resolve(scenario)
-        if scenario.link.model == "measured" or scenario.message.enabled:
-            from covertlab.control.forecast import design_with_forecast
-
-            asked_about = "message.file" in overrides
-            design = design_with_forecast(scenario, models, progress, asked_about).record()
-        else:
-            design = make_blueprint(scenario, models).design.record()
+        design = design_of(scenario, progress, refuses="message.file" in overrides).record()
     if as_json:
         print_json(design)
         return

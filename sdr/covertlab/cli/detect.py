@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from covertlab.cli.options import Json, Publish
+from covertlab.cli.options import Json, Publish, endpoint_or_none
 from covertlab.cli.output import complain, note, print_json, print_table, stdout_to_stderr
 from covertlab.cli.progress import progress_bar, terminable
 from covertlab.errors import CovertlabError, InputError
@@ -123,7 +123,7 @@ def command(
         capture.notes += [f"in the noise file, {line}" for line in quiet.notes]
         capture.warnings += [f"in the noise file, {line}" for line in quiet.warnings]
         request = replace(request, noise=quiet)
-    endpoint = None if publish == "none" else publish
+    endpoint = endpoint_or_none(publish)
     try:
         summary = _detect(capture, request, out, listed, as_csv, endpoint)
     except BrokenPipeError:

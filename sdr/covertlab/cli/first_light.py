@@ -1,7 +1,6 @@
 """`covertlab first-light`."""
 
 import shlex
-import signal
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,6 +9,7 @@ import typer
 
 from covertlab.cli.options import Json, takes_scenario
 from covertlab.cli.output import complain, note, print_json, stdout_to_stderr
+from covertlab.cli.progress import terminable
 from covertlab.errors import CovertlabError, InputError
 from covertlab.text import printable
 
@@ -43,9 +43,7 @@ def command(
         raise InputError("give --frequency, such as 915MHz; nothing was sent")
     if out is not None:
         refuse_occupied(out)
-    # So that a kill, like Ctrl-C, unwinds through what stops the transmitter.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with stdout_to_stderr():
+    with terminable(), stdout_to_stderr():
         choose_engine(scenario)  # Without GNU Radio, this refuses a radio and gives the cure.
         from covertlab.engines.radio_first_light import FirstLight
 

@@ -1,5 +1,7 @@
 """The `covertlab` command. Command modules import the heavy packages only when they run."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -25,9 +27,9 @@ _USAGE_ERROR = next(kind for kind in typer.BadParameter.__mro__ if kind.__name__
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib import metadata
+        from covertlab.release import VERSION
 
-        print(f"covertlab {metadata.version('covertlab')}")
+        print(f"covertlab {VERSION}")
         raise typer.Exit
 
 
@@ -62,6 +64,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:  # The process is the command's own.
         os.environ.pop("MPLBACKEND", None)  # Figures go to files, which needs no backend.
         threading.excepthook = _thread_failed
+        # Everything is closed by then, and a last collection of numba's objects is slow.
+        atexit.register(gc.freeze)
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
         app = build_app(arguments[:1] if arguments[0] in COMMANDS else COMMANDS)

@@ -2,17 +2,16 @@
 
 import functools
 import math
-import signal
 from enum import Enum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from covertlab.cli.options import Check, Json, Out, Publish, takes_scenario
+from covertlab.cli.conclusion import conclude
+from covertlab.cli.options import Check, Json, Out, Publish, endpoint_or_none, takes_scenario
 from covertlab.cli.output import complain, note, print_json, print_table, stdout_to_stderr
-from covertlab.cli.progress import following
-from covertlab.cli.results import conclude
+from covertlab.cli.progress import following, terminable
 from covertlab.errors import InputError
 
 if TYPE_CHECKING:
@@ -62,7 +61,7 @@ def command(
     from covertlab.scenario.model import full_key
 
     scenario = load_scenario(source, overrides)
-    telemetry, endpoint = None if publish == "none" else publish, controller or DEFAULT_ENDPOINT
+    telemetry, endpoint = endpoint_or_none(publish), controller or DEFAULT_ENDPOINT
     alone = role == Role.willie and controller is None
     if role != Role.controller and (check or (out and not alone)):
         raise InputError(
@@ -71,8 +70,6 @@ def command(
         )
     if math.isnan(wait + noise_seconds):
         raise InputError("--wait and --noise-seconds must be numbers")
-    # So that a kill, like Ctrl-C, unwinds through what stops the transmitter.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     if role == Role.controller:
         return _control(scenario, endpoint, keys, wait, out, telemetry, check, as_json)
     if not scenario.radio.enabled:
@@ -82,7 +79,7 @@ def command(
         return _watch_alone(scenario, false_alarm, noise_seconds, telemetry, out, as_json)
     if shared := [key for key in map(full_key, overrides) if not key.startswith("radio.")]:
         raise InputError(f"{shared[0]} is the controller's to set; a node takes radio keys alone")
-    with stdout_to_stderr():
+    with terminable(), stdout_to_stderr():
         from covertlab.nodes.node import Node
 
         outcome = Node(role.value, scenario.radio, endpoint, keys).serve(wait, note)
@@ -110,7 +107,7 @@ def _control(
     from covertlab.nodes.node_engine import NodeEngine, check_fits_nodes
 
     check_fits_nodes(scenario)
-    with stdout_to_stderr():
+    with terminable(), stdout_to_stderr():
         session = Session(scenario, out=out, publish=publish)
         build = functools.partial(
             NodeEngine, listen=endpoint, keys=keys, wait_seconds=wait, say=note
@@ -128,7 +125,7 @@ def _watch_alone(
     out: Path | None,
     as_json: bool,
 ) -> int:
-    from covertlab.analysis.report.radio import lone_willie_alerts, lone_willie_rows
+    from covertlab.analysis.report.lone_willie import lone_willie_alerts, lone_willie_rows
     from covertlab.records.files import refuse_occupied
     from covertlab.scenario.quantities import parse_fraction
 
@@ -139,7 +136,7 @@ def _watch_alone(
         raise InputError(f"--false-alarm {false_alarm} {error}") from None
     if out is not None:
         refuse_occupied(out)
-    with stdout_to_stderr():
+    with terminable(), stdout_to_stderr():
         from covertlab.nodes.lone_willie import LoneWillie
 
         willie = LoneWillie(scenario, rate, noise_seconds, publish, out)

@@ -116,3 +116,7 @@ def takes_scenario(command: Callable[..., Any]) -> Callable[..., Any]:
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
     return wrapper
+
+
+def endpoint_or_none(typed: str) -> str | None:
+    return None if typed == "none" else typed

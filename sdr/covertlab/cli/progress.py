@@ -109,7 +109,7 @@ def designing() -> Iterator[Callable[[float, str], None]]:
 
 @contextmanager
 def terminable() -> Iterator[None]:
-    """SIGTERM acts as Ctrl-C does, which also breaks into a read from a silent pipe."""
+    """SIGTERM acts as Ctrl-C does: it breaks into a silent pipe's read, and stops a transmitter."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

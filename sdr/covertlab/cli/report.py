@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from covertlab.cli.conclusion import check_status, print_summary
 from covertlab.cli.options import Check, Json
-from covertlab.cli.results import check_status, print_summary
 from covertlab.errors import InputError
 
 

@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
+from covertlab.cli.conclusion import check_status
 from covertlab.cli.options import PAIRED, Check, Json, Out, Scheduler, Workers
 from covertlab.cli.output import print_json, print_table, stdout_to_stderr
 from covertlab.cli.progress import counting, terminable
-from covertlab.cli.results import check_status
 from covertlab.text import printable
 
 

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from covertlab.cli.options import Check, Json, Out, Publish, takes_scenario
+from covertlab.cli.conclusion import conclude
+from covertlab.cli.options import Check, Json, Out, Publish, endpoint_or_none, takes_scenario
 from covertlab.cli.output import complain, note, stdout_to_stderr
 from covertlab.cli.progress import designing, following
-from covertlab.cli.results import conclude
 from covertlab.errors import InputError
 
 Control = Annotated[
@@ -37,10 +37,11 @@ def command(
     as_json: Json = False,
 ) -> int:
     """Run one experiment, and hold the measurement against theory."""
-    from covertlab.control.session import Session, resolved
+    from covertlab.control.session import Session
     from covertlab.dsp.jit import kernels_are_cached
     from covertlab.engines.availability import choose_engine
     from covertlab.engines.runner import conduct
+    from covertlab.scenario.defaults import resolved
     from covertlab.scenario.loading import load_scenario
 
     scenario = load_scenario(source, overrides | ({"run.record": True} if record else {}))
@@ -56,8 +57,8 @@ def command(
             session = Session(
                 resolved(scenario, engine),
                 out=out,
-                publish=None if publish == "none" else publish,
-                control=None if control == "none" else control,
+                publish=endpoint_or_none(publish),
+                control=endpoint_or_none(control),
                 keys=keys,
                 designing=progress_of_design,
             )

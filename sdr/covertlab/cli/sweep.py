@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from covertlab.cli.conclusion import check_status
 from covertlab.cli.options import Check, Json, Scheduler, Workers, takes_scenario
 from covertlab.cli.output import complain, note, print_json, print_table, stdout_to_stderr
 from covertlab.cli.progress import counting, terminable
-from covertlab.cli.results import check_status
 from covertlab.errors import InputError
 from covertlab.text import printable
 

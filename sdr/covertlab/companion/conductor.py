@@ -13,13 +13,13 @@ from gnuradio.gr.gateway import gateway_block
 
 from covertlab.blocks.base import DONE, Block
 from covertlab.blocks.emulator import Channel
+from covertlab.cli.conclusion import conclude
 from covertlab.cli.output import complain
 from covertlab.cli.progress import following
-from covertlab.cli.results import conclude
-from covertlab.control.session import Session, describe_error
+from covertlab.control.session import Session
 from covertlab.engines.graph import DRAIN_SECONDS, Graph
 from covertlab.engines.runner import conduct
-from covertlab.errors import CovertlabError, InputError
+from covertlab.errors import CovertlabError, InputError, describe_error
 
 _POLL_SECONDS = 0.05
 

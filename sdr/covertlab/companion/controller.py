@@ -9,14 +9,16 @@ from gnuradio import gr
 
 from covertlab.blocks.scorer import Scorer
 from covertlab.blocks.users import MAX_SLOT_VALUES
-from covertlab.cli.options import parse_settings
+from covertlab.cli.options import endpoint_or_none, parse_settings
 from covertlab.cli.output import complain
 from covertlab.companion.conductor import Conductor
 from covertlab.companion.refusals import print_refusals_plainly
+from covertlab.control.batching import Needs
 from covertlab.control.controller import Controller
 from covertlab.control.session import Session
-from covertlab.control.uplink import shorten_batches
+from covertlab.control.uplink import fdma_needs
 from covertlab.errors import InputError
+from covertlab.models.resolve import resolve
 from covertlab.scenario.loading import load_scenario
 
 
@@ -50,7 +52,7 @@ class ControllerBlock(Scorer):
             raise InputError("a flowgraph carries samples, so it can't use run.engine = statistic")
         if loaded.run.paired:
             raise InputError("run.paired needs two of Willie's detectors; use `covertlab run`")
-        if score != loaded.has_score:
+        if score != (loaded.has_windows or not resolve(loaded).warden.on_energy):
             cause = f"willie.detector = {loaded.willie.detector}"
             raise InputError(
                 f"{'a window of slots' if loaded.has_windows else cause} needs the Controller's "
@@ -59,13 +61,13 @@ class ControllerBlock(Scorer):
         session = Session(
             loaded,
             out=Path(out).expanduser() if out else None,
-            publish=None if publish == "none" else publish or "auto",
-            control=None if control == "none" else control or "auto",
+            publish=endpoint_or_none(publish or "auto"),
+            control=endpoint_or_none(control or "auto"),
         )
         super().__init__(session)
         self.plans = session.controller
         if loaded.fdma.enabled:
-            shorten_batches(self.plans)
+            self.plans.meet(fdma_needs(loaded))
         session.contribute("companion", lambda: {"flowgraph": type(top).__name__})
         self._conductor = Conductor(top, session, patience)
 
@@ -79,9 +81,8 @@ class ControllerBlock(Scorer):
                 f"Lanes = {lanes} is too few for this design: set {plans.lanes} in both the "
                 "Cooperative Users and the Fading Emulator"
             )
-        plans.lanes = lanes
         most = max(1, MAX_SLOT_VALUES // 4 // (lanes * plans.samples))
-        plans.batch_slots = min(plans.batch_slots, most)
+        plans.meet(Needs(batch_slots=most, lanes=lanes))
         return plans
 
     def change(self, key: str, value: Any) -> None:

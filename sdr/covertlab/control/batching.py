@@ -1,8 +1,19 @@
-"""How many slots are planned at a time."""
+"""How many slots are planned at a time, and what the stages ask of that."""
+
+from dataclasses import dataclass
 
 from covertlab.control.planner import Planner
 from covertlab.control.segment import Segment
 from covertlab.scenario.model import Scenario
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a stage of the signal path asks of the controller."""
+
+    batch_slots: int | None = None  # The most slots that it takes at a time
+    sets_the_pace: bool = False  # It keeps time by a clock of its own, as a radio does.
+    lanes: int | None = None  # The width of a stream that carries each user by itself
 
 
 def lanes_for(segment: Segment) -> int:

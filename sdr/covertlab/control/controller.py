@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.control.batching import batch_slots, lanes_for
+from covertlab.control.batching import Needs, batch_slots, lanes_for
 from covertlab.control.measured_design import Progress, design_by_measurement
 from covertlab.control.plan import Plan
 from covertlab.control.planner import Planner
@@ -40,7 +40,10 @@ def prepared(scenario: Scenario, models: Models, progress: Progress | None = Non
     segment = designed(scenario, models, progress)
     if scenario.link.model == "measured":
         return segment
-    if progress is None or (scenario.willie.detector_name == "energy" and segment.blueprint.true):
+    warden = models.warden
+    if progress is None or (
+        warden.on_energy and not warden.always_trains and segment.blueprint.true
+    ):
         return ready(segment)
     progress(0, "Willie trains on slots of his own")
     segment = ready(segment)
@@ -64,10 +67,9 @@ class Controller:
         self.uses_lanes = False  # Whether the users and the emulator are separate blocks
         self._planner = Planner(scenario, self.models)
         self._independent_samples: float | None = None
-        # Slots planned at a time. Blocks size their buffers by it: lower it before making them.
+        # Slots planned at a time. Blocks size their buffers by it.
         self.batch_slots = batch_slots(scenario, self.segments[0], self._planner, self.lanes)
-        # A radio sets the pace by its own clock, and turns this off.
-        self.paced = scenario.run.sample_rate is not None
+        self._paced = scenario.run.sample_rate is not None
         self.finished = threading.Event()
         self.paused = False
         self._plans: deque[Plan] = deque()
@@ -76,6 +78,18 @@ class Controller:
         self._planning = threading.Lock()
         self._state = threading.Lock()
         self._released = threading.Event()
+
+    @property
+    def decides_on_energy(self) -> bool:
+        """Whether Willie holds one slot's energy against his threshold, and not another score."""
+        return self.segments[0].warden.on_energy
+
+    def meet(self, needs: Needs) -> None:
+        """Allow for a stage. It must come before the stages' blocks are made."""
+        self.batch_slots = min(self.batch_slots, needs.batch_slots or self.batch_slots)
+        self._paced &= not needs.sets_the_pace
+        if needs.lanes is not None:
+            self.lanes, self.uses_lanes = needs.lanes, True
 
     def use_independent_samples(self, at_willie: float) -> None:
         """Allow for a filter before Willie. It must come before the first slot is planned."""
@@ -170,7 +184,7 @@ class Controller:
         segment = self.segments[-1]
         most = min(self.batch_slots, batch_slots(self.scenario, segment, self._planner, self.lanes))
         count = self._planner.room(self._next_slot, most)
-        if self.paced and not self._wait_for_turn(count):
+        if self._paced and not self._wait_for_turn(count):
             return False
         plan = self._planner.plan(segment, self._next_slot, count)
         with self._state:

@@ -7,12 +7,12 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.control.controller import designed
-from covertlab.control.session import resolved
 from covertlab.control.simulation import simulate
 from covertlab.errors import InputError
 from covertlab.models.resolve import resolve
 from covertlab.models.wardens.covariance import Covariance
 from covertlab.models.wardens.learned import feature_kind, features
+from covertlab.scenario.defaults import resolved
 from covertlab.scenario.loading import ScenarioSource, load_scenario
 from covertlab.scenario.model import Scenario, full_key
 

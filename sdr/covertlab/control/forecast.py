@@ -1,4 +1,4 @@
-"""A design as `covertlab design` gives it, with what its message will take."""
+"""A design with what its message will take."""
 
 import math
 from dataclasses import replace

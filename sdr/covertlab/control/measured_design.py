@@ -7,6 +7,7 @@ many more, and the result is confirmed on slots that played no part in choosing 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import count
 
 import numpy as np
@@ -30,12 +31,13 @@ from covertlab.models.wardens.energy import Energy
 from covertlab.records.manifest import Interval
 from covertlab.records.slots import slot_dtype
 from covertlab.scenario.model import Scenario
+from covertlab.theory.link import LEAST_POWER
+from covertlab.theory.search import least_integer
 
 # Called with the share of the work that is done, and what is being tried.
 Progress = Callable[[float, str], None]
 
 MAX_SLOTS = 200_000_000
-_LEAST_POWER = 1e-10
 _SIMULATION_KEY = 0x5EED_DE51_0000_0000
 _CONFIRMATIONS = 8
 
@@ -71,8 +73,7 @@ class _Search:
         self._link = link = scenario.link
         if scenario.willie.threshold is not None:
             raise InputError("link.model = measured lets Willie find his best willie.threshold")
-        fixed = models.cover.count_for(Setting(scenario))
-        self._fixed = link.cooperators if fixed is None else fixed
+        self._fixed = models.fixed_cooperators(Setting(scenario))
         self._seeds = count((scenario.willie.training_seed or 0) ^ _SIMULATION_KEY)
         self._start = self._by_theory(1 if self._fixed is None else self._fixed, link.max_power, 1)
         # The confirmed interval must fit into a tenth of epsilon. Cheap slots buy a narrower one.
@@ -131,14 +132,12 @@ class _Search:
         assert power is not None
         if self._fixed is not None:
             return self._fixed, power
-        low, high = 0, 1
-        while high < self._link.users and self._look(high, power).advantage > self._target:
-            low, high = high, min(self._link.users, 2 * high)
-        while high - low > 1:
-            middle = (low + high) // 2
-            hides = self._look(middle, power).advantage <= self._target
-            low, high = (low, middle) if hides else (middle, high)
-        return high, power
+
+        @cache
+        def hides(k: int) -> bool:
+            return k >= self._link.users or self._look(k, power).advantage <= self._target
+
+        return least_integer(hides, 1), power
 
     def _candidate(self, k: int, power: float) -> _Candidate:
         cap = self._link.max_power
@@ -171,7 +170,7 @@ class _Search:
     def _scaled(self, power: float, advantage: float) -> float:
         """The power for the target, as a small advantage grows in proportion to it."""
         factor = math.log1p(-self._target) / math.log1p(-min(max(advantage, 1e-9), 1 - 1e-9))
-        if (scaled := power * min(factor, 30)) < _LEAST_POWER:
+        if (scaled := power * min(factor, 30)) < LEAST_POWER:
             raise InfeasibleError(
                 f"no power of Alice's is covert against {self._models.warden.label}"
             )

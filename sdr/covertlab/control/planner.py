@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from covertlab.arrays import Array
+from covertlab.control.channel_knowledge import known_powers
 from covertlab.control.plan import Links, Plan
 from covertlab.control.schedule import slots_on
 from covertlab.control.segment import Segment
-from covertlab.dsp import pilots
 from covertlab.dsp.draws import draw_weakest
 from covertlab.dsp.gaussian import Purpose, uniform
 from covertlab.dsp.parallel import in_parallel
@@ -141,7 +141,7 @@ class Planner:
             design.cooperators,
             design.fixed_tau,
             design.tau_margin,
-            partial(self._known_powers, first, at_bob, alice[:, :1]),
+            partial(known_powers, self._scenario, self._seed, first, at_bob, alice[:, :1]),
             partial(self._rng, Purpose.COVER_CODE, first),
         )
         choice = self._cover.choose(view)
@@ -149,29 +149,3 @@ class Planner:
 
     def _rng(self, purpose: Purpose, first: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(purpose, first)))
-
-    def _known_powers(self, first: int, at_bob: Array, alice: Array) -> tuple[Array, Array]:
-        """|h|² as each user estimates its own, and as Bob estimates them all."""
-        table, seed, users = self._scenario.pilots, self._seed, at_bob.shape[1]
-        if not table.enabled:
-            return (exact := gain_powers(at_bob)), exact
-        levels = table.power, self._scenario.link.noise_bob
-        own, bobs = np.empty((2, *at_bob.shape), np.float32)
-
-        # Beside a much stronger user's answer, single precision would lose a weak one's.
-        precision = complex if self._scenario.channel.unequal else np.complex64
-
-        def estimate(start: int, stop: int) -> None:
-            slot, gains = first + start, at_bob[start:stop]
-            heard = pilots.users_estimates(seed, slot, gains, table.broadcast_length, *levels)
-            # Alice answers in every slot: the schedule is not known here.
-            everyone = np.hstack([gains, alice[start:stop]], dtype=precision)
-            answers = pilots.answers_at_bob(
-                seed, slot, everyone, table.uplink_length(users), *levels
-            )
-            own[start:stop] = gain_powers(heard)
-            found = pilots.bobs_estimates(seed, slot, answers, users + 1, table.power)
-            bobs[start:stop] = gain_powers(found)[:, :users]
-
-        in_parallel(estimate, len(at_bob), self._scenario.run.threads)
-        return own, bobs

@@ -6,7 +6,6 @@ import re
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
-from importlib import metadata
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -16,6 +15,7 @@ from covertlab.formats import RUN
 from covertlab.models import user_code
 from covertlab.models.resolve import Models
 from covertlab.records.manifest import InputRecord
+from covertlab.release import VERSION
 from covertlab.scenario.model import Scenario
 
 _GAINS = "channel.gains_file"
@@ -70,9 +70,8 @@ def differences(scenario: Scenario, now: list[InputRecord]) -> list[str]:
     if (path := scenario.origin.repeats) is None:
         return []
     earlier, folder, lines = RUN.read(path), path.parent, []
-    then, version = earlier.get("versions", {}).get("covertlab"), metadata.version("covertlab")
-    if then != version:
-        lines.append(f"{folder} was run by covertlab {then}, and this is {version}.")
+    if (then := earlier.get("versions", {}).get("covertlab")) != VERSION:
+        lines.append(f"{folder} was run by covertlab {then}, and this is {VERSION}.")
     if "inputs" not in earlier:
         unknown = [each["source"] for each in now if each["key"] != _GAINS]
         return lines + [

@@ -1,18 +1,13 @@
 """One run from start to end: its controller, its record, its totals and its telemetry."""
 
-import platform
 import secrets
-import sys
 import threading
 import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from datetime import datetime, timezone
-from importlib import metadata
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from covertlab.analysis.results import Assessed, Summary
 from covertlab.analysis.summary import assess, new_tally, summarise
@@ -29,38 +24,17 @@ from covertlab.control.scoring import (
     rows_until_check,
     score,
 )
-from covertlab.errors import CovertlabError
+from covertlab.errors import CovertlabError, describe_error
 from covertlab.records.files import refuse_occupied
 from covertlab.records.folder import RunWriter
 from covertlab.records.manifest import Manifest, SegmentRecord
 from covertlab.records.slots import slot_dtype
+from covertlab.release import versions
+from covertlab.scenario.defaults import resolved
 from covertlab.scenario.model import Scenario
 
-DEFAULT_SLOTS = 300_000
-# The statistic engine is quick enough to go on for this many windows, or this many slots.
-_DEFAULT_WINDOWS, _MOST_DEFAULT_SLOTS = 4000, 4_000_000
 _NEVER = 2**62
 _CHECKPOINT_SECONDS = 1.0
-
-
-def resolved(scenario: Scenario, engine: str) -> Scenario:
-    """The scenario with nothing left to chance. Zero slots means no limit."""
-    run = scenario.run
-    # A radio or a wideband stream takes many times as long over a slot.
-    slots = 10_000 if scenario.radio.enabled or scenario.fdma.enabled else DEFAULT_SLOTS
-    if (window := scenario.link.window) > 1:
-        if (run.engine or engine) == "statistic":
-            slots = max(slots, min(_DEFAULT_WINDOWS * window, _MOST_DEFAULT_SLOTS))
-        slots += -slots % window
-    if run.precision is not None or scenario.message.enabled:
-        slots = 0
-    return scenario.changed(
-        {
-            "run.engine": run.engine or engine,
-            "run.seed": secrets.randbits(32) if run.seed is None else run.seed,
-            "run.slots": slots if run.slots is None else run.slots,
-        }
-    )
 
 
 class Session:
@@ -94,7 +68,8 @@ class Session:
         self.status, self.slots = "incomplete", 0
         self.error: BaseException | None = None
         self.folder: Path | None = None
-        self.dtype = slot_dtype(scenario.has_score, scenario.run.paired, scenario.has_windows)
+        scored = not self.controller.decides_on_energy
+        self.dtype = slot_dtype(scored, scenario.run.paired, scenario.has_windows)
         # Called with each batch of rows, in order, once it is recorded.
         self.on_rows: list[Callable[[Array], None]] = []
         # Called once the folder exists, before the first slot.
@@ -220,7 +195,7 @@ class Session:
                 "seconds": seconds,
                 "slots": self.slots,
                 "samples_per_second": self.slots * run.samples / seconds if self.slots else None,
-                "versions": _versions(),
+                "versions": versions(),
                 "scenario": self.scenario.model_dump(mode="json"),
                 "inputs": self._input_records,
                 "differences": self.differences,
@@ -303,11 +278,6 @@ class Session:
         return CovertlabError(f"can't write to {self.folder}: {error.strerror}")
 
 
-def describe_error(error: BaseException) -> str:
-    known = isinstance(error, CovertlabError)
-    return str(error) if known else f"{type(error).__name__}: {error}"
-
-
 class _Stopwatch:
     def __init__(self) -> None:
         self._total = 0.0
@@ -322,19 +292,3 @@ class _Stopwatch:
     def seconds(self) -> float:
         since = self._since
         return self._total + (time.perf_counter() - since if since else 0.0)
-
-
-_VERSION = metadata.version("covertlab")
-
-
-def _versions() -> dict[str, str | None]:
-    gnuradio = sys.modules.get("gnuradio.gr")
-    return {
-        "covertlab": _VERSION,
-        "python": platform.python_version(),
-        "gnuradio": gnuradio.version() if gnuradio else None,
-        "numpy": np.__version__,
-        **{
-            name: getattr(sys.modules.get(name), "__version__", None) for name in ("scipy", "numba")
-        },
-    }

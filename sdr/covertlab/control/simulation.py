@@ -18,7 +18,6 @@ from covertlab.control.willie import Willie, observe, told
 from covertlab.dsp.covariance import draw_sample_covariance
 from covertlab.dsp.draws import fill_gamma
 from covertlab.dsp.energy import measure_sinr
-from covertlab.dsp.gaussian import Purpose
 from covertlab.dsp.mixing import fill_alice
 from covertlab.models.wardens.base import Need, Observation
 from covertlab.scenario.model import Scenario
@@ -95,7 +94,7 @@ def _by_samples(plan: Plan, seed: int, needs: Need, paired: bool, equivalent: bo
     link, antennas = scenario.link, scenario.willie.antennas
     shape = 3 + antennas * (1 + paired), plan.count, scenario.run.samples
     sent, *outputs = np.empty(shape, np.complex64)
-    fill_alice(seed, int(Purpose.ALICE), plan.first, plan.alice_amplitudes, sent)
+    fill_alice(seed, plan.first, plan.alice_amplitudes, sent)
     noise = np.sqrt([link.noise_bob] + [link.noise_willie] * antennas)
     receive(plan, seed, fused_mixer(plan, seed, equivalent), noise, sent, outputs)
     bob, reference, *willie = outputs

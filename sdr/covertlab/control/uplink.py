@@ -1,7 +1,6 @@
 """The ordinary users' traffic in their own FDMA bands, and the account of their rates."""
 
 import threading
-from collections import deque
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,11 @@ import numpy as np
 from covertlab.analysis.intervals import mean_interval
 from covertlab.analysis.verdicts import user_rate_agrees
 from covertlab.arrays import Array
-from covertlab.control.controller import Controller
+from covertlab.control.batching import Needs
 from covertlab.dsp.bands import Bands
 from covertlab.dsp.fading import BOB
 from covertlab.dsp.gaussian import Purpose, gaussian
+from covertlab.dsp.slot_queue import SlotQueue
 from covertlab.errors import InputError
 from covertlab.scenario.model import Scenario
 from covertlab.theory.fdma import ergodic_rate
@@ -26,10 +26,9 @@ def bands_of(scenario: Scenario) -> Bands:
     return Bands(scenario.fdma.users_on_air(scenario.link))
 
 
-def shorten_batches(controller: Controller) -> None:
-    """Plan no further ahead than the wideband blocks work, so that live changes come soon."""
-    most = bands_of(controller.scenario).batch_slots(controller.samples)
-    controller.batch_slots = min(controller.batch_slots, most)
+def fdma_needs(scenario: Scenario) -> Needs:
+    """Plans go no further ahead than the wideband blocks work, so that live changes come soon."""
+    return Needs(batch_slots=bands_of(scenario).batch_slots(scenario.run.samples))
 
 
 def mean_powers(scenario: Scenario, receiver: int) -> Array:
@@ -63,26 +62,23 @@ class RateAccount:
         self._expected = ergodic_rate(snr, scenario.run.samples)
         # For each group: the count, and the sums of the rates, their squares and their theory.
         self._sums = np.zeros((len(GROUPS), 4))
-        self._waiting: deque[tuple[Array, Array]] = deque()
+        self._rates, self._cooperating = SlotQueue(), SlotQueue()
         self._lock = threading.Lock()
 
     def measure(self, rates: Array, cooperating: Array) -> None:
         """Take the next slots, as [slots, users]. They may lie past the end of the run."""
-        self._waiting.append((rates, cooperating))
+        self._rates.put(rates)
+        self._cooperating.put(cooperating)
 
     def count(self, rows: Array) -> None:
         """Count as many of the measured slots as have just been recorded."""
-        wanted = rows.size
-        while wanted:
-            rates, cooperating = self._waiting.popleft()
-            if len(rates) > wanted:
-                self._waiting.appendleft((rates[wanted:], cooperating[wanted:]))
-                rates, cooperating = rates[:wanted], cooperating[:wanted]
-            wanted -= len(rates)
-            terms = (1, rates, rates**2, self._expected)
-            sums = [[np.sum(term * own) for term in terms] for own in (cooperating, ~cooperating)]
-            with self._lock:
-                self._sums += sums
+        if rows.size == 0:
+            return
+        rates, cooperating = self._rates.take(rows.size), self._cooperating.take(rows.size)
+        terms = (1, rates, rates**2, self._expected)
+        sums = [[np.sum(term * own) for term in terms] for own in (cooperating, ~cooperating)]
+        with self._lock:
+            self._sums += sums
 
     def results(self) -> dict[str, Any]:
         with self._lock:

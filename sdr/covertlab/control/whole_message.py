@@ -45,7 +45,7 @@ def search_for(scenario: Scenario, models: Models) -> Search:
         raise InputError(f"{_REFUSAL}, and slots that are correlated have none")
     if (model := theories(setting, models).true) is None:
         raise InputError(f"{_REFUSAL}, and this combination of options has none")
-    fixed = link.cooperators if (own := models.cover.count_for(setting)) is None else own
+    fixed = models.fixed_cooperators(setting)
     counts = range(1, link.users + 1) if fixed is None else range(fixed, fixed + 1)
     return Search(model, counts, link.alice_power, link.activity, design_samples(model))
 

@@ -1,6 +1,6 @@
 """Willie in a run: what he is shown, and what he makes of it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -8,30 +8,28 @@ from covertlab.arrays import Array
 from covertlab.control.plan import Plan
 from covertlab.control.segment import Segment
 from covertlab.dsp.covariance import sample_covariance
-from covertlab.dsp.energy import decide, mean_energy
+from covertlab.dsp.energy import decide, energies
+from covertlab.dsp.fading import WILLIE
 from covertlab.models import user_code
 from covertlab.models.wardens.base import Need, Observation
+
+_FACTS: dict[str, Callable[[Plan], Array]] = {
+    "tau": lambda plan: plan.tau,
+    "count": lambda plan: plan.cooperators,
+    "cover_power": lambda plan: plan.cover_powers()[:, WILLIE],
+    "alice_gain": lambda plan: plan.alice_gains()[:, WILLIE],
+}
 
 
 def told(plans: Iterable[Plan], facts: Sequence[str]) -> dict[str, Array]:
     """The facts of `willie.knows` in these slots. None of them depends on Alice's schedule."""
-    parts: dict[str, list[Array]] = {fact: [] for fact in facts}
-    for plan in plans if facts else ():
-        every = {
-            "tau": plan.tau,
-            "count": plan.cooperators,
-            "cover_power": plan.cover_powers()[:, 1],
-            "alice_gain": plan.alice_gains()[:, 1],
-        }
-        for fact in facts:
-            parts[fact].append(every[fact])
-    return {fact: np.concatenate(values).astype(float) for fact, values in parts.items()}
+    plans = list(plans) if facts else []
+    return {fact: np.concatenate(list(map(_FACTS[fact], plans))).astype(float) for fact in facts}
 
 
 def observe(antennas: Sequence[Array], needs: Need, known: Mapping[str, Array]) -> Observation:
     """From each antenna's samples, [slots, N]. He gets copies, and no more than he needs."""
-    energy = np.empty(len(antennas[0]), np.float32)
-    mean_energy(antennas[0], energy)
+    energy = energies(antennas[0])
     if needs == "energy":
         return Observation(energy, known=known)
     samples = np.stack(antennas, 1)

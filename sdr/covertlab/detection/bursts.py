@@ -4,7 +4,7 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.detection.windows import Windows
-from covertlab.dsp.runs import runs_of
+from covertlab.dsp.flags import runs_of
 
 BURST = np.dtype([("start", "<i8"), ("windows", "<i8"), ("total", "<f8"), ("peak", "<f8")])
 

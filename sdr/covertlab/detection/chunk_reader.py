@@ -7,6 +7,7 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.dsp.energy import total_energy
+from covertlab.dsp.flags import runs_of
 from covertlab.errors import InputError
 from covertlab.records.iq.capture import Capture, Span
 
@@ -107,7 +108,7 @@ class Reader:
                 f"large ({parts[at]:.3g}): the data is damaged, or is not "
                 f"{self.capture.sample_type.name}"
             )
-        runs = np.flatnonzero(np.diff(lost, prepend=False, append=False)).reshape(-1, 2)
+        runs = np.column_stack(runs_of(lost))
         return Chunk(chunk.start, samples, chunk.opens, total_energy(samples), chunk.start + runs)
 
 

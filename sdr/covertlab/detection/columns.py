@@ -8,7 +8,7 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.detection.truth import MIXED
 from covertlab.detection.windows import Windows
-from covertlab.records.tables import write_numbers, write_table
+from covertlab.records.csv_writer import write_numbers, write_table
 
 Row = Sequence[Any]
 

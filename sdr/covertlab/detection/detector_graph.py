@@ -74,7 +74,7 @@ class DetectorGraph:
         return probe
 
     def run(self, chunks: Iterable[Chunk]) -> None:
-        """QueueSource the chunks, and return when each of their whole windows has been taken."""
+        """Feed in the chunks, and return when each of their whole windows has been taken."""
         with closing(self.steps(chunks)) as steps:
             for _ in steps:
                 pass
@@ -109,9 +109,8 @@ class DetectorGraph:
             self._end_stretch()
             self._stretches.append(_Stretch(self._fed, chunk.start))
         if windows := chunk.samples.size // self._window:
-            samples = self._front_end.centred(chunk.samples, self._mark(chunk))[
-                : windows * self._window
-            ]
+            centred = self._front_end.centred(chunk.samples, self._mark(chunk))
+            samples = centred[: windows * self._window]
             self._fed += windows
             try:
                 self._offer(samples)

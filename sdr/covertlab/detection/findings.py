@@ -1,6 +1,8 @@
 """Everything that is kept of the windows as they pass."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
+from typing import cast
 
 import numpy as np
 
@@ -8,16 +10,15 @@ from covertlab.analysis.intervals import Share
 from covertlab.arrays import Array
 from covertlab.detection.bursts import BurstFinder
 from covertlab.detection.chunk_reader import Chunk
-from covertlab.detection.columns import Listing, Row, burst_rows, in_decibels, window_rows
+from covertlab.detection.columns import HEADERS, Listing, Row, burst_rows, in_decibels, window_rows
 from covertlab.detection.detection_summary import Burst, FloorRange, Noise, Status, Summary
 from covertlab.detection.floor_tracker import FloorTracker
 from covertlab.detection.overview import Overview
 from covertlab.detection.request import Request
 from covertlab.detection.results_folder import ResultsFolder
-from covertlab.detection.threshold_setting import Setting
+from covertlab.detection.threshold_setting import ThresholdSetting
 from covertlab.detection.truth import MIXED, Truth, estimate
 from covertlab.detection.windows import Windows
-from covertlab.dsp.false_alarm import NoiseThreshold
 from covertlab.formats import DETECTION
 from covertlab.records.iq.capture import Capture
 from covertlab.text import encodable
@@ -32,7 +33,7 @@ class Findings:
         self,
         capture: Capture,
         request: Request,
-        setting: Setting,
+        setting: ThresholdSetting,
         listings: Sequence[Listing],
         folder: ResultsFolder | None,
     ) -> None:
@@ -121,12 +122,14 @@ class Findings:
             "threshold_dbfs": _level(threshold or 0.0),
             "threshold_from": "none" if threshold is None else setting.origin,
             "false_alarm": setting.false_alarm,
-            "noise": _noise(tracker.noise) if tracker.noise else None,
+            "noise": cast(Noise, asdict(tracker.noise)) if tracker.noise else None,
             "moving_floor": moving,
             "detections": self._alarms,
             "detection_rate": estimate(Share(self._alarms, self._decided)),
             "burst_count": self.bursts,
-            "bursts": [_burst(row) for row in self._listed],
+            "bursts": [
+                cast(Burst, dict(zip(HEADERS["bursts"], row, strict=True))) for row in self._listed
+            ],
             "truth": self._truth.summary() if self._truth and self._decided else None,
             "notes": [encodable(note) for note in capture.notes],
             "warnings": [encodable(warning) for warning in capture.warnings],
@@ -148,29 +151,6 @@ class Findings:
             listing.write(rows)
         if self._folder and rows:
             self._folder.annotate(rows)
-
-
-def _burst(row: Row) -> Burst:
-    start, samples, start_s, duration_s, mean, peak = row
-    return Burst(
-        start=start,
-        samples=samples,
-        start_s=start_s,
-        duration_s=duration_s,
-        mean_dbfs=mean,
-        peak_dbfs=peak,
-    )
-
-
-def _noise(noise: NoiseThreshold) -> Noise:
-    return {
-        "threshold": noise.threshold,
-        "noise_power": noise.noise_power,
-        "effective_samples": noise.effective_samples,
-        "windows": noise.windows,
-        "method": noise.method,
-        "rate_interval": noise.rate_interval,
-    }
 
 
 def _level(power: float) -> float | None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.detection.threshold_setting import Setting
+from covertlab.detection.threshold_setting import ThresholdSetting
 from covertlab.dsp.noise_law import share_below
 
 _BINS = 64
@@ -17,7 +17,7 @@ _FAR_BELOW = 1e-9
 class FitCheck:
     """Each window's place in its own law is uniform if the law is right."""
 
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, setting: ThresholdSetting) -> None:
         self._setting, self._draws = setting, np.random.default_rng(0)
         self._counts = np.zeros(_BINS)
         self._seen = self._used = self._low = 0

@@ -6,7 +6,7 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.dsp.floor_lines import DECIBEL
-from covertlab.dsp.noise_floor import Doubt
+from covertlab.dsp.floor_series import Doubt
 from covertlab.dsp.second_look import hides_gaps, is_blurred, normal_scores, raised_start
 
 # Windows at each end, and frequencies. These keep the memory flat.

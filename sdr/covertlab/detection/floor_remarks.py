@@ -7,9 +7,9 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.detection.fit_check import FitCheck
 from covertlab.detection.floor_audit import FloorAudit
-from covertlab.detection.threshold_setting import Setting
+from covertlab.detection.threshold_setting import ThresholdSetting
 from covertlab.detection.windows import Windows
-from covertlab.dsp.noise_floor import Doubt
+from covertlab.dsp.floor_series import Doubt
 from covertlab.records.iq.capture import Capture
 
 _ADVICE = "give --noise-span with a stretch of noise alone, or --threshold"
@@ -32,7 +32,11 @@ class FloorRemarks:
     """
 
     def __init__(
-        self, capture: Capture, setting: Setting, share: float, tunings: Callable[[Array], Array]
+        self,
+        capture: Capture,
+        setting: ThresholdSetting,
+        share: float,
+        tunings: Callable[[Array], Array],
     ) -> None:
         self._capture, self._setting, self._check = capture, setting, FitCheck(setting)
         self._doubts = self._windows = self._live = self._quiet = self._stuck = self._gaps = 0

@@ -12,10 +12,11 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.detection.floor_remarks import FloorRemarks
 from covertlab.detection.front_end import FrontEnd
-from covertlab.detection.threshold_setting import Setting
+from covertlab.detection.threshold_setting import ThresholdSetting
 from covertlab.detection.windows import Windows
 from covertlab.dsp.false_alarm import MIN_WINDOWS, NoiseThreshold
-from covertlab.dsp.noise_floor import Floor, Series, follow_floor, is_steady
+from covertlab.dsp.floor_series import Floor, Series
+from covertlab.dsp.noise_floor import follow_floor, is_steady
 from covertlab.dsp.noise_law import NoiseLaw
 from covertlab.records.iq.capture import Capture
 
@@ -74,7 +75,7 @@ class FloorTracker:
     def __init__(
         self,
         capture: Capture,
-        setting: Setting,
+        setting: ThresholdSetting,
         patience: Patience,
         front_end: FrontEnd,
         give: Callable[[Windows], None],

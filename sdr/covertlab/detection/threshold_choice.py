@@ -11,7 +11,7 @@ from covertlab.detection.front_end import FrontEnd
 from covertlab.detection.noise_survey import Survey, glimpse, grain_of, survey
 from covertlab.detection.request import DEFAULT_FALSE_ALARM, Request, noise_span
 from covertlab.detection.squelch import squelch_threshold
-from covertlab.detection.threshold_setting import Setting
+from covertlab.detection.threshold_setting import ThresholdSetting
 from covertlab.dsp.dead_samples import Grain
 from covertlab.dsp.false_alarm import (
     MIN_WINDOWS,
@@ -48,7 +48,7 @@ class _Fit(NamedTuple):
     problem: InputError | None = None
 
 
-def choose_setting(reader: Reader, front_end: FrontEnd, request: Request) -> Setting:
+def choose_setting(reader: Reader, front_end: FrontEnd, request: Request) -> ThresholdSetting:
     capture, run = reader.capture, reader.capture.run
     window = request.window or (run.slot_samples if run else _default_window(reader, front_end))
     if not capture.is_stream and window > (longest := _longest(capture.spans())):
@@ -57,13 +57,13 @@ def choose_setting(reader: Reader, front_end: FrontEnd, request: Request) -> Set
             f"{capture.name}; give a shorter --window"
         )
     if request.threshold is not None:
-        return Setting(window, [(0, request.threshold)], "given")
+        return ThresholdSetting(window, [(0, request.threshold)], "given")
     false_alarm = request.false_alarm or DEFAULT_FALSE_ALARM
     if request.has_noise:
         return _from_noise(reader, front_end, request, window, false_alarm)
     if run and run.thresholds and request.false_alarm is None:
         if front_end.is_plain and window == run.slot_samples:
-            return Setting(window, run.thresholds, "recording")
+            return ThresholdSetting(window, run.thresholds, "recording")
         capture.notes.append("the run's threshold is for its own window and band, and was not used")
     may_shorten = request.window is None and run is None
     return _from_capture(reader, front_end, window, may_shorten, false_alarm)
@@ -130,7 +130,7 @@ def _no_noise(found: Survey, error: InputError) -> InputError:
 
 def _from_noise(
     reader: Reader, front_end: FrontEnd, request: Request, window: int, false_alarm: float
-) -> Setting:
+) -> ThresholdSetting:
     capture, source = reader.capture, request.noise or reader.capture
     if source.rate and capture.rate and source.rate != capture.rate:
         raise InputError(
@@ -157,12 +157,14 @@ def _from_noise(
     own = law.of_parts(window / fit.part)
     misfit = 0.0 if law.step else distance(fit.found.live, own)
     steps = [(0, fit.noise.threshold)]
-    return Setting(window, steps, "noise", false_alarm, fit.noise, law, grain, own_misfit=misfit)
+    return ThresholdSetting(
+        window, steps, "noise", false_alarm, fit.noise, law, grain, own_misfit=misfit
+    )
 
 
 def _from_capture(
     reader: Reader, front_end: FrontEnd, window: int, may_shorten: bool, false_alarm: float
-) -> Setting:
+) -> ThresholdSetting:
     capture, shortest = reader.capture, _shortest_window(front_end)
     spans = reader.survey(max(_SURVEY_SAMPLES, min(4096 * window, 16 * _SURVEY_SAMPLES)))
     grain = grain_of(reader, spans)
@@ -173,20 +175,22 @@ def _from_capture(
         return _fit(rule, reader, front_end, spans, samples, false_alarm, grain)
 
     first = fit(window)
-    setting = Setting(window, [], "capture", false_alarm, grain=grain, follows=not capture.run)
+    setting = ThresholdSetting(
+        window, [], "capture", false_alarm, grain=grain, follows=not capture.run
+    )
     if first.found.dead.any():
         samples = glimpse(reader, spans)
         law = first.law.of_parts(window / first.part) if first.law else None
         if threshold := squelch_threshold(first.found, law, samples, first.part):
             capture.warnings.append(_SQUELCHED)
-            return Setting(window, [(0, threshold)], "capture", grain=grain)
+            return ThresholdSetting(window, [(0, threshold)], "capture", grain=grain)
     if first.noise is None:
         if first.found.live.size < first.found.energies.size / 2 and (
             capture.is_stream or length(spans) < length(capture.spans())
         ):
             return setting  # There may be noise where the survey did not look.
         capture.warnings.append(f"no threshold, so no decisions: {first.problem}; give --threshold")
-        return Setting(window, [], "none")
+        return ThresholdSetting(window, [], "none")
     noise, law, floor = first.noise, first.law, first.noise
     if window > shortest and noise.method != "quantised":
         floor = fit(shortest, reader.survey(_SURVEY_SAMPLES // 4)).noise or noise

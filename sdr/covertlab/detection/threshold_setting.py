@@ -12,7 +12,7 @@ from covertlab.dsp.noise_law import NoiseLaw
 
 
 @dataclass(frozen=True)
-class Setting:
+class ThresholdSetting:
     """`steps` has (first sample, threshold), and is empty if no threshold could be found.
 
     `noise` and `law` describe the noise, if it was measured. With `follows`, the threshold leaves

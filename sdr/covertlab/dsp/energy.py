@@ -17,6 +17,18 @@ def mean_energy(samples: Array, out: Array) -> None:
         out[row] = total / samples.shape[1]
 
 
+def energies(samples: Array, precision: type = np.float32) -> Array:
+    """`mean_energy` as a new array. float32 is what a block's stream carries."""
+    out: Array = np.empty(len(samples), precision)
+    mean_energy(np.ascontiguousarray(samples), out)
+    return out
+
+
+def compile_energies() -> None:
+    """Load the kernel now, so that a radio that is on air need not wait for it."""
+    energies(np.zeros((1, 2), np.complex64))
+
+
 def decide(level: Array, threshold: float | Array) -> Array:
     """Willie's decision, wherever he makes it: an alarm when his level is above the threshold.
 
@@ -27,9 +39,7 @@ def decide(level: Array, threshold: float | Array) -> Array:
 
 def total_energy(samples: Array) -> float:
     """Σ|z|² of contiguous complex64 samples."""
-    mean = np.empty(1)
-    mean_energy(samples[np.newaxis], mean)
-    return float(mean[0]) * samples.size
+    return float(energies(samples[np.newaxis], float)[0]) * samples.size
 
 
 @summing_kernel

@@ -15,7 +15,7 @@ from covertlab.dsp.gaussian import TILE, Purpose, fill_gaussian, fill_slot
 from covertlab.dsp.generator import STEP, write_mixed, write_stream
 from covertlab.dsp.jit import kernel, lean_kernel, summing_kernel
 
-_USER, _EQUIVALENT = int(Purpose.USER), int(Purpose.EQUIVALENT)
+_ALICE, _USER, _EQUIVALENT = int(Purpose.ALICE), int(Purpose.USER), int(Purpose.EQUIVALENT)
 _NOISE_BOB, _NOISE_WILLIE = int(Purpose.NOISE_BOB), int(Purpose.NOISE_WILLIE)
 
 Outputs = tuple[Array, ...]
@@ -34,9 +34,8 @@ def _mix_slot(
     if whole < samples:  # The last few samples don't fill a register, so they are made aside.
         aside = outs
         for r in range(len(outs)):
-            aside = tuple_setitem(
-                aside, r, spare[r : r + 1]
-            )  # Safe where no references are counted
+            # This is safe only in a kernel that counts no references.
+            aside = tuple_setitem(aside, r, spare[r : r + 1])
         write_mixed(key, streams, gains, (whole, STEP, 0), aside, None)
         for i in range(whole, samples):
             heard[i] = hers[0] * sent[i]
@@ -161,14 +160,14 @@ def fade_lanes(
 
 
 @kernel
-def fill_alice(seed: int, purpose: int, first: int, amplitudes: Array, out: Array) -> None:
+def fill_alice(seed: int, first: int, amplitudes: Array, out: Array) -> None:
     """Alice's Gaussian samples, [slots, samples], at each slot's amplitude."""
     spare = np.empty(STEP, np.complex64)
     for row in range(out.shape[0]):
         if amplitudes[row] == 0:
             out[row].view(np.float32)[:] = 0
         else:
-            fill_slot((seed, purpose, first + row), 0, amplitudes[row], spare, out[row])
+            fill_slot((seed, _ALICE, first + row), 0, amplitudes[row], spare, out[row])
 
 
 @kernel

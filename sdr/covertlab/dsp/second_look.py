@@ -9,8 +9,8 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.dsp.envelope import alike, own_scatter
+from covertlab.dsp.flags import runs_of
 from covertlab.dsp.floor_lines import DECIBEL
-from covertlab.dsp.runs import runs_of
 
 # One noise window in ten is raised. Over a higher floor, six in ten at least are.
 _RAISED = 1.28

@@ -16,8 +16,7 @@ def alice_stream(graph: Graph, session: Session) -> Stream:
     return graph.add(Alice(session.controller))
 
 
-def add_channel(graph: Graph, session: Session) -> tuple[Channel, Signals]:
-    """The channel block, and its outputs."""
+def add_channel(graph: Graph, session: Session) -> Signals:
     controller, run = session.controller, session.scenario.run
     channel: Channel
     if run.fused or run.engine == "equivalent":
@@ -28,4 +27,4 @@ def add_channel(graph: Graph, session: Session) -> tuple[Channel, Signals]:
     graph.connect(alice_stream(graph, session), (channel, 0))
     antennas = session.scenario.willie.antennas
     willie = tuple((channel, 2 + port) for port in range(antennas * (1 + run.paired)))
-    return channel, Signals((channel, 0), (channel, 1), willie[:antennas], willie[antennas:])
+    return Signals((channel, 0), (channel, 1), willie[:antennas], willie[antennas:], channel)

@@ -6,10 +6,10 @@ import platform
 import shutil
 import sys
 from dataclasses import dataclass
-from importlib import metadata
 from pathlib import Path
 
 from covertlab.engines.availability import gnuradio_problem
+from covertlab.release import VERSION
 
 _PACKAGES = ("numpy", "scipy", "numba", "zmq", "pydantic", "matplotlib", "bokeh", "sigmf")
 
@@ -26,7 +26,7 @@ class Finding:
 
 def diagnose() -> list[Finding]:
     findings = [
-        Finding("covertlab", True, metadata.version("covertlab")),
+        Finding("covertlab", True, VERSION),
         Finding("Python", True, f"{platform.python_version()} at {sys.executable}"),
         *map(_package, _PACKAGES),
     ]

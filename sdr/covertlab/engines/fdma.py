@@ -3,16 +3,13 @@
 from covertlab.blocks.fdma_receiver import FdmaReceiver
 from covertlab.blocks.fdma_uplink import FdmaUplink
 from covertlab.control.session import Session
-from covertlab.control.uplink import shorten_batches
 from covertlab.dsp.fading import BOB, WILLIE
-from covertlab.engines.channel import add_channel
 from covertlab.engines.graph import Graph, Signals, Stream
 
 
-def fdma_signals(graph: Graph, session: Session) -> Signals:
-    shorten_batches(session.controller)
-    channel, narrow = add_channel(graph, session)
-    channel.set_noise(0, 0)
+def through_fdma(graph: Graph, session: Session, narrow: Signals) -> Signals:
+    assert narrow.channel is not None
+    narrow.channel.set_noise(0, 0)  # The wideband stream has the noise.
 
     def through_wideband(band: Stream, receiver: int) -> Stream:
         picked = graph.add(FdmaReceiver(session, receiver))

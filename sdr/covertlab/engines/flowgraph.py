@@ -1,5 +1,8 @@
 """The waveform and equivalent engines: a scenario assembled from blocks."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
 from covertlab.blocks.base import Block
 from covertlab.blocks.detector import EnergyDetector
 from covertlab.blocks.scorer import Scorer
@@ -7,27 +10,37 @@ from covertlab.blocks.sinr_meter import SinrMeter
 from covertlab.blocks.spectrum_probe import SpectrumProbe
 from covertlab.blocks.warden import WardenDetector
 from covertlab.blocks.window_warden import WindowWarden
+from covertlab.control.batching import Needs
 from covertlab.control.session import Session
 from covertlab.engines.channel import add_channel
 from covertlab.engines.graph import DRAIN_SECONDS, Graph, Signals
 from covertlab.errors import CovertlabError
+from covertlab.scenario.model import Scenario
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A step of the signal path after the channel.
+
+    `attach` joins its blocks to the signals so far. It returns the signals after it, or None if it
+    only listens.
+    """
+
+    attach: Callable[[Graph, Session, Signals], Signals | None]
+    needs: Needs = field(default_factory=Needs)
 
 
 class FlowgraphEngine:
-    """Transmitters → channel → (radio) → Willie and Bob → scorer."""
+    """Transmitters → channel → (FDMA or radio) → Willie and Bob → scorer."""
 
     def __init__(self, session: Session) -> None:
         self._session, self.graph = session, Graph(session.fail)
-        signals = received_signals(self.graph, session)
-        attach_receivers(self.graph, session, signals)
-        if session.scenario.message.enabled:
-            from covertlab.engines.message import attach_message_receiver
-
-            attach_message_receiver(self.graph, session, signals)
-        if session.scenario.run.record:
-            from covertlab.engines.recording import attach_recording
-
-            attach_recording(self.graph, session, signals)
+        stages = _stages(session.scenario)
+        for stage in stages:
+            session.controller.meet(stage.needs)
+        signals = add_channel(self.graph, session)
+        for stage in stages:
+            signals = stage.attach(self.graph, session, signals) or signals
 
     def start(self) -> None:
         self.graph.start()
@@ -40,17 +53,28 @@ class FlowgraphEngine:
         self.graph.stop(DRAIN_SECONDS)
 
 
-def received_signals(graph: Graph, session: Session) -> Signals:
+def _stages(scenario: Scenario) -> list[Stage]:
     # The options are imported when asked for: each loads more of GNU Radio.
-    if session.scenario.radio.enabled:
-        from covertlab.engines.radio import radio_signals
+    stages = []
+    if scenario.fdma.enabled:
+        from covertlab.control.uplink import fdma_needs
+        from covertlab.engines.fdma import through_fdma
 
-        return radio_signals(graph, session)
-    if session.scenario.fdma.enabled:
-        from covertlab.engines.fdma import fdma_signals
+        stages.append(Stage(through_fdma, fdma_needs(scenario)))
+    if scenario.radio.enabled:
+        from covertlab.engines.radio import loopback_needs, through_radio
 
-        return fdma_signals(graph, session)
-    return add_channel(graph, session)[1]
+        stages.append(Stage(through_radio, loopback_needs(scenario)))
+    stages.append(Stage(attach_receivers))
+    if scenario.message.enabled:
+        from covertlab.engines.message import attach_message_receiver
+
+        stages.append(Stage(attach_message_receiver))
+    if scenario.run.record:
+        from covertlab.engines.recording import attach_recording
+
+        stages.append(Stage(attach_recording))
+    return stages
 
 
 def attach_receivers(graph: Graph, session: Session, signals: Signals) -> None:
@@ -77,6 +101,6 @@ def _detector(session: Session) -> Block:
     controller = session.controller
     if session.scenario.has_windows:
         return WindowWarden(controller)
-    if controller.models.warden.on_energy:
+    if controller.decides_on_energy:
         return EnergyDetector(controller.samples, controller.thresholds, controller.batch_slots)
     return WardenDetector(controller)

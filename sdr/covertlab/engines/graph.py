@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from gnuradio import gr
 
 from covertlab.blocks.base import Block
+from covertlab.blocks.emulator import Channel
 
 AnyBlock = TypeVar("AnyBlock")
 # A block, or (block, port number), as `connect` takes them.
@@ -24,6 +25,8 @@ class Signals:
     reference: Stream
     willie: tuple[Stream, ...]
     silent: tuple[Stream, ...] = ()  # In a paired run, Willie's without Alice
+    # The block that they come straight from, if a later stage may take over a part of its noise
+    channel: Channel | None = None
 
 
 class Graph:

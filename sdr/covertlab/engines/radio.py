@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from covertlab.arrays import Array
+from covertlab.control.batching import Needs
 from covertlab.control.session import Session
-from covertlab.dsp.energy import mean_energy
+from covertlab.dsp.energy import energies
 from covertlab.dsp.fading import BOB, WILLIE
-from covertlab.engines.channel import add_channel
+from covertlab.dsp.slot_queue import SlotQueue
 from covertlab.engines.graph import Graph, Signals
 from covertlab.engines.radio_flowgraph import (
     EMPTY_BURSTS,
@@ -31,7 +32,7 @@ from covertlab.radio.path_calibration import Calibration, decibels, read_calibra
 from covertlab.radio.plain_path import PlainPath
 from covertlab.radio.plain_receiver import PlainReceiver, RawSlots, scenario_samples
 from covertlab.radio.plain_record import PlainRecord, check_room_for_raw
-from covertlab.radio.slot_order import SlotOrder, SlotQueue, mark_runs
+from covertlab.radio.slot_order import SlotOrder, mark_runs, radio_needs
 from covertlab.radio.slot_source import SlotSource
 from covertlab.radio.transmitter import check_rate, lead
 from covertlab.scenario.model import Scenario
@@ -87,20 +88,22 @@ class LoopbackPaths:
         return min(levels.spare_range_db(*each) for each in enumerate(self.own_noises))
 
 
-def radio_signals(graph: Graph, session: Session) -> Signals:
-    return _Loopback(graph, session).signals
+def loopback_needs(scenario: Scenario) -> Needs:
+    return radio_needs(Layout(scenario.run.samples, scenario.radio.separate))
+
+
+def through_radio(graph: Graph, session: Session, emulated: Signals) -> Signals:
+    return _Loopback(graph, session, emulated).signals
 
 
 class _Loopback:
-    def __init__(self, graph: Graph, session: Session) -> None:
-        scenario, controller = session.scenario, session.controller
+    def __init__(self, graph: Graph, session: Session, emulated: Signals) -> None:
+        scenario, controller, channel = session.scenario, session.controller, emulated.channel
+        assert channel is not None
         table, layout = scenario.radio, Layout(controller.samples, scenario.radio.separate)
         stored = read_calibration(Path(table.calibration)) if table.calibration else None
-        controller.paced = False
-        controller.batch_slots = min(controller.batch_slots, 4 * layout.slots)
         # Before the radio, so that these refusals come before anything is on air.
         check_room_for_raw(session)
-        channel, emulated = add_channel(graph, session)
         levels = Levels.of(controller)
 
         radio = open_loopback(scenario)
@@ -156,9 +159,7 @@ class _Loopback:
 
     def _note_sent(self, tick: int, _first: int, willie: Array) -> None:
         if len(willie) and self._record is not None:
-            energy = np.empty(len(willie), np.float32)
-            mean_energy(willie, energy)
-            self._record.sent.put(energy)
+            self._record.sent.put(energies(willie))
             self._due.append((tick, len(willie)))
 
     def _receive(self, burst: Burst) -> bool:

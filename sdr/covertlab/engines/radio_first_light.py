@@ -5,21 +5,20 @@ import platform
 import traceback
 from collections.abc import Callable
 from contextlib import closing
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from gnuradio import gr, uhd
+from gnuradio import uhd
 
 from covertlab.analysis.report.radio import calibration_rows, faults
 from covertlab.analysis.report.run_report import write_report
 from covertlab.analysis.results import Summary
 from covertlab.control.controller import Controller
-from covertlab.control.session import Session, describe_error, resolved
+from covertlab.control.session import Session
 from covertlab.engines.radio import LoopbackPaths, open_loopback
 from covertlab.engines.radio_gain_ramp import STEP_DB, raise_gain
 from covertlab.engines.runner import conduct
-from covertlab.errors import CovertlabError, InputError
+from covertlab.errors import CovertlabError, InputError, describe_error
 from covertlab.formats import FIRST_LIGHT
 from covertlab.radio.burst_format import Layout
 from covertlab.radio.device import Radio
@@ -27,6 +26,8 @@ from covertlab.radio.error_budget import Levels
 from covertlab.radio.levels import CompressionError, RangeError
 from covertlab.radio.tuning import check_gain
 from covertlab.records.files import new_folder, to_json, write_atomically
+from covertlab.release import versions
+from covertlab.scenario.defaults import resolved
 from covertlab.scenario.model import Scenario
 
 LEAST_ATTENUATOR_DB = 30
@@ -90,17 +91,11 @@ class FirstLight:
 
     def write_bug_report(self, error: BaseException) -> Path:
         """All that was found, in one file."""
-        versions = {
-            "covertlab": metadata.version("covertlab"),
-            "python": platform.python_version(),
-            "gnuradio": gr.version(),
-            "uhd": uhd.get_version_string(),
-            "system": platform.platform(),
-        }
         report = {
             "error": describe_error(error),
             **self.found,
-            "versions": versions,
+            "versions": versions()
+            | {"uhd": uhd.get_version_string(), "system": platform.platform()},
             "scenario": self._given.model_dump(mode="json", exclude_defaults=True),
             "traceback": traceback.format_exception(error),
         }

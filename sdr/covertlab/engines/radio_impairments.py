@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from covertlab.analysis.intervals import Z95
 from covertlab.engines.runner import measure
 from covertlab.errors import CovertlabError, InputError
 from covertlab.records.manifest import Figure
 from covertlab.scenario.model import Scenario
 
 _FIGURES: tuple[Figure, ...] = ("false_alarm", "miss", "connection")
-_NORMAL_95 = 1.96
 MILD = "phase_noise=1.5,image=-35,lo_leak=-45,p1db=6"
 
 
@@ -52,7 +52,7 @@ class Trial:
 
     @property
     def fault(self) -> str | None:
-        if self.shift is not None and self.shift > _NORMAL_95:
+        if self.shift is not None and self.shift > Z95:
             return "biased in silence"
         return None if self.named else "stopped without naming the cause"
 
@@ -88,7 +88,7 @@ class ImpairmentStudy:
 def _shift(measured: Mapping[str, Any], unimpaired: Mapping[str, Any]) -> float:
     if measured["value"] is None or unimpaired["value"] is None:
         raise InputError("there are too few slots to compare; raise --slots")
-    error = (unimpaired["high"] - unimpaired["low"]) / (2 * _NORMAL_95)
+    error = (unimpaired["high"] - unimpaired["low"]) / (2 * Z95)
     return float(abs(measured["value"] - unimpaired["value"]) / error)
 
 

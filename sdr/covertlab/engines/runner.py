@@ -8,10 +8,11 @@ from contextlib import contextmanager
 from typing import Any, Protocol
 
 from covertlab.analysis.results import Summary
-from covertlab.control.session import Session, describe_error, resolved
+from covertlab.control.session import Session
 from covertlab.engines.availability import choose_engine
 from covertlab.engines.warm_up import warm_up
-from covertlab.errors import CovertlabError
+from covertlab.errors import CovertlabError, describe_error
+from covertlab.scenario.defaults import resolved
 from covertlab.scenario.model import Scenario
 
 _POLL_SECONDS = 0.1

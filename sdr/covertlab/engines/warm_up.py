@@ -18,7 +18,7 @@ def warm_up(controller: Controller) -> None:
     links, noise = plan.links, np.ones(plan.links.alice.shape[1])
     sent, heard, *antennas = np.zeros((2 + noise.size, 1, 2), np.complex64)
     rest = links.gains, noise, (sent, links.alice, heard), tuple(antennas)
-    mixing.fill_alice(0, 0, 0, np.ones(1), sent)
+    mixing.fill_alice(0, 0, np.ones(1), sent)
     if run.paired:
         mixing.add_faded(sent, sent, links.alice, 0, heard)
     if controller.uses_lanes:
@@ -28,5 +28,5 @@ def warm_up(controller: Controller) -> None:
     else:
         mix = mixing.mix_equivalent if run.engine == "equivalent" else mixing.mix_waveforms
         mix(0, 0, links.offsets, links.users, *rest)
-    energy.mean_energy(sent, np.zeros(1, np.float32))
+    energy.compile_energies()
     energy.measure_sinr(sent, heard, np.zeros(1, np.float32))

@@ -33,6 +33,11 @@ class Models:
     def transmitters(self, scenario: Scenario) -> int:
         return 1 if self.cover.is_lone_jammer else scenario.link.users
 
+    def fixed_cooperators(self, setting: Setting) -> int | None:
+        """K, where the cover or else the scenario leaves the design no choice."""
+        own = self.cover.count_for(setting)
+        return setting.scenario.link.cooperators if own is None else own
+
     @property
     def slots_are_correlated(self) -> bool:
         return bool(self.cover.memory_slots or self.law.memory_slots)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from covertlab.errors import CovertlabError, InputError
+from covertlab.errors import CovertlabError, InputError, describe_error
 from covertlab.monitor.messages import Run
 from covertlab.monitor.watch import Watch
 from covertlab.telemetry.commands import Remote
@@ -17,7 +17,7 @@ from covertlab.telemetry.subscriber import Subscriber
 
 
 @dataclass(frozen=True)
-class Reception:
+class FeedState:
     """How the messages are coming in."""
 
     source: str
@@ -49,7 +49,7 @@ class Feed(ABC):
             self._thread.join()
 
     @abstractmethod
-    def reception(self) -> Reception: ...
+    def reception(self) -> FeedState: ...
 
     @abstractmethod
     def command(self, command: str, changes: Mapping[str, Any] | None, run_id: str) -> str:
@@ -64,8 +64,7 @@ class Feed(ABC):
             while not self._closing.is_set():
                 self._step()
         except Exception as error:
-            reason = error if isinstance(error, CovertlabError) else repr(error)
-            self._failure = f"The monitor has stopped reading: {reason}"
+            self._failure = f"The monitor has stopped reading: {describe_error(error)}"
 
 
 class LiveFeed(Feed):
@@ -83,7 +82,7 @@ class LiveFeed(Feed):
         super().close()
         self._subscriber.close()
 
-    def reception(self) -> Reception:
+    def reception(self) -> FeedState:
         subscriber, run, why_no_control = self._subscriber, self.watch.view.run, ""
         try:
             if run is not None:
@@ -91,7 +90,7 @@ class LiveFeed(Feed):
         except CovertlabError as error:
             why_no_control = str(error)
         newer = "This run's telemetry is of a newer version; upgrade covertlab."
-        return Reception(
+        return FeedState(
             subscriber.endpoint,
             missed=subscriber.missed,
             rejected=subscriber.rejected,

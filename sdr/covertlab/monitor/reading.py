@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from covertlab.analysis import wording
 from covertlab.analysis.wording import number
-from covertlab.monitor.feed import Reception
+from covertlab.monitor.feed import FeedState
 from covertlab.monitor.messages import Interval, Run, Segment
 from covertlab.monitor.watch import View
 
@@ -44,7 +44,7 @@ class Reading:
     segments: list[Figure] = field(default_factory=list)
 
 
-def read(view: View, reception: Reception) -> Reading:
+def read(view: View, reception: FeedState) -> Reading:
     if (run := view.run) is None:
         return Reading(
             "waiting",
@@ -85,7 +85,7 @@ def _whole_message(run: Run) -> list[str]:
     return [f"The message as a whole is {verdict}{dep}."]
 
 
-def _state(view: View, run: Run, reception: Reception, age: float) -> str:
+def _state(view: View, run: Run, reception: FeedState, age: float) -> str:
     if run.has_ended:
         return run.status
     if reception.is_replay:
@@ -99,7 +99,7 @@ def _state(view: View, run: Run, reception: Reception, age: float) -> str:
     return "stalled" if idle > max(_STALLED_SECONDS, 3 * slot_seconds) else "live"
 
 
-def _subtitle(run: Run, reception: Reception) -> str:
+def _subtitle(run: Run, reception: FeedState) -> str:
     parts = [f"Replay of {reception.source}"] if reception.is_replay else []
     if run.segments:
         last = run.segments[-1]
@@ -191,7 +191,7 @@ def _figures_without_truth(run: Run, view: View) -> list[Figure]:
     ]
 
 
-def _health(view: View, run: Run, reception: Reception, state: str, age: float) -> list[Figure]:
+def _health(view: View, run: Run, reception: FeedState, state: str, age: float) -> list[Figure]:
     pace = view.slots_a_second
     if reception.is_replay or run.has_ended:
         pace = (run.samples_per_second or 0) / max(run.samples, 1)

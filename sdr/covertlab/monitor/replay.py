@@ -11,7 +11,7 @@ import orjson
 from covertlab.analysis.summary import assess, count_rows, new_tally
 from covertlab.analysis.tally import Tally
 from covertlab.errors import InputError
-from covertlab.monitor.feed import Feed, Reception
+from covertlab.monitor.feed import Feed, FeedState
 from covertlab.records.files import to_json
 from covertlab.records.folder import RunFolder
 from covertlab.telemetry.publisher import HEARTBEAT_SECONDS
@@ -30,9 +30,9 @@ class ReplayFeed(Feed):
         self._is_held = self._wants_restart = False
         self._play(0)
 
-    def reception(self) -> Reception:
+    def reception(self) -> FeedState:
         source = encodable(str(self._folder.path))
-        return Reception(source, is_replay=True, is_held=self._is_held, trouble=self._failure)
+        return FeedState(source, is_replay=True, is_held=self._is_held, trouble=self._failure)
 
     def command(self, command: str, changes: Mapping[str, Any] | None, run_id: str) -> str:
         if command not in ("pause", "resume", "restart"):

@@ -13,7 +13,7 @@ from covertlab.analysis.report.style import ORANGE, SKY
 from covertlab.arrays import Array
 from covertlab.errors import CovertlabError
 from covertlab.monitor.curves import slot_kinds
-from covertlab.monitor.feed import Feed, Reception
+from covertlab.monitor.feed import Feed, FeedState
 from covertlab.monitor.messages import TRACE, Evidence
 from covertlab.monitor.reading import Figure, read
 from covertlab.monitor.watch import View
@@ -64,7 +64,7 @@ def show(feed: Feed) -> None:
         console.print(draw())
 
 
-def frame(view: View, reception: Reception, width: int = 80, height: int = 24) -> Text:
+def frame(view: View, reception: FeedState, width: int = 80, height: int = 24) -> Text:
     reading = read(view, reception)
     state = (f" {reading.state.upper()} ", _STATE_STYLES.get(reading.state, "bold reverse"))
     top = [_line(state, " ", (reading.title, "bold"), "  ", (reading.note, "dim"))]

@@ -95,9 +95,8 @@ class Watch:
 
 def _newest_stretch(trace: Array) -> Array:
     """The last slots that follow one another, so that the trace never hides a gap."""
-    gaps = np.flatnonzero(
-        ~np.isin(np.diff(trace["slot"]), (0.5, 1))
-    )  # A pair's halves are 0.5 apart.
+    # A pair's halves are 0.5 apart.
+    gaps = np.flatnonzero(~np.isin(np.diff(trace["slot"]), (0.5, 1)))
     return trace[gaps[-1] + 1 if gaps.size else 0 :][-TRACE_SLOTS:].copy()
 
 

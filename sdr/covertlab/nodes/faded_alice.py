@@ -6,14 +6,13 @@ from covertlab.arrays import Array
 from covertlab.blocks.base import PlannedBlock
 from covertlab.control.controller import Controller
 from covertlab.control.plan import Plan
-from covertlab.dsp.gaussian import Purpose
 from covertlab.dsp.mixing import fill_alice
 
 
 def fade_alice(seed: int, plan: Plan, outputs: list[Array]) -> None:
     """Fill Bob's [plan.count, N], and Willie's if there is a second."""
     sent = np.empty_like(outputs[0])
-    fill_alice(seed, int(Purpose.ALICE), plan.first, plan.alice_amplitudes, sent)
+    fill_alice(seed, plan.first, plan.alice_amplitudes, sent)
     for receiver, out in enumerate(outputs):
         np.multiply(sent, plan.links.alice[:, receiver, None], out=out)
 

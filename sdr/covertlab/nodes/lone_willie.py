@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.dsp.energy import decide, mean_energy
+from covertlab.dsp.energy import compile_energies, decide, energies
 from covertlab.dsp.false_alarm import MIN_WINDOWS, NoiseThreshold, threshold_from_noise
 from covertlab.dsp.spectrum import SpectrumWatch
 from covertlab.engines.radio_flowgraph import POLL_SECONDS, RadioFlowgraph
@@ -50,7 +50,7 @@ class LoneWillie:
         self._dc: np.complex64 | None = None
         self._pending, self._end = np.zeros(0, np.complex64), 0
         self._skip = 0
-        mean_energy(np.zeros((1, 2), np.complex64), np.zeros(1, np.float32))  # Compiles the kernel.
+        compile_energies()
         self._air = RadioFlowgraph(radio)
         self._air.listen(self._take)
         self._watch = SpectrumWatch()
@@ -125,11 +125,9 @@ class LoneWillie:
             return
         count = self._pending.size // size
         windows, self._pending = np.split(self._pending, [count * size])
-        energy = np.empty(count, np.float32)
         centred = windows.reshape(count, size) - self._dc
-        mean_energy(centred, energy)
         self._watch.look(centred)
-        self._decide(energy.astype(float), valid=True)
+        self._decide(energies(centred).astype(float), valid=True)
 
     def _decide(self, energy: Array, valid: bool) -> None:
         if self._found is None:

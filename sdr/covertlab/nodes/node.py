@@ -6,10 +6,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from covertlab.control.session import describe_error
 from covertlab.engines import radio_flowgraph as flowgraphs
 from covertlab.engines.radio_flowgraph import POLL_SECONDS, RadioFlowgraph
-from covertlab.errors import CovertlabError, InputError
+from covertlab.errors import CovertlabError, InputError, describe_error
 from covertlab.nodes.node_link import TRANSMITTERS, Message, NodeLink
 from covertlab.nodes.roles import prepare
 from covertlab.radio.burst_format import Layout

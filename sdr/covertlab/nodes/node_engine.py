@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.control.session import Session, describe_error
-from covertlab.errors import InputError
+from covertlab.control.batching import Needs
+from covertlab.control.session import Session
+from covertlab.dsp.slot_queue import SlotQueue
+from covertlab.errors import InputError, describe_error
 from covertlab.models.resolve import resolve
 from covertlab.nodes.node_group import NodeGroup
 from covertlab.nodes.node_link import RECEIVERS, ROLES, TRANSMITTERS, ControllerLink, Message
@@ -18,19 +20,20 @@ from covertlab.nodes.node_paths import NodePaths
 from covertlab.radio.burst_format import Layout
 from covertlab.radio.error_budget import Levels
 from covertlab.radio.plain_record import PlainRecord, check_room_for_raw
-from covertlab.radio.slot_order import SlotQueue, mark_runs, planned
+from covertlab.radio.slot_order import mark_runs, planned
 from covertlab.scenario.model import Scenario
 
 _TABLES_FOR_NODES = ("link", "run", "cover", "channel", "pilots")
 
 
 def check_fits_nodes(scenario: Scenario) -> None:
-    own = next(iter(resolve(scenario).own), None)
+    models = resolve(scenario)
+    own = next(iter(models.own), None)
     unserved = {
         "a message": scenario.message.enabled,
         "link.window above 1": scenario.has_windows,
         "run.record on a shared path": scenario.run.record and not scenario.radio.separate,
-        f"willie.detector = {scenario.willie.detector}": scenario.willie.has_score,
+        f"willie.detector = {scenario.willie.detector}": not models.warden.on_energy,
         "run.engine = statistic": scenario.run.engine == "statistic",
         "radio.calibration": scenario.radio.calibration is not None,
         f"your own code as {own}, which would have to run alike on every host": own is not None,
@@ -64,7 +67,7 @@ class NodeEngine:
         self._scored = 0
         self._spectrum: dict[str, Any] | None = None
         self._nodes.on_report = self._take_report
-        session.controller.paced = False
+        session.controller.meet(Needs(sets_the_pace=True))
         session.on_close.callback(self._dismiss)
         try:
             say(f"Waiting for alice, users, bob and willie on {self._nodes.link.endpoint}")

@@ -11,20 +11,18 @@ import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import zmq
 
 from covertlab.records.files import to_json
+from covertlab.release import VERSION
 from covertlab.telemetry.endpoints import bind, connect, json_object, parse_endpoint
 from covertlab.telemetry.security import secure_client, secure_server
 
 TRANSMITTERS, RECEIVERS = ("alice", "users"), ("bob", "willie")
 ROLES = TRANSMITTERS + RECEIVERS
-# Nodes draw the same gains from the same seed, so they must all be of one release.
-RELEASE = metadata.version("covertlab")
 _BEAT_SECONDS = 0.15
 _RESEND_SECONDS = 0.6
 _RECONNECT_SECONDS = 1.2
@@ -187,8 +185,9 @@ class ControllerLink(_Link):
         role = message.get("role")
         if role not in ROLES:
             return
-        if message.get("release") != RELEASE:
-            refusal = f"the controller is covertlab {RELEASE}, and this node must be too"
+        # Nodes draw the same gains from the same seed, so they must all be of one release.
+        if message.get("release") != VERSION:
+            refusal = f"the controller is covertlab {VERSION}, and this node must be too"
         elif (peer := self._peers.setdefault(role, _Peer(sender))).address != sender:
             refusal = f"the controller already has a node called {role}"
         else:
@@ -237,7 +236,7 @@ class NodeLink(_Link):
         self._outbox.put((self._controller, self._heading() | {"kind": kind, **fields}))
 
     def _heading(self) -> Message:
-        return {"role": self._role, "release": RELEASE, "faults": dict(self.faults)}
+        return {"role": self._role, "release": VERSION, "faults": dict(self.faults)}
 
     def _is_done(self) -> bool:
         gone = self.heard_at is None or time.monotonic() - self.heard_at > _FAREWELL_SECONDS

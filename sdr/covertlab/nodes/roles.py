@@ -11,7 +11,7 @@ from gnuradio import blocks, gr
 from covertlab.arrays import Array
 from covertlab.blocks.covered_channel import CoveredChannel
 from covertlab.control.controller import Controller
-from covertlab.dsp.energy import decide, mean_energy, measure_sinr
+from covertlab.dsp.energy import compile_energies, decide, energies, measure_sinr
 from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.dsp.spectrum import SpectrumWatch
 from covertlab.engines.radio_flowgraph import EMPTY_BURSTS, RadioFlowgraph
@@ -26,7 +26,7 @@ from covertlab.radio.error_budget import BurstBudget, Levels
 from covertlab.radio.path_calibration import Calibration
 from covertlab.radio.plain_path import PlainPath
 from covertlab.radio.plain_receiver import PlainReceiver, RawSlots
-from covertlab.radio.slot_order import SlotOrder, planned
+from covertlab.radio.slot_order import SlotOrder, planned, radio_needs
 from covertlab.scenario.model import Scenario
 
 # These nodes only plan slots, so a Willie who must be trained gets the shortest lesson there is.
@@ -58,7 +58,7 @@ def prepare(
     def note_sent(_tick: int, first: int, to_willie: Array) -> None:
         controller.release(first + len(to_willie))
         if layout.separate and len(to_willie):
-            link.send("slots", columns={"sent": _energies(to_willie)})
+            link.send("slots", columns={"sent": energies(to_willie).astype(float)})
 
     transmitter = air.send(bob, willie, modulator, empty_bursts=EMPTY_BURSTS)
     transmitter.on_sent = note_sent
@@ -68,8 +68,7 @@ def prepare(
 
 def _controller(keys: dict[str, Any], layout: Layout) -> Controller:
     controller = Controller(Scenario().changed(keys | _NO_WARDEN))
-    controller.paced = False
-    controller.batch_slots = min(controller.batch_slots, 4 * layout.slots)
+    controller.meet(radio_needs(layout))
     warm_up(controller)
     return controller
 
@@ -88,12 +87,6 @@ def _users(air: RadioFlowgraph, controller: Controller, order: Message) -> tuple
     return (channel, 0), (channel, 2)
 
 
-def _energies(samples: Array) -> Array:
-    energy = np.empty(len(samples), np.float32)
-    mean_energy(np.ascontiguousarray(samples), energy)
-    return energy.astype(float)
-
-
 def _decided(energy: Array, threshold: float) -> dict[str, Array]:
     return {"energy": energy, "decision": decide(energy, threshold)}
 
@@ -104,9 +97,9 @@ def _willie(threshold: float, link: NodeLink) -> Measure:
     def measure(slots: Slots) -> dict[str, Array]:
         if watch.look(slots.samples[slots.valid, WILLIE]):
             link.send("spectrum", spectrum=watch.spectrum())
-        return _decided(_energies(slots.samples[:, WILLIE]), threshold)
+        return _decided(energies(slots.samples[:, WILLIE]).astype(float), threshold)
 
-    _energies(np.zeros((1, 2), np.complex64))  # Compiles the kernel.
+    compile_energies()
     return measure
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.dsp.energy import mean_energy
+from covertlab.dsp.energy import compile_energies, energies
 from covertlab.dsp.fading import WILLIE
 from covertlab.errors import CovertlabError
 from covertlab.radio.burst_format import OVERSAMPLING, USERS
@@ -41,7 +41,7 @@ class PlainReceiver:
         self._schedule, self._deliver = schedule, deliver
         self._filling: Array | None = None
         self._start, self._heard = 0, np.zeros(0, int)
-        mean_energy(np.zeros((1, 2), np.complex64), np.zeros(1, np.float32))  # Compiles the kernel.
+        compile_energies()
 
     def take(self, tick: int, samples: Array) -> None:
         while (filling := self._next_slots()) is not None:
@@ -65,9 +65,9 @@ class PlainReceiver:
         return np.arange(0, filling.size + 1, self._size)
 
     def _measured(self, filling: Array) -> RawSlots:
-        samples, raw = filling.reshape(-1, self._size), np.empty(self._heard.size, np.float32)
-        mean_energy(samples, raw)
-        energy = (raw.astype(float) - (self._path.floor - self._path.noise)) / self._unit
+        samples = filling.reshape(-1, self._size)
+        raw = energies(samples).astype(float)
+        energy = (raw - (self._path.floor - self._path.noise)) / self._unit
         valid = self._heard == self._size
         ticks = self._start + self._edges(filling)[:-1]
         return RawSlots(ticks, samples, valid, np.where(valid, np.maximum(energy, 0), 0))
@@ -77,9 +77,7 @@ def scenario_samples(slots: RawSlots) -> Array:
     """[count, N] for the blocks that follow: every second sample, with the energy of them all."""
     kept = np.ascontiguousarray(slots.samples[:, ::OVERSAMPLING])
     kept -= kept.mean()
-    energy = np.empty(len(kept), np.float32)
-    mean_energy(kept, energy)
-    kept *= np.sqrt(slots.energy / np.maximum(energy, 1e-30)).astype(np.float32)[:, None]
+    kept *= np.sqrt(slots.energy / np.maximum(energies(kept), 1e-30)).astype(np.float32)[:, None]
     return kept
 
 

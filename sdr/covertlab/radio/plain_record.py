@@ -1,32 +1,27 @@
 """What a run keeps of Willie's own cable: its theory, its audit and its raw samples."""
 
-import threading
 from collections.abc import Mapping
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from covertlab.arrays import Array
+from covertlab.control.recorder import SessionRecorder, check_room_to_record
 from covertlab.control.session import Session
-from covertlab.errors import InputError
+from covertlab.dsp.slot_queue import SlotQueue
 from covertlab.radio.burst_format import OVERSAMPLING, USERS
 from covertlab.radio.error_budget import Levels
 from covertlab.radio.path_calibration import decibels
 from covertlab.radio.plain_path import PlainPath
 from covertlab.radio.plain_receiver import PlainAudit
-from covertlab.radio.slot_order import SlotQueue
-from covertlab.records.recording import RunRecording, check_room
 
 _RAW = "willie-raw"
 
 
 def check_room_for_raw(session: Session) -> None:
-    run = session.scenario.run
-    if run.record and session.scenario.radio.separate:
-        if not session.store:
-            raise InputError("run.record needs a run folder, and this run keeps none")
-        check_room(session.out or Path("runs"), run.slots or 0, run.samples, 1 + OVERSAMPLING)
+    if session.scenario.run.record and session.scenario.radio.separate:
+        check_room_to_record(session, 1 + OVERSAMPLING)
 
 
 class PlainRecord:
@@ -41,9 +36,8 @@ class PlainRecord:
         session.use_independent_samples(self._independent)
         self._audit = PlainAudit(path, levels, samples)
         self.sent, self._ticks, self._raw = SlotQueue(), SlotQueue(), SlotQueue()
-        self._recording: RunRecording | None = None
+        self._recorder: SessionRecorder | None = None
         self._first_tick: int | None = None
-        self._writing = threading.Lock()
         session.on_rows.append(self._take_rows)
         if session.scenario.run.record:
             session.on_open.append(self._open)
@@ -71,38 +65,20 @@ class PlainRecord:
         }
 
     def _open(self) -> None:
-        session = self._session
-        assert session.folder is not None
         facts = {
             "core:sample_rate": self._settings["sample_rate"],
             "core:hw": self._settings["device"],
             "core:description": "Willie's samples in a covertlab run, as his radio gave them",
-            "covertlab:run_id": session.run_id,
-            "covertlab:memory_slots": session.controller.segments[0].describe()["memory_slots"],
         }
         size, frequency = OVERSAMPLING * self._samples, self._settings["rx_frequency"]
-        self._recording = RunRecording(session.folder, size, 1, facts, frequency, names=(_RAW,))
-        session.on_close.callback(self._close)
+        self._recorder = SessionRecorder(self._session, (_RAW,), size, facts, frequency)
 
     def _take_rows(self, rows: Array) -> None:
-        with self._writing:
-            if self._recording is not None:
-                ticks, samples = self._ticks.take(rows.size), self._raw.take(rows.size)
-                self._first_tick = ticks[0] if self._first_tick is None else self._first_tick
-                thresholds = self._session.controller.thresholds(int(rows["slot"][0]), rows.size)
-                on_energy = not self._session.scenario.has_score
-                self._recording.append(
-                    rows,
-                    {_RAW: samples},
-                    self._path.raw_energy(self._levels, thresholds) if on_energy else None,
-                    ticks - self._first_tick,
-                )
+        if self._recorder is not None:
+            ticks, samples = self._ticks.take(rows.size), self._raw.take(rows.size)
+            self._first_tick = ticks[0] if self._first_tick is None else self._first_tick
+            as_recorded = partial(self._path.raw_energy, self._levels)
+            self._recorder.append(rows, {_RAW: samples}, ticks - self._first_tick, as_recorded)
         self._audit.add(
             self.sent.take(rows.size).astype(np.float64), rows["energy"], rows["valid"] != 0
         )
-
-    def _close(self) -> None:
-        with self._writing:
-            recording, self._recording = self._recording, None
-            assert recording is not None
-            recording.close(self._session.status)

@@ -1,15 +1,20 @@
 """Keeping every slot in its place, whatever was lost on the way."""
 
-from collections import deque
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from covertlab.arrays import Array
+from covertlab.control.batching import Needs
 from covertlab.control.controller import Controller
 from covertlab.control.plan import Plan
+from covertlab.dsp.flags import runs_of
 from covertlab.radio.burst_format import Layout
 from covertlab.radio.equaliser import Slots
+
+
+def radio_needs(layout: Layout) -> Needs:
+    return Needs(batch_slots=4 * layout.slots, sets_the_pace=True)
 
 
 class SlotOrder:
@@ -30,40 +35,9 @@ class SlotOrder:
             yield slots
 
 
-class SlotQueue:
-    """Rows for consecutive slots, put in and taken out in batches of any size.
-
-    One thread may put while another takes.
-    """
-
-    def __init__(self) -> None:
-        self._batches: deque[Array] = deque()
-        self._put = self._taken = 0
-
-    def __len__(self) -> int:
-        return self._put - self._taken
-
-    def put(self, rows: Array) -> None:
-        if len(rows):
-            self._batches.append(rows)
-            self._put += len(rows)
-
-    def take(self, count: int) -> Array:
-        """The oldest rows, of which there must be so many, and at least one."""
-        parts, self._taken = [], self._taken + count
-        while count:
-            batch = self._batches.popleft()
-            if len(batch) > count:
-                self._batches.appendleft(batch[count:])
-            parts.append(batch[:count])
-            count -= len(parts[-1])
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
-
-
 def mark_runs(first: int, valid: Array, mark: Callable[[int, int], None]) -> None:
     """Call `mark(first, count)` for each run of slots that are not valid."""
-    edges = np.flatnonzero(np.diff(valid, prepend=True, append=True))
-    for start, stop in edges.reshape(-1, 2).tolist():
+    for start, stop in np.column_stack(runs_of(np.logical_not(valid))).tolist():
         mark(first + start, stop - start)
 
 

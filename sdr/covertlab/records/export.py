@@ -7,8 +7,8 @@ from typing import TextIO
 import numpy as np
 
 from covertlab.errors import InputError
+from covertlab.records.csv_writer import write_numbers, write_table
 from covertlab.records.slots import SlotFile
-from covertlab.records.tables import write_numbers, write_table
 
 # A .mat file is built in memory, and its format ends at 2 GB.
 MAX_MAT_SLOTS = 20_000_000

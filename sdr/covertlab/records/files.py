@@ -78,3 +78,10 @@ def to_json(value: Any, *, indent: bool = False) -> bytes:
     """Strict JSON: arrays become lists, and NaN becomes null."""
     option = orjson.OPT_SERIALIZE_NUMPY | (orjson.OPT_INDENT_2 if indent else 0)
     return orjson.dumps(value, option=option)
+
+
+def write_all(file: Any, data: Any) -> None:
+    """An unbuffered file may take only a part at a time."""
+    view = memoryview(data).cast("B")
+    while view.nbytes:
+        view = view[file.write(view) :]

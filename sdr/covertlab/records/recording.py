@@ -13,7 +13,8 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.errors import CovertlabError, InputError
-from covertlab.records.sigmf_writer import ALICE, DATA, META, Annotations, write_all
+from covertlab.records.files import write_all
+from covertlab.records.sigmf_writer import ALICE, DATA, META, Annotations
 from covertlab.records.slots import slot_dtype
 
 RECEIVERS = ("willie", "bob")

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from covertlab.records.files import replacing, to_json
+from covertlab.records.files import replacing, to_json, write_all
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 EXTENSION = {"name": "covertlab", "version": "1.0.0", "optional": True}
@@ -50,10 +50,3 @@ class Annotations:
 
     def close(self) -> None:
         self._spool.close()
-
-
-def write_all(file: Any, data: Any) -> None:
-    """An unbuffered file may take only a part at a time."""
-    view = memoryview(data).cast("B")
-    while view.nbytes:
-        view = view[file.write(view) :]

@@ -9,6 +9,7 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.errors import InputError
+from covertlab.records.files import write_all
 
 SLOT = np.dtype(
     [
@@ -74,10 +75,8 @@ class SlotWriter:
         return header.getvalue()
 
     def _write(self, data: bytes | memoryview, offset: int) -> None:
-        view = memoryview(data)
         self._file.seek(offset)
-        while view.nbytes:
-            view = view[self._file.write(view) :]
+        write_all(self._file, data)
 
 
 class SlotFile:

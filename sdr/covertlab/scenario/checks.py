@@ -232,8 +232,6 @@ def _check_radio(scenario: Tables) -> None:
 
 def _check_fits_radios(scenario: Tables) -> None:
     """Refuse what the frames can't carry."""
-    if scenario.fdma.enabled:
-        raise InputError("a radio carries Alice's band alone, so it can't go with fdma")
     if scenario.willie.antennas > 1:
         raise InputError(
             f"a radio carries one antenna of Willie's, not willie.antennas = "
@@ -249,7 +247,7 @@ def _check_fits_radios(scenario: Tables) -> None:
             f"run.samples = {scenario.run.samples} is below the limit with radio.paths = "
             f"separate, {MIN_SEPARATE_SAMPLES}"
         )
-    if scenario.radio.separate and scenario.willie.has_score:
+    if scenario.radio.separate and scenario.willie.detector_name not in ("energy", "trained"):
         raise InputError(
             "with radio.paths = separate Willie is an energy detector; --record keeps his raw "
             "samples, for any other"

@@ -107,11 +107,6 @@ class WillieTable(Table):
         """The detector, which `knows` alone is enough to choose."""
         return "informed" if self.detector == "energy" and self.knows else self.detector
 
-    @property
-    def has_score(self) -> bool:
-        """Whether he decides on a statistic other than the energy."""
-        return self.detector_name not in ("energy", "trained")
-
 
 Margin = Annotated[Power, Field(ge=0.1, le=100)]
 

@@ -27,11 +27,6 @@ class Tables(Table):
         return self.link.window > 1 or self.message.is_whole
 
     @property
-    def has_score(self) -> bool:
-        """Whether he decides on anything other than one slot's energy."""
-        return self.willie.has_score or self.has_windows
-
-    @property
     def need_for_samples(self) -> str | None:
         """The first option, if any, that the statistic engine can't serve."""
         custom = "willie.detector = custom" if self.willie.detector == "custom" else None

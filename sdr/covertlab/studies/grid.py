@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from covertlab.control.provenance import code_of
-from covertlab.control.session import resolved
 from covertlab.engines.availability import choose_engine
 from covertlab.errors import InputError
 from covertlab.models import user_code
+from covertlab.scenario.defaults import resolved
 from covertlab.scenario.loading import ScenarioSource, load_scenario
 from covertlab.scenario.model import Scenario, full_key
 from covertlab.scenario.model_names import CODE_KEYS

@@ -7,19 +7,19 @@ import re
 import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from covertlab.analysis.verdicts import judge, user_rates_disagree
-from covertlab.control.session import Session, describe_error
+from covertlab.control.session import Session
 from covertlab.engines.availability import choose_engine
 from covertlab.engines.runner import conduct
 from covertlab.error_log import mention_of_log
-from covertlab.errors import CovertlabError, InfeasibleError, InputError
+from covertlab.errors import CovertlabError, InfeasibleError, InputError, describe_error
 from covertlab.records.files import to_json
+from covertlab.release import VERSION
 from covertlab.scenario.model import TABLES, Scenario
 from covertlab.scenario.model_names import CODE_KEYS, code_file
 from covertlab.studies.objects import unpack
@@ -32,7 +32,6 @@ Result = dict[str, Any]
 
 _OF_THE_RUN = ("engine", "seed", "samples", "slots", "invalid_slots", "paired", "warden")
 _OF_ITS_SEGMENT = ("design", "theory", "counts", "mean_cooperators")
-_VERSION = metadata.version("covertlab")
 # The folder of a worker's copy of a file, which means nothing to the user.
 _COPIES = re.compile(r"/\S*covertlab-\w+/\w+\.\w+/")
 
@@ -52,7 +51,7 @@ class Job:
     probes: dict[str, list[float]] | None = None
     objects: dict[str, str] = field(default_factory=dict)
     threads: int = 1
-    version: str = _VERSION
+    version: str = VERSION
 
     def encoded(self) -> str:
         return json.dumps(vars(self))
@@ -96,8 +95,8 @@ def run_encoded(text: str) -> str:
     """What a worker does: a job's JSON in, and its result's JSON out, on one line."""
     try:
         given = json.loads(text)
-        if given["version"] != _VERSION:
-            raise CovertlabError(f"a worker has covertlab {_VERSION}, not {given['version']}")
+        if given["version"] != VERSION:
+            raise CovertlabError(f"a worker has covertlab {VERSION}, not {given['version']}")
         with tempfile.TemporaryDirectory(prefix="covertlab-") as scratch:
             job = Job(**given)
             unpack(job.objects.items())

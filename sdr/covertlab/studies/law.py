@@ -16,9 +16,9 @@ from covertlab.engines.runner import measure
 from covertlab.errors import InputError
 from covertlab.models.resolve import resolve
 from covertlab.records.files import new_folder, refuse_occupied
-from covertlab.records.tables import write_table
 from covertlab.scenario.core_tables import MAX_WINDOW
 from covertlab.scenario.model import Scenario
+from covertlab.studies.outputs import save_figure, save_rows
 from covertlab.theory.shortest_window import Load, Search
 
 
@@ -38,7 +38,7 @@ class Point(TypedDict):
 def show_law(
     scenario: Scenario, sizes: Sequence[int], out: Path | None, progress: Callable[[int, int], None]
 ) -> tuple[Path, list[Point]]:
-    """Send a random file of each size, and write law.csv and law.png into a new folder."""
+    """Send a random file of each size, and write the table and the plot into a new folder."""
     if scenario.message.enabled or scenario.link.window > 1 or scenario.run.slots:
         raise InputError("law chooses each message and its slots; give --sizes instead")
     if out is not None:
@@ -57,10 +57,9 @@ def show_law(
             points.append(_point(sending, search))
         progress(len(points), len(sizes))
     folder = new_folder(out)
-    with (folder / "law.csv").open("w", newline="") as table:
-        write_table(table, list(points[0]), (list(point.values()) for point in points))
+    save_rows(folder / "law.csv", points)
     with styled():
-        _figure(points, scenario).savefig(folder / "law.png", dpi=160)
+        save_figure(folder / "law", _figure(points, scenario), 160)
     return folder, points
 
 

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from covertlab.analysis.report.style import lay_out_once
+from covertlab.records.csv_writer import write_table
 from covertlab.records.files import write_atomically
-from covertlab.records.tables import write_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,13 +22,21 @@ def save_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
 
 def save_figure(stem: Path, figure: "Figure", dpi: int) -> Path:
     """Write STEM.pdf and STEM.png, and return the second. Call it inside `styled`."""
-    # Laying a figure out costs as much as drawing it, and once serves every copy.
-    figure.set_dpi(dpi)
-    if (layout := figure.get_layout_engine()) is not None:
-        layout.execute(figure)
-    figure.set_layout_engine(None)
+    lay_out_once(figure, dpi)
     for kind, options in (("pdf", {"metadata": {"CreationDate": None}}), ("png", {})):
         image = io.BytesIO()
         figure.savefig(image, format=kind, dpi=dpi, **options)  # type: ignore[arg-type]
         write_atomically(path := stem.with_suffix(f".{kind}"), image.getvalue())
     return path
+
+
+def provenance(runs: Sequence[Mapping[str, Any]]) -> str:
+    """The engine, the slots and N behind measured points."""
+
+    def span(name: str) -> str:
+        low, high = min(run[name] for run in runs), max(run[name] for run in runs)
+        return f"{low:,}" if low == high else f"{low:,}–{high:,}"
+
+    engines = " and ".join(sorted({run["engine"] for run in runs}))
+    unit = "pairs" if all(run.get("paired") for run in runs) else "slots"
+    return f"{engines} engine, {span('slots')} {unit} a run, N = {span('samples')}"

@@ -11,6 +11,7 @@ from covertlab.analysis.report.style import GREY, INK, SERIES, SKY
 from covertlab.arrays import Array
 from covertlab.studies.axes import Axes, is_numeric, label, shown
 from covertlab.studies.job import COMPLETE
+from covertlab.studies.outputs import provenance
 from covertlab.studies.table import Row
 
 MAX_FACETS = 12
@@ -246,13 +247,5 @@ class _Plot:
             for text in legend.get_texts():
                 text.set_parse_math(False)
         done = [row for row in self._rows.flat if row["status"] == COMPLETE]
-        engines = " and ".join(sorted({row["engine"] for row in done}))
-        unit = "paired slots" if all(row["paired"] for row in done) else "slots"
-        how = f"{engines} engine, {_span(done, 'slots')} {unit} of N = {_span(done, 'samples')}"
-        title = "; ".join(filter(None, [self._where, how]))
+        title = "; ".join(filter(None, [self._where, provenance(done)]))
         figure.suptitle(title, fontsize=9, color=GREY, parse_math=False)
-
-
-def _span(rows: Sequence[Row], name: str) -> str:
-    low, high = min(row[name] for row in rows), max(row[name] for row in rows)
-    return f"{low:,}" if low == high else f"{low:,} to {high:,}"

@@ -11,7 +11,7 @@ import numpy as np
 from typing_extensions import Self
 
 from covertlab.arrays import Array
-from covertlab.errors import CovertlabError
+from covertlab.errors import describe_error
 from covertlab.telemetry.publisher import Heartbeat, Publisher
 from covertlab.text import encodable
 
@@ -129,7 +129,7 @@ class WillieTelemetry:
         elif isinstance(error, KeyboardInterrupt):
             self.close("interrupted")
         else:
-            self.close("failed", str(error) if isinstance(error, CovertlabError) else repr(error))
+            self.close("failed", describe_error(error))
 
     def _note(self, error: BaseException) -> None:
         self._error = f"telemetry failed: {error!r}"

@@ -11,12 +11,12 @@ from scipy import optimize
 from covertlab.arrays import Array
 from covertlab.theory import laws
 from covertlab.theory.laws import Law
-from covertlab.theory.link import Link
-from covertlab.theory.models import ExactModel, least_integer
+from covertlab.theory.link import LEAST_POWER, Link
+from covertlab.theory.models import ExactModel
+from covertlab.theory.search import least_integer
 from covertlab.theory.willie import Hypotheses
 
 _STEPS = 12
-_LEAST_POWER = 1e-10
 # The DEP is flat at the best threshold, so this costs far less than the sum's own error.
 _THRESHOLD_TOLERANCE = 1e-4
 
@@ -118,7 +118,7 @@ class LawModel(ExactModel):
             advantage = 1 - self._sure_dep(cooperators, cap * math.exp(log_share))
             return math.log(max(advantage, 1e-300) / self.link.epsilon)
 
-        low, high, least = 0.0, 0.0, math.log(_LEAST_POWER / cap)
+        low, high, least = 0.0, 0.0, math.log(LEAST_POWER / cap)
         while excess(low) >= 0:
             if low <= least:
                 raise self._no_power(cooperators)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+LEAST_POWER = 1e-10  # No design lets Alice send more faintly.
+
 
 @dataclass(frozen=True)
 class Link:

@@ -1,7 +1,6 @@
 """The two ways to size a link: exactly, or by the paper's closed forms."""
 
 import math
-from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -11,9 +10,10 @@ from covertlab.arrays import Array
 from covertlab.errors import InfeasibleError
 from covertlab.theory import bob, paper, willie
 from covertlab.theory.laws import Law
-from covertlab.theory.link import Link
+from covertlab.theory.link import LEAST_POWER, Link
+from covertlab.theory.search import least_integer
 
-_LOG_LEAST_POWER = math.log(1e-10)
+_LOG_LEAST_POWER = math.log(LEAST_POWER)
 
 
 class Model(Protocol):
@@ -205,16 +205,3 @@ class ExactModel:
         if rate is None:
             return self.rate_and_throughput(cooperators, alice_power)[1]
         return self.at_bob(cooperators, alice_power).achieved(rate)[1]
-
-
-def least_integer(holds: Callable[[int], bool], guess: int) -> int:
-    """The least positive integer for which a monotone condition holds, searched from a guess."""
-    low, high, step = guess - 1, guess, 1
-    while not holds(high):
-        low, high, step = high, high + step, step * 2
-    while low > 0 and holds(low):
-        low, high, step = max(0, low - step), low, step * 2
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if holds(middle) else (middle, high)
-    return high

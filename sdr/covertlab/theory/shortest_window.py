@@ -14,9 +14,11 @@ from functools import cache, partial
 import numpy as np
 from scipy import special
 
+from covertlab.theory.link import LEAST_POWER
 from covertlab.theory.models import ExactModel
+from covertlab.theory.search import largest_within
 from covertlab.theory.window import Evidence
-from covertlab.theory.window_model import LEAST_POWER, WindowModel, largest_within
+from covertlab.theory.window_model import WindowModel
 
 LEAST_ACTIVITY = 1e-7
 # The chance that the schedule has too few active slots.

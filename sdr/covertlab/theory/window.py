@@ -60,10 +60,6 @@ class Evidence:
         ratios = np.log(np.maximum(self.active, 1e-300) / np.maximum(self.silent, 1e-300))
         return np.asarray(ratios.clip(-_MAX_LOG_RATIO, _MAX_LOG_RATIO))
 
-    def weigh(self, energies: Array) -> Array:
-        """Each slot's log likelihood ratio."""
-        return np.asarray(self.log_ratios[np.searchsorted(self.edges, energies)])
-
     @cached_property
     def log_transform(self) -> Array:
         """log M(½ + it) at each t of the integral."""

@@ -1,20 +1,14 @@
 """Sizing a link so that it stays covert over a window of many slots."""
 
-import math
-from collections.abc import Callable
-from functools import cache
-
-from scipy import optimize
-
 from covertlab.arrays import Array
 from covertlab.errors import InfeasibleError
 from covertlab.theory.bob import Reception
 from covertlab.theory.laws import Law
-from covertlab.theory.models import ExactModel, least_integer
+from covertlab.theory.link import LEAST_POWER
+from covertlab.theory.models import ExactModel
+from covertlab.theory.search import largest_within, least_integer
 from covertlab.theory.willie import Hypotheses
 from covertlab.theory.window import Evidence, checked, dep_and_error
-
-LEAST_POWER = 1e-10
 
 
 class WindowModel(ExactModel):
@@ -29,7 +23,6 @@ class WindowModel(ExactModel):
         super().__init__(slot.link)
         self.slot, self.window, self.activity, self.samples = slot, window, activity, samples
         self._deps: dict[tuple[int, float], tuple[float, float]] = {}
-        self._powers: dict[int, float] = {}
 
     def evidence(self, cooperators: int, alice_power: float) -> Evidence:
         laws = self.slot.at_willie(cooperators, alice_power).averaged(self.samples)
@@ -52,28 +45,26 @@ class WindowModel(ExactModel):
 
     def k_min(self, alice_power: float) -> int:
         users = self.link.users
-        enough = [k for k, power in self._powers.items() if k and power >= alice_power]
+        enough = [k for k, power in self._largest_powers.items() if k and power >= alice_power]
         if not enough and not self.hides(users, alice_power):
             return users + 1
         return least_integer(
             lambda k: k >= users or self.hides(k, alice_power), min(enough, default=1)
         )
 
-    def largest_power(self, cooperators: int) -> float:
-        if cooperators not in self._powers:
-            k, limits = cooperators, (LEAST_POWER, self.link.max_power, self.link.epsilon)
-            start = largest_within(
-                lambda p: 1 - self.evidence(k, p).rough_dep(self.window), *limits, 0.02
+    def _search_power(self, cooperators: int) -> float:
+        k, limits = cooperators, (LEAST_POWER, self.link.max_power, self.link.epsilon)
+        start = largest_within(
+            lambda p: 1 - self.evidence(k, p).rough_dep(self.window), *limits, 0.02
+        )
+        power = largest_within(lambda p: self.advantage(k, p), *limits, 1e-5, start)
+        if power is None:
+            raise InfeasibleError(
+                f"no power of Alice's is covert at epsilon = {self.link.epsilon:g} over "
+                f"link.window = {self.window:,} slots with {k} cooperators; raise their number "
+                "or --epsilon, or lower link.window or link.activity"
             )
-            power = largest_within(lambda p: self.advantage(k, p), *limits, 1e-5, start)
-            if power is None:
-                raise InfeasibleError(
-                    f"no power of Alice's is covert at epsilon = {self.link.epsilon:g} over "
-                    f"link.window = {self.window:,} slots with {k} cooperators; raise their number "
-                    "or --epsilon, or lower link.window or link.activity"
-                )
-            self._powers[k] = power
-        return self._powers[cooperators]
+        return power
 
     def _dep_and_error(self, k: int, power: float) -> tuple[float, float]:
         if (k, power) not in self._deps:
@@ -102,38 +93,3 @@ class WindowModel(ExactModel):
 
     def mean_cooperators(self, cooperators: int) -> float:
         return self.slot.mean_cooperators(cooperators)
-
-
-def largest_within(
-    rising: Callable[[float], float],
-    low: float,
-    high: float,
-    limit: float,
-    tolerance: float,
-    start: float | None = None,
-) -> float | None:
-    """The largest x from `low` to `high` with rising(x) ≤ limit, or None if there is none.
-
-    The search steps out from `start`, or down from `high`, and `tolerance` is relative.
-    """
-
-    @cache
-    def excess(log_x: float) -> float:
-        value = rising(min(max(math.exp(log_x), low), high))
-        return math.log(min(max(value, 1e-300), 1e300) / limit)
-
-    bottom, top = math.log(low), math.log(high)
-    below = above = top if start is None else math.log(start)
-    step = 2.0 if start is None else 0.05
-    while excess(above) <= 0:
-        if above == top:
-            return high
-        below, above, step = above, min(above + step, top), 3 * step
-    while excess(below) > 0:
-        if below == bottom:
-            return None
-        below, above, step = max(below - step, bottom), below, min(3 * step, 2.0)
-    root = optimize.brentq(excess, below, above, xtol=tolerance)
-    while excess(root) > 0:
-        root, tolerance = max(root - tolerance, below), 2 * tolerance
-    return min(max(math.exp(root), low), high)

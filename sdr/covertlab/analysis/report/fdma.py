@@ -9,8 +9,8 @@ from covertlab.analysis.report.page import Picture, Section
 from covertlab.analysis.report.style import ACTIVE, GREY, SILENT, new_plot
 from covertlab.analysis.wording import Rows, number
 from covertlab.errors import InputError
+from covertlab.formats import FDMA_RESULTS_VERSION
 
-VERSION = 1
 _RATES = {
     "cooperating": "User's rate, cooperating (bit/sample)",
     "idle": "User's rate, not cooperating",
@@ -20,7 +20,7 @@ _VERDICTS = {True: "agrees", False: "DISAGREES", None: "not enough data"}
 
 
 def rows(extra: Mapping[str, Any]) -> Rows:
-    if extra["version"] > VERSION:
+    if extra["version"] > FDMA_RESULTS_VERSION:
         raise InputError(
             f"the FDMA results have version {extra['version']}, which needs a newer covertlab"
         )

@@ -4,15 +4,17 @@ import base64
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from covertlab.analysis.report.style import styled
+from covertlab.analysis.report.style import lay_out_once, styled
 from covertlab.records.files import write_atomically
+from covertlab.release import VERSION
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_DPI = 160
 
 
 @dataclass(frozen=True)
@@ -42,12 +44,13 @@ def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     with styled():
         page = environment.from_string(template).render(
-            title=title, sections=sections, source=_source, version=metadata.version("covertlab")
+            title=title, sections=sections, source=_source, version=VERSION
         )
     write_atomically(path, page.encode(errors="replace"))
 
 
 def _source(figure: "Figure") -> str:
+    lay_out_once(figure, _DPI)
     image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=160)
+    figure.savefig(image, format="png", dpi=_DPI)
     return f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"

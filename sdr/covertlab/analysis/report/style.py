@@ -49,3 +49,11 @@ def new_plot(
     axes = figure.subplots()
     axes.set(xlabel=x_label, ylabel=y_label)
     return figure, axes
+
+
+def lay_out_once(figure: "Figure", dpi: int) -> None:
+    """Fix the layout before saving. Each save would work it out twice, at the cost of a drawing."""
+    figure.set_dpi(dpi)
+    if (layout := figure.get_layout_engine()) is not None:
+        layout.execute(figure)
+    figure.set_layout_engine(None)

@@ -46,7 +46,7 @@ templates:
   make: Emulator(${controller}.plans_on_lanes(${lanes}))
 
 documentation: |-
-  The gains of the scenario's channel.law from each transmitter to Bob and to Willie, each user's share of P_max, and each receiver's noise. In an FDMA scenario the FDMA Uplink adds the noise instead.
+  The gains of the scenario's channel.law from each transmitter to Bob and to Willie, and each receiver's noise. In an FDMA scenario the FDMA Uplink adds the noise instead.
 
   Inputs:
     alice: Alice's samples.

@@ -29,7 +29,7 @@ templates:
   make: Users(${controller}.plans_on_lanes(${lanes}))
 
 documentation: |-
-  All M users. Those whom the scenario's cover.scheme switches on send Gaussian interference at P_max in Alice's band. Where a cover gives a user less power, the Fading Emulator scales that lane.
+  All M users. Those whom the scenario's cover.scheme switches on send Gaussian interference in Alice's band, each at the power that the cover gives it.
 
   Output:
     lanes: one lane for each user that is on, in the order of their numbers; the rest are zero.

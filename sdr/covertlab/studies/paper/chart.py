@@ -1,6 +1,6 @@
 """A figure as data, from which both its drawing and its CSV are made, so that they can't differ."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from covertlab.analysis.report.style import GREY, INK
 from covertlab.studies.job import Result
+from covertlab.studies.outputs import provenance
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -161,19 +162,6 @@ class Chart:
         blanks = [Line2D([], [], linestyle="", label=" ")] * (depth - len(series))
         handles = [*series, *blanks, *sources]
         figure.legend(handles=handles, loc="outside lower center", ncols=columns, fontsize=8)
-
-
-def provenance(runs: Sequence[Result]) -> str:
-    """The engine, the slots and N behind measured points."""
-    engines = " and ".join(sorted({run["engine"] for run in runs}))
-    slots, samples = (span(run[key] for run in runs) for key in ("slots", "samples"))
-    unit = "pairs" if all(run.get("paired") for run in runs) else "slots"
-    return f"{engines} engine, {slots} {unit} a run, N = {samples}"
-
-
-def span(counts: Iterable[int]) -> str:
-    low, *others = sorted(set(counts))
-    return f"{low:,}–{others[-1]:,}" if others else f"{low:,}"
 
 
 def measured_trace(

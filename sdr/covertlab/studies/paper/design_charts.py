@@ -145,8 +145,8 @@ def true_advantage(measurements: Measurements, step: float) -> Chart:
         "advantage",
         "Beyond the paper: Willie's true advantage over epsilon",
         f"M = {USERS}. A design is covert at or below 1, which the paper's formulas claim for all "
-        "of its designs. On the left the paper's excess is a few percent, about what the runs "
-        "resolve. A slot of N samples only hurts Willie, as the ticks show.",
+        "of its designs. On the left the paper's excess is a few percent, too little for the runs "
+        "to show clearly. A slot of N samples only hurts Willie, as the ticks show.",
         "epsilon",
         r"Allowed advantage, $\epsilon$",
         {"paper_design": ("the paper's design", VERMILION), "exact_design": ("exact design", BLUE)},

@@ -71,7 +71,7 @@ def _least_cooperators(measurements: Measurements) -> Iterator[Number]:
     exact, floor = ExactModel(link), 1 - link.epsilon
     for power, printed in _PRINTED_K_MIN.items():
         formula, dep = paper.k_min(power, link), exact.best_detection(printed, power)[1]
-        explanation = "Theorem 4 inherits Theorem 3's excess, and comes out one short."
+        explanation = "Theorem 4 uses Theorem 3's DEP, which is too high, so it gives one too few."
         if formula != printed:
             explanation = (
                 f"Theorem 4 gives {paper.k_min(2 / 3, link)} at P_a = 2/3, so {power} may be that "
@@ -94,7 +94,7 @@ def _least_cooperators(measurements: Measurements) -> Iterator[Number]:
             f"{dep:.5f}",
             _measured(measurements["cooperators", power, printed], "dep"),
             f"In an endless slot the printed K_min misses the constraint by {floor - dep:.5f}, "
-            "which is less than these runs resolve.",
+            "which is too little for these runs to show.",
         )
 
 
@@ -104,7 +104,7 @@ def _best_rates(measurements: Measurements) -> Iterator[Number]:
         k = paper.k_min(RATE_POWER, link)
         rate = paper.best_rate(k, RATE_POWER, link)
         best, peak = ExactModel(link).rate_and_throughput(k, RATE_POWER)
-        explanation = f"Theorem 6 is {1 - rate / best:.1%} below the true maximiser."
+        explanation = f"Theorem 6 is {1 - rate / best:.1%} below the best rate."
         if f"{rate:.4f}" != printed:
             explanation += (
                 f" With one more cooperator it gives {paper.best_rate(k + 1, RATE_POWER, link):.4f}"
@@ -121,7 +121,7 @@ def _best_rates(measurements: Measurements) -> Iterator[Number]:
             f"{paper.max_throughput(k, RATE_POWER, link):.5f}",
             f"{run['design']['throughput']:.5f}",
             _measured(run, "throughput", 5),
-            "Lemma 5 takes Bob's interference as Gaussian. The true maximiser would deliver "
+            "Lemma 5 takes Bob's interference as Gaussian. The best rate would deliver "
             f"{peak:.5f}.",
         )
 
@@ -136,7 +136,7 @@ def _cross_point(_measurements: Measurements) -> Iterator[Number]:
         str(math.ceil(paper.upsilon(link))),
         str(exact.cooperators),
         "",
-        f"Υ = {paper.upsilon(link):.2f} rests on log(1 + x) ≈ x and a coarse erfc. Searching "
+        f"Υ = {paper.upsilon(link):.2f} assumes log(1 + x) ≈ x and a rough erfc. Searching "
         f"Corollary 2 itself gives {searched.cooperators}.",
     )
     yield Number(
@@ -146,7 +146,7 @@ def _cross_point(_measurements: Measurements) -> Iterator[Number]:
         f"{paper.cross_point(link):.4f}",
         f"{_first_full_power('exact'):.4f}",
         "",
-        "The text gives ξ as this ε, and the appendix as 1 − ε. It rests on Υ; searching "
+        "The text gives ξ as this ε, and the appendix as 1 − ε. It comes from Υ; searching "
         f"Corollary 2 gives {_first_full_power('paper'):.4f}.",
     )
 

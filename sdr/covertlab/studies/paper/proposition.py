@@ -8,7 +8,8 @@ from scipy import special
 
 from covertlab.analysis.report.style import BLUE, GREY, VERMILION
 from covertlab.studies.job import Result
-from covertlab.studies.paper.chart import FONT, PAGE_INCHES, PRINT_STYLE, provenance
+from covertlab.studies.outputs import provenance
+from covertlab.studies.paper.chart import FONT, PAGE_INCHES, PRINT_STYLE
 from covertlab.studies.paper.power_rules import RULES
 from covertlab.studies.paper.runs import Measurements, of_kind
 
