@@ -1,3 +1,4 @@
+import gc
 import signal
 import subprocess
 
@@ -7,6 +8,12 @@ from helpers import COVERTLAB, ROOT
 
 # A shell ignores SIGINT in its background jobs. Children would inherit that, and miss Ctrl-C.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# The same holds for SIGHUP under nohup. Children don't inherit a handler.
+if signal.getsignal(signal.SIGHUP) is signal.SIG_IGN:
+    signal.signal(signal.SIGHUP, lambda *_: None)
+
+# These go first, so that the workers finish together.
+SLOW = ("tests/test_docs", "tests/companion", "tests/radio", "tests/test_site", "tests/studies")
 
 _QUICK_LINES = (ROOT / "tests" / "quick.txt").read_text().splitlines()
 QUICK = tuple(f"tests/{line}" for line in _QUICK_LINES if line and not line.startswith("#"))
@@ -26,6 +33,11 @@ def pytest_ignore_collect(collection_path, config):
 def pytest_collection_modifyitems(config, items):
     if config.getoption("--quick"):
         items[:] = [item for item in items if item.nodeid.startswith(QUICK)]
+    items.sort(key=lambda item: not item.nodeid.startswith(SLOW))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Later collections then pass over all that has been imported.
 
 
 @pytest.fixture(autouse=True)
