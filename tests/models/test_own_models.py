@@ -228,3 +228,16 @@ def test_what_can_not_be_served_is_refused():
     ]:
         with pytest.raises(InputError, match=words):
             covertlab.design(**keys)
+
+
+def test_a_file_that_a_users_model_left_open_is_written_out():
+    Path("noting.py").write_text(
+        "import covertlab\n"
+        "class Noting(covertlab.Warden):\n"
+        "    notes = open('notes.txt', 'w')\n"
+        "    def score(self, seen):\n"
+        "        self.notes.write('.')\n"
+        "        return seen.energy\n"
+    )
+    cli("run", "--set", "detector=noting.py:Noting", "--engine", "statistic", "--slots", 100)
+    assert Path("notes.txt").read_text().startswith(".")

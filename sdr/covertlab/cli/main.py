@@ -55,6 +55,13 @@ def _thread_failed(failure: threading.ExceptHookArgs) -> None:
         complain_of_unexpected(failure.exc_value)
 
 
+def _skip_last_collection() -> None:
+    """It is slow over numba's objects. Only users' code may need it, to close a file left open."""
+    user_code = sys.modules.get("covertlab.models.user_code")
+    if user_code is None or not user_code.any_loaded():
+        gc.freeze()
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     # The matrices here are small, and OpenBLAS's idle threads spin on cores that kernels need.
@@ -64,8 +71,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:  # The process is the command's own.
         os.environ.pop("MPLBACKEND", None)  # Figures go to files, which needs no backend.
         threading.excepthook = _thread_failed
-        # Everything is closed by then, and a last collection of numba's objects is slow.
-        atexit.register(gc.freeze)
+        atexit.register(_skip_last_collection)
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
         app = build_app(arguments[:1] if arguments[0] in COMMANDS else COMMANDS)

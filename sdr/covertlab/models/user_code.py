@@ -73,6 +73,10 @@ def load(key: str, reference: str) -> Any:
     return found
 
 
+def any_loaded() -> bool:
+    return bool(_modules or _registered)
+
+
 def module_of(reference: str) -> types.ModuleType | None:
     """The module from which a reference was last loaded, unless it is an object in memory."""
     return _modules.get(reference) or sys.modules.get(reference.rpartition(":")[0])
