@@ -10,6 +10,7 @@ from pytest import approx
 
 from covertlab import CovertlabError, InputError
 from covertlab.control import broadcast, controller, session
+from covertlab.control.batching import Needs
 from covertlab.control.commands import obey
 from covertlab.control.controller import Controller, prepared
 from covertlab.control.session import Session
@@ -99,6 +100,15 @@ def test_slots_past_the_end_wait_a_moment_for_the_run_to_finish():
     assert made.plan(9, 1) and made.plan(10, 1) is None
     made.finished.wait.return_value = False
     assert made.plan(10, 1)
+
+
+def test_every_stages_needs_are_met(clock):
+    made = Controller(scenario(**{"run.sample_rate": 3200}))  # Batches of 10
+    for needs in (Needs(batch_slots=2, sets_the_pace=True), Needs(batch_slots=3, lanes=8), Needs()):
+        made.meet(needs)
+    start = clock.now
+    assert [made.plan(slot, 99).stop for slot in (0, 2)] == [2, 4]
+    assert clock.now == start and made.uses_lanes and made.lanes == 8
 
 
 def test_a_pace_is_kept_and_does_not_race_after_a_stall(clock):
