@@ -37,8 +37,8 @@ class SlotOrder:
 
 def mark_runs(first: int, valid: Array, mark: Callable[[int, int], None]) -> None:
     """Call `mark(first, count)` for each run of slots that are not valid."""
-    for start, stop in np.column_stack(runs_of(np.logical_not(valid))).tolist():
-        mark(first + start, stop - start)
+    for start, stop in zip(*runs_of(np.logical_not(valid)), strict=True):
+        mark(first + int(start), int(stop - start))
 
 
 def planned(controller: Controller, first: int, count: int) -> Iterator[Plan]:
