@@ -24,9 +24,11 @@ def _run(app: Sphinx, page: str, source: list[str]) -> None:
         specs = KernelSpecManager(kernel_dirs=[])
         kernel = AsyncKernelManager(transport="ipc", ip=f"{scratch}/k", kernel_spec_manager=specs)
         settings = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
+        # scikit-learn would count the physical cores, and warn where a container hides them.
+        settings |= {"IPYTHONDIR": scratch, "LOKY_MAX_CPU_COUNT": "1"}
         try:
             NotebookClient(notebook, km=kernel, timeout=240).execute(
-                cleanup_kc=True, cwd=scratch, env=settings | {"IPYTHONDIR": scratch}
+                cleanup_kc=True, cwd=scratch, env=settings
             )
         except CellExecutionError as error:
             getLogger(__name__).warning("%s", error, location=page)
