@@ -39,7 +39,7 @@ def plan_of(count, first=0, **keys):
 
 
 def assert_mean(values, mean):
-    assert values.mean() == approx(mean, abs=4.5 * stats.sem(values))
+    assert values.mean() == approx(mean, abs=4.5 * float(stats.sem(values)))
 
 
 @pytest.mark.parametrize(

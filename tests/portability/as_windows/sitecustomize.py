@@ -16,6 +16,8 @@ for name in ("SIGHUP", "SIGQUIT", "SIGUSR1", "SIGPIPE", "SIGALRM", "pthread_sigm
     delattr(signal, name)
 for name in ("pwrite", "pread", "sched_getaffinity", "fork", "killpg", "setsid", "getuid", "nice"):
     delattr(os, name)
+if hasattr(os, "process_cpu_count"):  # Python does this too, where there is no sched_getaffinity.
+    os.process_cpu_count = os.cpu_count
 # With PYTHONWARNDEFAULTENCODING, a text file opened in the system's encoding is an error.
 warnings.filterwarnings("error", category=EncodingWarning, module="covertlab")
 warnings.filterwarnings("ignore", category=EncodingWarning, append=True)
