@@ -78,4 +78,5 @@ class WatchFolder:
         axes.locator_params(axis="x", nbins=5)
         axes.axvline(centre / 1e6, color=GREY, linewidth=0.7)
         axes.plot((centre + offsets) / 1e6, levels, color=BLUE)
-        return Picture("Spectrum", "The mean over the watch, with the DC removed.", figure)
+        caption = "The mean of ten short looks a second, with the DC removed. It can miss a burst."
+        return Picture("Spectrum", caption, figure)
