@@ -10,6 +10,7 @@ from covertlab.engines.radio_flowgraph import calibrate_loopback
 from covertlab.errors import CovertlabError, InputError
 from covertlab.radio import sounding
 from covertlab.radio.device import Radio
+from covertlab.radio.levels import check_distortion
 from covertlab.radio.path_calibration import read_calibration
 from covertlab.scenario.radio_table import RadioTable
 from helpers import ROOT, cli_json, measured, refusal
@@ -35,6 +36,18 @@ def stored(tmp_path_factory):
 def edited(stored, **changes):
     Path("edited.json").write_text(json.dumps(json.loads(stored[0].read_text()) | changes))
     return Path("edited.json")
+
+
+@pytest.mark.parametrize("misread", [{"first_slot_db": 1.3}, {"compression": 0.4}, {}])
+def test_gross_phase_noise_is_not_blamed_on_the_amplifier(stored, misread):
+    path = read_calibration(edited(stored, distortion=0.68, **misread))
+    with pytest.raises(InputError, match=r"more phase noise than can be measured.*10 MHz"):
+        check_distortion(path)
+
+
+def test_gross_compression_is_not_blamed_on_phase_noise():
+    with pytest.raises(InputError, match="compression is"):
+        calibrated("p1db=-30")
 
 
 def test_it_measures_what_the_driver_was_told(stored):

@@ -7,10 +7,12 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.errors import InputError
 from covertlab.radio.burst_format import LEVEL
-from covertlab.radio.path_calibration import Calibration, decibels
+from covertlab.radio.path_calibration import PHASE_NOISE_CURE, Calibration, decibels
 
 _LEAST_MARKER_SNR = 10**1.8
 _MAX_DISTORTION = 10**-2.5
+# Past this the amplifier's readings mean nothing. Even a hard limiter scatters less.
+_SCRAMBLING = 1 / 3
 _MAX_LOOP_GAIN_DB = 3.0
 _MAX_COMPRESSION_DB = 0.5
 _MAX_SETTLING_DB = 1.0  # that is left when the first slot begins
@@ -60,6 +62,8 @@ def check_distortion(path: Calibration) -> None:
             f"LO leakage is at {leak:.0f} dBFS, and the limit is {_MAX_LEAK_DBFS:g}: leave "
             "radio.lo_offset at the sample rate or more, or run UHD's DC offset calibration"
         )
+    if path.phase_noise > max(_SCRAMBLING, path.noise / LEVEL**2):
+        raise InputError(f"the path has more phase noise than can be measured: {PHASE_NOISE_CURE}")
     if abs(path.first_slot_db) > _MAX_SETTLING_DB:
         raise InputError(
             f"the amplifier is still settling, by {abs(path.first_slot_db):.1f} dB, when a "

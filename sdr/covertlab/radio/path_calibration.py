@@ -18,6 +18,7 @@ from covertlab.records.files import to_json
 
 _PER_CARRIER = Field(min_length=CARRIERS, max_length=CARRIERS)
 MAX_DRIFT_DB = 1.0
+PHASE_NOISE_CURE = "use a lower radio.frequency or a cleaner 10 MHz reference"
 # A tone's gain is that of a quartic through the carriers this near to it.
 _NEIGHBOURS = 8
 
@@ -89,10 +90,7 @@ class Calibration(BaseModel):
                 f"an IQ image at {decibels(self.image):.0f} dB",
                 "leave radio.lo_offset at the sample rate or more, or run UHD's IQ calibration",
             )
-        return (
-            f"phase noise of {math.degrees(math.sqrt(self.phase_noise)):.1f}°",
-            "use a lower radio.frequency or a cleaner 10 MHz reference",
-        )
+        return f"phase noise of {math.degrees(math.sqrt(self.phase_noise)):.1f}°", PHASE_NOISE_CURE
 
     def tone_gains(self, sender: int) -> Array:
         """The amplitude gain that the carriers around each of a sender's tones imply for it."""
