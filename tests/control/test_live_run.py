@@ -80,7 +80,7 @@ def test_plans_are_cut_from_batches_and_forgotten_once_scored():
     assert made.plan(20, 1) is None and made.plan(19, 5).stop == 20
     made.paused = False
     made.finished.set()
-    assert made.plan(20, 1) is None and not made.uses_lanes
+    assert made.plan(20, 1) is None and not (made.uses_lanes or made._paced)
 
 
 def test_planning_waits_while_too_much_is_unscored(monkeypatch):

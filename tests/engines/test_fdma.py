@@ -202,7 +202,7 @@ def test_a_loss_of_rate_is_flagged(monkeypatch):
     assert swept.summary["agrees"] is False
     assert report.section(fdma).alerts
     with pytest.raises(InputError, match="newer covertlab"):
-        report.rows(fdma | {"version": fdma["version"] + 1})
+        report.rows(fdma | {"version": report.FDMA_RESULTS_VERSION + 1})
 
 
 def test_an_error_in_the_receiver_ends_the_run(monkeypatch):
