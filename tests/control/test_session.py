@@ -52,6 +52,15 @@ def test_a_run_stops_as_soon_as_it_is_precise_enough(monkeypatch):
     assert measured(engine="statistic", precision=0.01)["slots"] == summary["slots"]
 
 
+def test_cautions_are_kept_one_for_each_topic():
+    assert "cautions" not in measured(engine="statistic", slots=1)["extras"]
+    session = Session(load_scenario(None, {"engine": "statistic", "slots": 1}))
+    for topic, sentence in (("a", "Early."), ("b", "Other."), ("a", "Late.")):
+        session.caution(topic, sentence)
+    folder = conduct(session)["folder"]
+    assert covertlab.open_run(folder).summary["extras"]["cautions"] == ["Late.", "Other."]
+
+
 def test_the_longest_slot_runs():
     assert measured(samples=2**20, slots=3, cooperators=1)["slots"] == 3
 

@@ -79,6 +79,7 @@ class Session:
         self.out, self.store = out, store
         self._writer: RunWriter | None = None
         self._extras: dict[str, Callable[[], Any]] = {}
+        self._cautions: dict[str, str] = {}
         self._segments: list[SegmentRecord] = []
         self._tallies: list[Tally] = []
         self._faults: list[tuple[int, int]] = []
@@ -97,6 +98,10 @@ class Session:
         It is called several times a second from another thread, so it must be quick and small.
         """
         self._extras[name] = provider
+
+    def caution(self, topic: str, sentence: str) -> None:
+        """Keep this in `extras.cautions`, in place of an earlier sentence on the same topic."""
+        self._cautions[topic] = sentence
 
     def use_independent_samples(self, at_willie: float) -> None:
         """Give Willie's theory his number of independent samples, before any slot is planned."""
@@ -183,6 +188,8 @@ class Session:
     def manifest(self) -> Manifest:
         """run.json's content."""
         extras = {name: provider() for name, provider in list(self._extras.items())}
+        if cautions := list(self._cautions.values()):
+            extras["cautions"] = cautions
         run, seconds = self.scenario.run, self._clock.seconds()
         with self._lock:
             return {
