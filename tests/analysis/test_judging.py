@@ -124,14 +124,19 @@ def test_the_users_rates_have_their_share_of_the_flags(runs):
     assert not user_rates_disagree({})
 
 
+def design(index):
+    return SEGMENT["design"] | {"users": index, "notes": []}
+
+
 def summary_of(*segments):
     manifest = {"status": "complete", "engine": "statistic", "extras": {}, "differences": []}
     manifest["scenario"] = {"run": {"name": "n", "samples": 64, "seed": 8}}
-    facts = dict.fromkeys(("paired", "theory", "measured", "warden", "axes"))
+    facts = SEGMENT | judged() | {"paired": False, "axes": None, "first_slot": 0, "changes": {}}
+    counts = {"silent": 2, "active": 2, "sums": {"cooperators": 36.0}}
     assessed = [
         facts
-        | {"design": index, "verdict": verdict, "agrees": agrees}
-        | {"totals": {"slots": slots, "invalid": slots // 5, "sums": {"cooperators": 36.0}}}
+        | {"index": index, "design": design(index), "verdict": verdict, "agrees": agrees}
+        | {"totals": {"slots": slots, "invalid": slots // 5} | counts}
         for index, (slots, verdict, agrees) in enumerate(segments)
     ]
     return summarise(manifest, assessed, None)
@@ -141,11 +146,12 @@ def test_a_summary_has_the_last_segments_figures_and_the_worst_verdict():
     good, unsure, unused = (10, "consistent", True), "not enough data", (0, "violated", False)
     found = summary_of((30, "consistent", None), good, good, unused)
     names = "design", "verdict", "agrees", "slots", "invalid_slots", "seed"
-    assert [found[name] for name in names] == [2, "consistent", True, 50, 10, 8]
+    assert [found[name] for name in names] == [design(2), "consistent", True, 50, 10, 8]
     assert [each["mean_cooperators"] for each in found["segments"]] == approx([1.5, 4.5, 4.5, None])
     first = found["segments"][0]
-    assert first["counts"] == {"slots": 30, "invalid": 6} and not {"axes", "totals"} & set(first)
+    assert first["counts"] == {"slots": 30, "invalid": 6, "silent": 2, "active": 2}
+    assert not {"axes", "totals"} & set(first)
     found = summary_of((5, unsure, False), good)
     assert (found["verdict"], found["agrees"]) == (unsure, False)
     assert summary_of((5, "violated", True), (5, unsure, None))["verdict"] == "violated"
-    assert summary_of(unused, unused)["design"] == 0
+    assert summary_of(unused, unused)["design"] == design(0)

@@ -9,7 +9,7 @@ from scipy import special
 
 from covertlab.analysis.intervals import Z95, Pairs, Share, mean_interval, sum_interval
 from covertlab.analysis.results import Measured, Totals
-from covertlab.analysis.tally import Side, willies_trials
+from covertlab.analysis.tally import BATCHES, Side, willies_trials
 from covertlab.arrays import Array
 from covertlab.records.manifest import FIGURES, Figure, Interval
 
@@ -112,6 +112,11 @@ def batches_are_long(totals: Totals, memory_slots: float) -> bool:
     """Whether there are enough correlated slots for an interval to be trusted."""
     batches = totals["batches"]
     return batches is None or batches["size"] >= _BATCH_MEMORIES * memory_slots
+
+
+def slots_for_long_batches(memory_slots: float) -> float:
+    """A batch's size is a power of two, and doubles when there would be more than BATCHES."""
+    return BATCHES * _BATCH_MEMORIES * memory_slots
 
 
 def _interval(numbers: tuple[float, float, float] | None) -> Interval:

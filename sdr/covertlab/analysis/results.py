@@ -19,6 +19,9 @@ CONSISTENT: Verdict = "consistent"
 VIOLATED: Verdict = "violated"
 NOT_ENOUGH: Verdict = "not enough data"
 
+Tone = Literal["bad", "unsure", "good"]
+TONES: tuple[Tone, ...] = ("bad", "unsure", "good")
+
 Measured = dict[Figure, Interval]
 
 
@@ -91,6 +94,14 @@ class SegmentSummary(SegmentFacts, Judgement):
     mean_cooperators: float | None
 
 
+class Conclusion(TypedDict):
+    tone: Tone  # That of the worst finding
+    claim: str
+    findings: list[str]  # The worst first
+    covers: str  # Which warden, and which slots
+    next_step: str
+
+
 class Summary(TypedDict):
     run_id: str
     status: str
@@ -113,4 +124,5 @@ class Summary(TypedDict):
     segments: list[SegmentSummary]
     extras: Extras
     folder: str | None
+    conclusion: NotRequired[Conclusion]  # It is made from the rest.
     report: NotRequired[str | None]

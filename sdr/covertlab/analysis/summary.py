@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from covertlab.analysis.conclusion import conclusion_of
 from covertlab.analysis.results import NOT_ENOUGH, VIOLATED, Assessed, SegmentSummary, Summary
 from covertlab.analysis.tally import Tally
 from covertlab.analysis.verdicts import judge, user_rates_disagree
@@ -64,7 +65,7 @@ def summarise(manifest: Manifest, assessed: Sequence[Assessed], folder: str | No
     verdicts = [segment["verdict"] for segment in used]
     unsure = NOT_ENOUGH if NOT_ENOUGH in verdicts else last["verdict"]
     disagrees = any(segment["agrees"] is False for segment in used)
-    return Summary(
+    summary = Summary(
         run_id=manifest.get("run_id", ""),
         status=manifest["status"],
         error=manifest.get("error"),
@@ -87,6 +88,8 @@ def summarise(manifest: Manifest, assessed: Sequence[Assessed], folder: str | No
         extras=manifest["extras"],
         folder=folder,
     )
+    summary["conclusion"] = conclusion_of(summary)
+    return summary
 
 
 def summarise_folder(run: RunFolder, assessed: Sequence[Assessed]) -> Summary:

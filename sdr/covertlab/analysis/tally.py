@@ -12,7 +12,7 @@ from covertlab.records.manifest import Axis
 
 COUNTS = ("slots", "invalid", "silent", "active", "false_alarms", "misses", "connected")
 SUMS = ("delivered", "delivered_squares", "cooperators", "tau", "sinr")
-_BATCHES = 64
+BATCHES = 64
 
 Side = Literal["silent", "active", "silent_windows", "active_windows"]
 
@@ -141,16 +141,16 @@ class _Batches:
 
     def __init__(self, memory_slots: float, names: tuple[str, ...]) -> None:
         self._size, self._seen, self._memory = 1, 0, memory_slots
-        self._names, self._sums = names, np.zeros((len(names), _BATCHES))
+        self._names, self._sums = names, np.zeros((len(names), BATCHES))
 
     def add(self, events: Mapping[str, Array]) -> None:
         places = self._seen + np.arange(events["silent"].size)
         self._seen += places.size
-        while self._seen > self._size * _BATCHES:
+        while self._seen > self._size * BATCHES:
             merged = self._sums.reshape(len(self._names), -1, 2).sum(2)
             self._sums, self._size = np.hstack([merged, np.zeros_like(merged)]), 2 * self._size
         for sums, name in zip(self._sums, self._names, strict=True):
-            sums += np.bincount(places // self._size, events[name], _BATCHES)
+            sums += np.bincount(places // self._size, events[name], BATCHES)
 
     def totals(self) -> Batches:
         whole = self._sums[:, : self._seen // self._size].tolist()

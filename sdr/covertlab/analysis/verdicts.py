@@ -1,11 +1,27 @@
 """The two verdicts: whether a measurement agrees with theory, and whether it is covert."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
-from covertlab.analysis.estimates import Shares, batches_are_long, half_width, measure, widened
+from covertlab.analysis.estimates import (
+    Shares,
+    batches_are_long,
+    half_width,
+    measure,
+    slots_for_long_batches,
+    widened,
+)
 from covertlab.analysis.intervals import Z95, critical_z
-from covertlab.analysis.results import CONSISTENT, NOT_ENOUGH, VIOLATED, Judgement, Measured, Totals
+from covertlab.analysis.results import (
+    CONSISTENT,
+    NOT_ENOUGH,
+    VIOLATED,
+    Judgement,
+    Measured,
+    SegmentSummary,
+    Totals,
+)
 from covertlab.analysis.tally import willies_trials
 from covertlab.records.manifest import FIGURES, Extras, SegmentFacts
 from covertlab.records.upgrade import whole_design
@@ -18,6 +34,8 @@ _LOOSEST_AGREEMENT = 0.05
 _FEWEST_TRIALS = 100
 _FEWEST_USER_SLOTS = 1000
 _THEORY_ERROR = 1e-6
+# Advice on a run's length allows for chance in its counts, and in the spread of its batches.
+_SPARE, _SPARE_FOR_MEMORY = 1.2, 2
 
 
 def judge(segment: SegmentFacts, totals: Totals, segments: int = 1) -> Judgement:
@@ -84,7 +102,7 @@ def _doubt(
         other = "" if design["warden"] == segment["warden"] else f" against {design['warden']}"
         source = "theory" if design["confirmed"] is None else "its design"
         return f"{source} gives {design['dep']:.6g}{other}"
-    if theory["dep"] is not None and theory["dep"] < floor - _THEORY_ERROR:
+    if theory_leaks(segment):
         return f"theory gives {theory['dep']:.4g}"
     if (printed["dep"]["high"] or 0) < floor:
         return "the 95% interval is below it, though not by enough to rule out chance"
@@ -101,6 +119,39 @@ def _doubt(
     if {"dep", "false_alarm", "miss"}.intersection(disagreements):
         return "Willie does not behave as theory says, so he may be faulty"
     return ""
+
+
+def theory_leaks(segment: SegmentFacts) -> bool:
+    dep = segment["theory"]["dep"]
+    return dep is not None and dep < 1 - segment["epsilon"] - _THEORY_ERROR
+
+
+def slots_for_a_verdict(segment: SegmentSummary, segments: int = 1) -> int | None:
+    """About how many slots `judge` needs, erring high. None if no number would do."""
+    design, epsilon = whole_design(segment["design"]), segment["epsilon"]
+    window, memory, counts = design["window"], segment["memory_slots"], segment["counts"]
+    active = 0.5 if window > 1 else design["activity"]
+    z = critical_z(FLAG_LEVEL / (_CHECKS * segments))
+    if segment["paired"]:
+        # Only the pairs that differ count. A warden of one threshold has about epsilon of them.
+        variance = 2 * epsilon if segment["decides_on"] == "energy" else 0.5
+        rarer = 1.0
+    elif active < 1:
+        variance, rarer = 0.25 / (active * (1 - active)), min(active, 1 - active)
+    else:
+        return None
+    trials = max(variance * (z / epsilon) ** 2, 1.25 * _FEWEST_TRIALS / rarer)
+    slots = max(trials * max(window, 2 * memory), slots_for_long_batches(memory))
+    if 0 < counts["invalid"] < counts["slots"]:
+        # One invalid slot spoils its window.
+        kept = sum(counts[side] for side in willies_trials(counts)) * window / counts["slots"]
+        slots /= min(1, kept) if window > 1 and kept else 1 - counts["invalid"] / counts["slots"]
+    if min(counts[side] for side in willies_trials(counts)) >= _FEWEST_TRIALS:
+        width = half_width(segment["measured"]["dep"]) * z / Z95
+        slots = max(slots, counts["slots"] * (width / epsilon) ** 2)
+    slots *= _SPARE_FOR_MEMORY if memory else _SPARE
+    unit = 10 ** (len(str(int(slots))) - 2)
+    return int(math.ceil(slots / unit) * unit)
 
 
 def user_rate_agrees(rate: Mapping[str, Any], runs: int = 1) -> bool | None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from covertlab.analysis.results import CONSISTENT, VIOLATED, Assessed, SegmentSummary, Summary
-from covertlab.records.manifest import FIGURES, DesignRecord, SegmentFacts
+from covertlab.records.manifest import FIGURES, DesignRecord, Extras, SegmentFacts
 from covertlab.records.upgrade import whole_design
 
 Rows = list[tuple[str, ...]]
@@ -18,6 +18,9 @@ FIGURE_NAMES = {
     "connection": "Connection probability",
     "throughput": "Throughput (bit/sample)",
 }
+NO_GUARANTEE = "No guarantee: this scenario leaves the model in which the design is covert."
+DELIVERS_NOTHING = "This design delivers nothing"
+SEND_IT_WHOLE = "--set message.covert=whole makes it covert in more slots, or says what size fits."
 _DECODING = "A code of N samples is decoded"
 
 
@@ -73,12 +76,18 @@ def _optional(value: float | None, form: str) -> str:
     return "" if value is None else format(value, form)
 
 
+def beside(dep: float, floor: float) -> str:
+    """A DEP with enough digits to show on which side of the floor it lies."""
+    digits = next((n for n in range(4, 9) if (round(dep, n) < floor) == (dep < floor)), 4)
+    return number(dep, digits)
+
+
 def design_verdict(design: DesignRecord) -> list[str]:
     """Whether the design is covert, and then what the scenario does to that claim."""
     design = whole_design(design)
     floor, against = f"{1 - design['epsilon']:g}", f"against {design['warden']}"
     if design["covert"] is None or (dep := design["dep"]) is None:
-        verdict = "No guarantee: this scenario leaves the model in which the design is covert."
+        verdict = NO_GUARANTEE
     elif (fresh := design["confirmed"]) is not None:
         word = "Covert" if design["covert"] else "NOT covert"
         verdict = (
@@ -100,23 +109,43 @@ def design_verdict(design: DesignRecord) -> list[str]:
     return [verdict, *design["notes"], *whole]
 
 
+def design_leak(design: DesignRecord) -> str:
+    """The verdict on a design that is not covert, to stand beside a measurement."""
+    return f"In {slot_words(design)}, the design is {design_verdict(design)[0]}"
+
+
 def whole_message_line(message: Mapping[str, Any], epsilon: float) -> str:
-    """From a forecast or a run's results: whether all the message's slots together are covert."""
+    """From a forecast: whether all the message's slots together are covert."""
+    verdict = {True: "covert", False: "NOT covert", None: "NOT shown to be covert"}
+    step = f" {SEND_IT_WHOLE}" * (message["covert"] is False)
+    evidence = whole_message_evidence(message, epsilon)
+    return f"The message as a whole is {verdict[message['covert']]}. {evidence}{step}"
+
+
+def whole_message_evidence(message: Mapping[str, Any], epsilon: float) -> str:
+    """From a forecast or a run's results: what a warden makes of all the message's slots."""
+    slots, floor = f"its {message['window']:,} slots", 1 - epsilon
     if message["covert"] is None:
-        return (
-            "The message as a whole is NOT shown to be covert: this scenario has no theory of a "
-            f"warden who adds up its {message['window']:,} slots."
-        )
-    found = (
-        f"a warden who adds up the energies of its {message['window']:,} slots has a DEP of "
-        f"{message['dep']:.4f}"
-    )
-    if message["covert"]:
-        return f"The message as a whole is covert: {found}, at or above {1 - epsilon:g}."
+        return f"This scenario has no theory of a warden who adds up {slots}."
     return (
-        f"The message as a whole is NOT covert: {found}, below {1 - epsilon:g}. "
-        "--set message.covert=whole makes it covert, in more slots."
+        f"A warden who adds up the energies of {slots} has a DEP of "
+        f"{beside(message['dep'], floor)}, {'at or above' if message['covert'] else 'below'} "
+        f"{floor:g}."
     )
+
+
+def radios(extras: Extras) -> list[Mapping[str, Any]]:
+    """Each radio's `settings` and `faults`."""
+    if nodes := extras.get("nodes"):
+        return list(nodes["roles"].values())
+    return [extras["radio"]] if extras.get("radio") else []
+
+
+def radio_words(extras: Extras) -> str:
+    """The run's radios by name, or nothing. A virtual one's own name says what it is."""
+    found = radios(extras)
+    names = ", ".join(dict.fromkeys(each["settings"]["device"] or "radio" for each in found))
+    return f"{len(found)} nodes ({names})" if len(found) > 1 else names and f"the {names}"
 
 
 def design_line(segment: SegmentFacts) -> str:

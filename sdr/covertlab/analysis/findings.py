@@ -1,0 +1,125 @@
+"""What a run's segments and its message show, each as a finding for the conclusion."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from covertlab.analysis import wording
+from covertlab.analysis.estimates import ends
+from covertlab.analysis.results import CONSISTENT, VIOLATED, SegmentSummary, Tone
+from covertlab.analysis.verdicts import slots_for_a_verdict, theory_leaks
+from covertlab.records.upgrade import whole_design
+
+_QUIETER = "Lower Alice's power or add cover; covertlab design says what is covert."
+_MOST_SLOTS = 10**12
+
+
+class Finding(NamedTuple):
+    """`clause` is its part in the claim, if it leads, and `sentence` gives the evidence."""
+
+    tone: Tone
+    clause: str
+    sentence: str
+    step: str = ""
+
+
+def covertness(segment: SegmentSummary, tests: int = 1, changed: bool = False) -> Finding:
+    """What the measurement says, unless theory knows worse. So many `tests` share their level."""
+    design, dep = whole_design(segment["design"]), segment["measured"]["dep"]
+    floor = 1 - segment["epsilon"]
+    measured = "Willie's DEP has not been measured"
+    if dep["value"] is not None:
+        value, low, high = (wording.beside(end, floor) for end in ends(dep))
+        measured = f"Willie's measured DEP is {value} (95%: {low} to {high})"
+    needed = f"{measured}; the constraint is DEP ≥ {floor:g}."
+    if segment["verdict"] == VIOLATED:
+        below = f"{measured}, which is below the required {floor:g}."
+        return Finding("bad", "covertness is VIOLATED", below, _QUIETER)
+    if design["covert"] is False:
+        source = "by theory" if design["confirmed"] is None else "as measured before the run"
+        return Finding("bad", f"the design is NOT covert, {source}", needed, _QUIETER)
+    if theory_leaks(segment):
+        theory = wording.beside(segment["theory"]["dep"] or 0, floor)
+        below = f"{measured}. Theory gives {theory}, which is below the required {floor:g}."
+        return Finding("bad", "the link is NOT covert, by theory", below, _QUIETER)
+    if segment["verdict"] == CONSISTENT:
+        return Finding("good", "the measured DEP is consistent with covert", needed)
+    if doubt := segment["doubt"]:
+        return Finding("unsure", "covertness is NOT SHOWN", f"{needed} But {doubt}.")
+    step = _more_slots(slots_for_a_verdict(segment, tests), changed)
+    return Finding("unsure", "there is not enough data to test covertness", needed, step)
+
+
+def _more_slots(slots: int | None, changed: bool) -> str:
+    if slots is None:
+        return "Alice is never silent, so Willie can't be tested: lower link.activity."
+    if slots > _MOST_SLOTS:
+        return f"A test would take about {slots:.1g} slots, which is more than a run can have."
+    if changed:
+        return f"About {slots:,} slots with no change would do."
+    return f"About {slots:,} slots would do: --slots {slots}"
+
+
+def of_design(segment: SegmentSummary) -> list[Finding]:
+    """What the design says that the measurement can't."""
+    design, found = whole_design(segment["design"]), []
+    if design["covert"] is False:
+        found.append(Finding("bad", "the design is NOT covert", wording.design_leak(design)))
+    if design["covert"] is None:
+        why = design["notes"][0] if design["notes"] else wording.NO_GUARANTEE
+        found.append(Finding("unsure", "the design has no guarantee", why))
+    return found + [
+        Finding("unsure", "the design delivers nothing", note)
+        for note in design["notes"]
+        if note.startswith(wording.DELIVERS_NOTHING)
+    ]
+
+
+def agreement(segment: SegmentSummary) -> Finding:
+    if segment["agrees"]:
+        return Finding("good", "", "The measurement agrees with theory.")
+    if segment["agrees"] is False:
+        names = ", ".join(name.replace("_", " ") for name in segment["disagreements"])
+        return Finding(
+            "bad",
+            "the measurement DISAGREES with theory",
+            f"Theory and measurement differ by more than chance in: {names}.",
+            "Find the cause of the disagreement before you use these figures.",
+        )
+    if segment["theory"]["dep"] is None:
+        return Finding("good", "", "This DEP has no theory, and is measured only.")
+    return Finding("good", "", "There is too little data to compare with theory.")
+
+
+def message_covertness(message: Mapping[str, Any]) -> Finding:
+    unknown = "the message as a whole is NOT shown to be covert"
+    if "window" not in message:  # Release 0.1 did not work it out.
+        step = "Repeat the run: this release works out the DEP of the whole message."
+        return Finding("unsure", unknown, "Only single slots were tested.", step)
+    evidence = wording.whole_message_evidence(message, message["epsilon"])
+    if message["covert"] is None:
+        return Finding("unsure", unknown, evidence)
+    if message["covert"]:
+        return Finding("good", "the message as a whole is covert, by theory", evidence)
+    step = _QUIETER if message["mode"] == "whole" else wording.SEND_IT_WHOLE
+    return Finding("bad", "the message as a whole is NOT covert, by theory", evidence, step)
+
+
+def delivery(message: Mapping[str, Any], under_way: bool) -> Finding:
+    arrived = f"{message['bytes_arrived']:,} of {message['bytes']:,} bytes arrived"
+    outcome, failed = message["outcome"], "the message was NOT delivered"
+    if message["delivered"]:
+        kept = f", as {message['file']}" if message["file"] else ""
+        return Finding("good", "the message was delivered", f"{arrived}{kept}.")
+    if outcome == "incomplete" and under_way:
+        return Finding("unsure", "the message is not delivered yet", f"So far {arrived}.")
+    step = "" if message["frames_arrived"] else "Check that Bob's key is Alice's."
+    if outcome == "incomplete":
+        cause = "the run ended first"
+        step = "Let the run go on until the message ends: give no --slots or --precision."
+    elif outcome == "corrupt":
+        cause = "the file that Bob put together failed its digest"
+    elif outcome == "expired":
+        cause = "the window ended first, and Alice stopped"
+    else:
+        cause = f"Bob heard no frame in {message['patience']:,} slots"
+    return Finding("bad", failed, f"{arrived}: {cause}.", step)
