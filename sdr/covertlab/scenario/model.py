@@ -12,6 +12,7 @@ from covertlab.errors import InputError
 from covertlab.scenario.checks import check
 from covertlab.scenario.core_tables import RunTable
 from covertlab.scenario.quantities import parse_word
+from covertlab.scenario.short_keys import SHORT_KEYS
 from covertlab.scenario.tables import Tables
 
 FORMAT_VERSION = 1
@@ -68,14 +69,18 @@ KEYS = [f"{table}.{key}" for table, model in TABLES.items() for key in model.mod
 
 
 def full_key(key: str) -> str:
-    """`table.key` for a key as typed. A plain key of [link] or [run] needs no table."""
+    """`table.key` for a key as typed. A released short key needs no table, nor does a new one
+    that only one table has.
+    """
     typed = ".".join(parse_word(part) for part in key.split("."))
     if typed in KEYS:
         return typed
+    if typed in SHORT_KEYS:
+        return SHORT_KEYS[typed]
     name = typed.rpartition(".")[2]
     owners = [full for full in KEYS if full.endswith(f".{name}")]
     if "." not in typed and owners:
-        if len(owners) == 1 or owners[0].startswith(("link.", "run.")):
+        if len(owners) == 1:
             return owners[0]
         raise KeyValueError(f"the key {key!r} is ambiguous: write {' or '.join(owners)}", key)
     spellings = {full.partition(".")[2]: full for full in reversed(KEYS)} | {k: k for k in KEYS}
