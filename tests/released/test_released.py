@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 import zmq
-from pytest import approx
 
 import covertlab
 from covertlab.control.session import Session
@@ -23,6 +22,7 @@ from covertlab.radio.path_calibration import read_calibration
 from covertlab.scenario.loading import load_scenario
 from covertlab.scenario.model import full_key
 from helpers import cli_json
+from released.pinning import assert_holds, assert_same_slots, without
 
 HERE = Path(__file__).parent
 V1 = HERE / "v1"
@@ -40,50 +40,22 @@ DRAWN = ("unequal", "rician", "pilots", "pilots_statistic")
 CORRECTED = ("fixed_tau",)
 
 
-@pytest.fixture(autouse=True)
-def _inputs(_in_scratch_folder):
-    shutil.copytree(HERE / "inputs", ".", dirs_exist_ok=True)
-
-
-def assert_holds(now, then, where="", **tolerance):
-    """Everything that was there still is; there may be more."""
-    if isinstance(then, dict):
-        for key, value in then.items():
-            assert_holds(now[key], value, f"{where}.{key}", **tolerance)
-    elif isinstance(then, list):
-        assert len(now) == len(then), where
-        for at, value in enumerate(then):
-            assert_holds(now[at], value, f"{where}[{at}]", **tolerance)
-    else:
-        assert now == (approx(then, **tolerance) if isinstance(then, float) else then), where
-
-
-def assert_same_slots(now, name):
-    then = np.load(V1 / "slots.npz")[name]
-    assert now.dtype == then.dtype
-    for column in then.dtype.names:
-        if then.dtype[column].kind == "f":
-            scale = np.nanmax(np.abs(np.append(then[column], 0))) if column == "score" else 0
-            close = 5e-4 if name in CORRECTED else 2e-5
-            assert now[column] == approx(then[column], close, 2e-5 * scale, nan_ok=True), column
-        else:
-            assert now[column].tolist() == then[column].tolist(), column
+def assert_released_slots(now, name):
+    assert_same_slots(now, np.load(V1 / "slots.npz")[name], 5e-4 if name in CORRECTED else 2e-5)
 
 
 @pytest.mark.parametrize("name", SPEC["cases"])
 def test_a_seed_keeps_its_slots_and_its_figures(name):
     run = covertlab.run(**SPEC["common"] | SPEC["cases"][name])
-    assert_same_slots(run.slots, name)
+    assert_released_slots(run.slots, name)
     then = FIGURES[name]
-    figures = {
-        part: {k: v for k, v in then[part].items() if k not in ("notes", "errors")} for part in then
-    }
+    figures = {part: without(then[part], "notes", "errors") for part in then}
     close = 3e-3 if name in DRAWN else 5e-4 if name in CORRECTED else 1e-4
     assert_holds(run.summary, figures, rel=close, abs=2e-3 if name in DRAWN else 1e-4)
 
 
 def test_a_stored_scenario_gives_its_slots():
-    assert_same_slots(covertlab.run("scenario.toml").slots, "scenario")
+    assert_released_slots(covertlab.run("scenario.toml").slots, "scenario")
 
 
 def test_short_keys_keep_their_meaning():
@@ -102,7 +74,7 @@ def test_a_run_folder_opens_whole(name):
 
 def test_a_run_folder_repeats():
     again = covertlab.run(V1 / "fdma").slots
-    assert_same_slots(again, "fdma")
+    assert_released_slots(again, "fdma")
 
 
 def test_a_recording_gives_its_detection():
