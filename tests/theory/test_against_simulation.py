@@ -181,15 +181,50 @@ def assert_follows(law, values, name):
     assert law.error < 1e-3, name
 
 
+def paired_slack(dep, draws):
+    """The slots are paired, so only those between the two hypotheses add to the error."""
+    return 5 * math.sqrt(max(1 - dep, 0) / draws) + 12 / draws
+
+
+def learned_dep(silent, active):
+    """The DEP of a test that is learned from cells of half the slots, on the other half."""
+    half, pooled = silent.size // 2, np.append(silent, active)
+    deps = []
+    for cells in (8, 32, 128, 512):
+        edges = np.unique(np.quantile(pooled, np.linspace(0, 1, cells)))
+        without, with_alice = (np.searchsorted(edges, each) for each in (silent, active))
+        counts = [np.bincount(each[:half], minlength=cells + 1) for each in (without, with_alice)]
+        alarm = counts[1] > counts[0]
+        errors = alarm[without[half:]] * 1.0 + ~alarm[with_alice[half:]]
+        deps.append(errors.mean() + 5 * errors.std() / math.sqrt(half) + 12 / half)
+    return min(deps)
+
+
 def assert_best_detection(found, silent, active):
-    """Willie gets this DEP at this threshold, and no threshold gives him less."""
-    threshold, dep = found
-    limits = np.append(threshold, np.quantile(np.append(silent, active), np.linspace(0, 1, 999)))
-    deps = 1 - share_up_to(silent, limits) + share_up_to(active, limits)
-    # The slots are paired, so only those between the two hypotheses add to the error.
-    slack = 5 * math.sqrt((1 - deps.min()) / silent.size) + 12 / silent.size
-    assert dep == approx(deps[0], abs=slack)
-    assert dep < deps.min() + slack
+    """Willie gets this DEP with these thresholds, and no test on the energy gives him less."""
+    thresholds, dep = found
+    false_alarm, alarm = (
+        np.searchsorted(np.atleast_1d(thresholds), each) % 2 == 1 for each in (silent, active)
+    )
+    differing = np.mean(false_alarm != alarm)
+    measured = false_alarm.mean() + 1 - alarm.mean()
+    assert dep == approx(measured, abs=paired_slack(1 - max(differing, 1 - dep), silent.size))
+    limits = np.quantile(np.append(silent, active), np.linspace(0, 1, 999))
+    least = (1 - share_up_to(silent, limits) + share_up_to(active, limits)).min()
+    assert dep < least + paired_slack(least, silent.size)
+    assert dep < learned_dep(silent, active)
+
+
+def best_test(hypotheses):
+    test = hypotheses.best_test()
+    return test.thresholds, test.dep
+
+
+def endless_test(model, k, power):
+    """The design's own DEP, with the thresholds that give it."""
+    threshold, dep = model.best_detection(k, power)
+    thresholds = model.at_willie(k, power).best_test().thresholds
+    return thresholds if len(thresholds) > 1 else threshold, dep
 
 
 @pytest.mark.parametrize("seed", range(CASES))
@@ -206,9 +241,9 @@ def test_a_drawn_scenario(kind, seed):
     assert_follows(endless.silent, cover, "cover")
     assert_follows(endless.active, cover + alice, "cover and Alice")
     level, dep = quiet.best_detection(k, case.power)
-    assert_best_detection((level, dep), cover, cover + alice)
+    assert_best_detection(endless_test(quiet, k, case.power), cover, cover + alice)
     assert model.best_detection(k, case.power) == approx((level + link.noise_willie, dep))
-    assert model.at_willie(k, case.power).best()[1] == approx(dep, abs=1e-6)
+    assert model.at_willie(k, case.power).best_test().dep == approx(dep, abs=1e-6)
     assert model.dep_error(k, case.power) < link.epsilon / 100
 
     energy = model.at_willie(k, case.power).averaged(samples)
@@ -218,7 +253,7 @@ def test_a_drawn_scenario(kind, seed):
     )
     assert_follows(energy.silent, silent, "silent energy")
     assert_follows(energy.active, active, "active energy")
-    assert_best_detection(energy.best(), silent, active)
+    assert_best_detection(best_test(energy), silent, active)
 
     assert_follows(model.interference(k), interference, "interference")
     if (law := model.tau(k)) is not None:
@@ -266,7 +301,7 @@ def test_the_largest_hidden_power_gives_willie_epsilon(kind, seed):
         assert case.power == link.max_power or not model.hides(case.k, case.power * 1.001)
     quiet = replace(case, link=replace(link, noise_willie=0.0)).model()
     cover, alice, *_ = slots(case, model, np.random.default_rng(seed))
-    assert_best_detection(quiet.best_detection(case.k, case.power), cover, cover + alice)
+    assert_best_detection(endless_test(quiet, case.k, case.power), cover, cover + alice)
 
 
 def assert_willies_side(make, case, rng, cover, alice, averaged=True):
@@ -281,7 +316,7 @@ def assert_willies_side(make, case, rng, cover, alice, averaged=True):
         energy = model.at_willie(k, power).averaged(case.samples)
         assert_follows(energy.silent, silent, "silent energy")
         assert_follows(energy.active, active, "active energy")
-        assert_best_detection(energy.best(), silent, active)
+        assert_best_detection(best_test(energy), silent, active)
     if model.design_samples:
         assert_best_detection((threshold, dep), silent, active)
     elif noise < 1e9 * cover.std():
@@ -433,3 +468,100 @@ def test_a_faint_cover_under_a_fixed_tau_does_not_hide_a_louder_alice(gain):
     active = cover + rng.exponential(design.alice_power, cover.size)
     assert_best_detection((design.threshold - 1, design.dep), cover, active)
     assert design.covert is False
+
+
+def lumpy_case(kind, seed):
+    """Few users on, so that some slots have no cover; or users in two clusters at Willie."""
+    case, rng = draw_case(kind, seed), np.random.default_rng([seed, 99])
+    users = int(rng.integers(8, 20))
+    at_willie = np.full(users, 1.3)
+    if kind == "unequal fixed_tau":
+        at_willie[: users // 8] *= 40
+    if kind == "unequal weakest":
+        at_willie[: 2 * users // 3] *= 40
+    link = replace(
+        case.link,
+        users=users,
+        epsilon=0.05,
+        max_power=2.0,
+        noise_willie=float(rng.uniform(0.05, 0.5)),
+        gain_bob=0.8,
+        gain_willie=at_willie.mean(),
+        alice_gain_willie=0.7,
+    )
+    return replace(
+        case,
+        link=link,
+        at_bob=np.full(users, 0.8),
+        at_willie=at_willie,
+        k=3,
+        power=float(rng.uniform(0.1, 0.6)),
+        samples=int(rng.integers(200, 5000)),
+    )
+
+
+@pytest.mark.parametrize("seed", range(CASES // 3))
+@pytest.mark.parametrize("kind", ["fixed_tau", "unequal fixed_tau", "unequal weakest"])
+def test_where_the_densities_cross_often_one_threshold_is_not_the_best_test(kind, seed):
+    case, rng = lumpy_case(kind, seed), np.random.default_rng(seed)
+    model, noise = case.model(), case.link.noise_willie
+    cover, alice, *_ = slots(case, model, rng, 4 * DRAWS)
+    spread = rng.gamma(case.samples, 1 / case.samples, cover.size)
+    for samples, factor in ((None, 1.0), (case.samples, spread)):
+        energy = model.at_willie(case.k, case.power).averaged(samples)
+        thresholds, dep = best_test(energy)
+        assert len(thresholds) > 1 and dep < energy.best()[1]
+        # Just above the slots with no cover, where rounding decides which side they are on.
+        nudged = np.multiply(thresholds, 1 + 1e-12)
+        silent, active = (cover + noise) * factor, (cover + alice + noise) * factor
+        assert_best_detection((nudged, dep), silent, active)
+        assert samples or model.best_detection(case.k, case.power)[1] == dep
+
+
+class TwoHumps(stats.rv_continuous):
+    def _cdf(self, x):
+        return 0.7 * stats.norm.cdf(x, 1, 0.05) + 0.3 * stats.norm.cdf(x, 9, 0.01)
+
+
+@pytest.mark.parametrize("shape", ["humps", "histogram", "steps"])
+def test_a_cover_whose_own_law_has_several_humps(shape):
+    rng, link = np.random.default_rng(5), Link(users=9, noise_willie=0.6, alice_gain_willie=0.7)
+    heights = np.array([3.0, 1, 4, 1, 5, 9, 2, 6])
+    law = {
+        "humps": TwoHumps(a=0, b=12)(),
+        "histogram": stats.rv_histogram((heights, np.arange(9.0)))(),
+        "steps": stats.binom(6, 0.4),
+    }[shape]
+    if shape == "humps":
+        cover = np.where(
+            rng.random(DRAWS) < 0.7, rng.normal(1, 0.05, DRAWS), rng.normal(9, 0.01, DRAWS)
+        )
+    else:
+        cover = law.rvs(DRAWS, random_state=rng) * 1.0
+    model = CoverTheory(link, at_willie=lambda k: law, at_bob=lambda k: 0.3)
+    spread, alice = rng.gamma(4096, 1 / 4096, DRAWS), rng.exponential(0.7 * 0.1, DRAWS)
+    silent, active = (cover + 0.6) * spread, (cover + alice + 0.6) * spread
+    assert_best_detection(best_test(model.at_willie(2, 0.1).averaged(4096)), silent, active)
+    dep = model.best_detection(2, 0.1)[1]
+    assert dep < learned_dep(cover, cover + alice)
+    if shape == "steps":  # In an endless slot, any power between the steps is Alice's.
+        assert dep == approx(0, abs=1e-4)
+
+
+def test_a_warden_who_knows_alices_gain_has_the_best_test_under_a_fixed_tau():
+    case, rng = lumpy_case("fixed_tau", 0), np.random.default_rng(0)
+    model, link, samples = case.model(), case.link, 300
+    cover, alice, *_ = slots(case, model, rng, 4 * DRAWS)
+    floor = model.at_willie(case.k, case.power).silent
+    test = informed.knowing_gain(floor, link, case.power, samples)
+    thresholds = test.thresholds(alice / case.power)
+    spread = rng.gamma(samples, 1 / samples, cover.size)
+    false_alarm, alarm = (
+        (((power + link.noise_willie) * spread)[:, None] > thresholds).sum(1) % 2
+        for power in (cover, cover + alice)
+    )
+    errors = false_alarm + 1 - alarm
+    dep = test.false_alarm + test.miss
+    assert dep == approx(errors.mean(), abs=5 * errors.std() / math.sqrt(errors.size))
+    assert test.false_alarm == approx(false_alarm.mean(), abs=band(errors.size))
+    assert dep < model.at_willie(case.k, case.power).averaged(samples).best_test().dep

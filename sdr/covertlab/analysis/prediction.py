@@ -43,7 +43,7 @@ def predict(
     on_energy: bool = True,
     at_willie: float | None = None,
 ) -> Prediction:
-    """At `threshold`, or else at Willie's best for this N.
+    """At `threshold`, or else with Willie's best test for this N.
 
     A warden who is not `on_energy` gets no figures here. `at_willie` is his number of independent
     samples, where a filter makes that differ from N.
@@ -52,8 +52,10 @@ def predict(
     assert model is not None
     k, power, independent = design.cooperators, design.alice_power, at_willie or samples
     energy = model.at_willie(k, power).averaged(independent)  # type: ignore[arg-type]
-    best, least = energy.best() if on_energy else (np.nan, None)
-    threshold = best if threshold is None else threshold
+    best = energy.best_test() if on_energy else None
+    thresholds = best.thresholds if best and threshold is None else (threshold or 0.0,)
+    if threshold is None:
+        threshold = best.plain if best else np.nan
     reception, tau, counts = model.at_bob(k, power), model.tau(k), model.count_probabilities(k)
 
     disturbance = np.array(_span(laws.averaged_ratio(reception.disturbance, samples)))
@@ -79,18 +81,20 @@ def predict(
     }
 
     theory = _no_theory(threshold)
-    theory["least_dep"], theory["decoding"] = least, design.decoding
+    theory["least_dep"], theory["decoding"] = best.dep if best else None, design.decoding
+    if len(thresholds) > 1:
+        theory["thresholds"] = list(thresholds)
     rate = blueprint.rule or design.rate
     theory["connection"], theory["throughput"] = reception.achieved(rate, samples)
     errors = {"connection": reception.disturbance.error}
     errors["throughput"] = errors["connection"] * design.rate
     if on_energy:
-        alarm, miss = float(energy.false_alarm(threshold)), float(energy.miss(threshold))
+        alarm, miss = energy.errors(thresholds)
         theory["false_alarm"], theory["miss"], theory["dep"] = alarm, miss, alarm + miss
         errors |= {
-            "false_alarm": energy.silent.error,
-            "miss": energy.active.error,
-            "dep": energy.error,
+            "false_alarm": energy.silent.error * len(thresholds),
+            "miss": energy.active.error * len(thresholds),
+            "dep": energy.error * len(thresholds),
         }
     theory["errors"] = {
         name: float(error) / 3 for name, error in errors.items() if error > _NEGLIGIBLE

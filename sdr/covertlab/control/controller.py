@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -125,11 +126,16 @@ class Controller:
         self._released.set()
 
     def thresholds(self, first: int, count: int) -> Array:
-        """Willie's threshold in each of these slots. It tells him nothing of Alice."""
+        """Willie's threshold in each of these slots. It tells him nothing of Alice.
+
+        Where his best test has several, the shape is [slots, thresholds], as `decide` takes it.
+        """
         segments = list(self.segments)
         starts = [segment.first_slot for segment in segments]
         at = np.searchsorted(starts, np.arange(first, first + count), "right") - 1
-        return np.asarray(np.array([segment.threshold for segment in segments])[at])
+        tests = [segment.thresholds for segment in segments]
+        table = np.array(list(zip_longest(*tests, fillvalue=np.inf))).T
+        return np.asarray(table[at] if table.shape[1] > 1 else table[at, 0])
 
     def change(self, changes: Mapping[str, Any]) -> Segment:
         """Open a segment at the next unplanned slot. None hands a key back to the design."""

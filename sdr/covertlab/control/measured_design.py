@@ -238,7 +238,8 @@ class _Search:
             ),
         )
         if (true := segment.blueprint.true) is not None:
-            least = true.at_willie(old.cooperators, old.alice_power).averaged(samples).best()[1]
+            energy_laws = true.at_willie(old.cooperators, old.alice_power).averaged(samples)
+            least = energy_laws.best_test().dep
             if covert and least < floor:  # The scenario's warden is worse than the plainest one.
                 energy = wording.on_slots(Energy.label, 0)
                 design = replace(design, dep=least, covert=False, warden=energy, confirmed=None)

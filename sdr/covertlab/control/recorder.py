@@ -53,7 +53,8 @@ class SessionRecorder:
         """`as_recorded` turns the scenario's energies into those of the recorded samples."""
         controller, thresholds = self._session.controller, None
         if controller.decides_on_energy:
-            thresholds = as_recorded(controller.thresholds(int(rows["slot"][0]), rows.size))
+            used = controller.thresholds(int(rows["slot"][0]), rows.size)
+            thresholds = as_recorded(used) if used.ndim == 1 else None  # The format holds one.
         with self.writing:
             if self._is_open:
                 self.recording.append(rows, heard, thresholds, indices)

@@ -47,19 +47,25 @@ class Segment:
     def threshold(self) -> float:
         return self.prediction.theory["threshold"]
 
+    @property
+    def thresholds(self) -> list[float]:
+        """Willie raises an alarm above an odd number of these. As a rule there is one."""
+        return self.prediction.theory.get("thresholds", [self.threshold])
+
     def evidence(self, at_willie: float | None = None) -> Evidence | None:
-        """What one slot's energy adds to a window, if there is a theory of that."""
+        """What the energy of a slot in which Alice sends tells, if there is a theory of that."""
         model, design = self.blueprint.true, self.design
         if model is None or self.models.slots_are_correlated:
             return None
         slot = model.at_willie(design.cooperators, design.alice_power)
         samples = at_willie or self.scenario.run.samples
-        return Evidence.of(slot.averaged(samples), design.activity)  # type: ignore[arg-type]
+        return Evidence.of(slot.averaged(samples))  # type: ignore[arg-type]
 
     def with_window_theory(self, at_willie: float | None = None) -> "Segment":
         """With the best warden over a window of energies, and the figures that he should get."""
         evidence, window = self.evidence(at_willie), self.design.window
         assert evidence is not None
+        evidence = evidence.thinned(self.design.activity)
         warden = Window(self.models.warden, Ratios(evidence.edges, evidence.log_ratios), window)
         samples = self.scenario.run.samples
         slots = predict(self.blueprint, samples, 0.0, on_energy=False, at_willie=at_willie)

@@ -32,7 +32,7 @@ class Batch:
 
     def measured(self, willie: Willie) -> dict[str, Array]:
         """The record's measured columns."""
-        threshold = self.plan.segment.threshold
+        threshold = np.array([self.plan.segment.thresholds])
         columns = willie.measure(self.seen, threshold) | {"sinr": self.sinr}
         silent = willie.measure(self.silent, threshold) if self.silent else {}
         return columns | {f"{name}_silent": values for name, values in silent.items()}

@@ -1,6 +1,7 @@
 """What the receivers measure from a batch of slots, each contiguous complex64 [slots, samples]."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from covertlab.arrays import Array
 from covertlab.dsp.jit import summing_kernel
@@ -29,12 +30,16 @@ def compile_energies() -> None:
     energies(np.zeros((1, 2), np.complex64))
 
 
-def decide(level: Array, threshold: float | Array) -> Array:
+def decide(level: Array, threshold: ArrayLike) -> Array:
     """Willie's decision, wherever he makes it: an alarm when his level is above the threshold.
 
-    It is in float64, as the record holds both, so that a decision can be checked from the record.
+    Several thresholds lie along one more axis than the level has. The alarm is then raised above
+    an odd number of them. It is in float64, as the record is, so that a decision can be checked.
     """
-    return np.asarray(level.astype(float, copy=False) > threshold)
+    level = level.astype(float, copy=False)
+    if np.ndim(threshold) <= level.ndim:
+        return np.asarray(level > threshold)
+    return np.asarray(np.logical_xor.reduce(level[..., np.newaxis] > threshold, axis=-1))
 
 
 def total_energy(samples: Array) -> float:

@@ -147,7 +147,7 @@ class NodeEngine:
         keys = {f"{t}.{key}": value for t in _TABLES_FOR_NODES for key, value in tables[t].items()}
         for role in (*TRANSMITTERS, "bob"):
             orders[role]["scenario"] = keys
-        orders["willie"] |= {"threshold": segment.threshold, "record": scenario.run.record}
+        orders["willie"] |= {"threshold": segment.thresholds, "record": scenario.run.record}
         self._nodes.ask(
             "prepare", {role: order | {"token": token} for role, order in orders.items()}
         )

@@ -87,17 +87,17 @@ def _users(air: RadioFlowgraph, controller: Controller, order: Message) -> tuple
     return (channel, 0), (channel, 2)
 
 
-def _decided(energy: Array, threshold: float) -> dict[str, Array]:
-    return {"energy": energy, "decision": decide(energy, threshold)}
+def _decided(energy: Array, thresholds: list[float]) -> dict[str, Array]:
+    return {"energy": energy, "decision": decide(energy, [thresholds])}
 
 
-def _willie(threshold: float, link: NodeLink) -> Measure:
+def _willie(thresholds: list[float], link: NodeLink) -> Measure:
     watch = SpectrumWatch()
 
     def measure(slots: Slots) -> dict[str, Array]:
         if watch.look(slots.samples[slots.valid, WILLIE]):
             link.send("spectrum", spectrum=watch.spectrum())
-        return _decided(energies(slots.samples[:, WILLIE]).astype(float), threshold)
+        return _decided(energies(slots.samples[:, WILLIE]).astype(float), thresholds)
 
     compile_energies()
     return measure

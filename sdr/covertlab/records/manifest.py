@@ -72,6 +72,8 @@ class DesignRecord(TypedDict):
 
 class TheoryRecord(TypedDict):
     threshold: float
+    # Where his test has several: an alarm above an odd number of them. `threshold` is then unused.
+    thresholds: NotRequired[list[float]]
     dep: float | None
     false_alarm: float | None
     miss: float | None

@@ -13,10 +13,11 @@ from covertlab.theory import laws
 from covertlab.theory.laws import Law
 from covertlab.theory.link import LEAST_POWER, Link
 from covertlab.theory.models import ExactModel
-from covertlab.theory.search import least_integer
+from covertlab.theory.search import least_integer, valleys_and_peaks
 from covertlab.theory.willie import Hypotheses
 
 _STEPS = 12
+_SURVEY_STEPS, _MOST_HUMPS = 32, 64
 # The DEP is flat at the best threshold, so this costs far less than the sum's own error.
 _THRESHOLD_TOLERANCE = 1e-4
 
@@ -29,6 +30,30 @@ def as_law(given: Any) -> Law:
         return laws.constant(float(given))
     marks = np.append(max(0.0, given.support()[0]), given.ppf(laws.LEVELS))
     return Law(given.cdf, np.unique(marks))
+
+
+def with_its_humps(law: Law) -> Law:
+    """Where the density has several humps or steps, each gets quantiles of its own as landmarks."""
+    if law.landmarks.size == 1:
+        return law
+    points = law.grid(_SURVEY_STEPS)
+    masses = np.diff(law.cdf(points))
+    rarity = np.where(masses > 1e-9, -np.log(np.maximum(masses, 1e-9) / np.diff(points)), 1e3)
+    turns = valleys_and_peaks(rarity, 1e-3, beyond=1e3)
+    if len(turns) > 2 * _MOST_HUMPS:
+        raise laws.NotConverged(f"the cover's law has over {_MOST_HUMPS} humps or steps")
+    if len(turns) <= 1 and masses.max() < 0.2 * masses.sum():
+        return law
+    ends = np.array([points[0], *points[turns[1::2]], points[-1]])
+    reached = law.cdf(ends)[:, None]
+    wanted = reached[:-1] + np.diff(reached, axis=0) * laws.LEVELS[3:-3]
+    low, high = ends[:-1, None] + 0 * wanted, ends[1:, None] + 0 * wanted
+    for _ in range(24):
+        middle = (low + high) / 2
+        is_below = law.cdf(middle) < wanted
+        low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+    before_steps = low[law.cdf(high) - law.cdf(low) > 1e-5]
+    return Law(law.function, np.unique([*law.landmarks, *high.ravel(), *before_steps]))
 
 
 def plus(first: Law, second: Law, steps: int = _STEPS) -> Law:
@@ -130,10 +155,10 @@ class LawModel(ExactModel):
         return power
 
     def _detect(self, cooperators: int, alice_power: float) -> tuple[float, float, float]:
-        """The best threshold, ζ there, and its error."""
-        level, dep = self._signals(cooperators, alice_power, _STEPS).best(_THRESHOLD_TOLERANCE)
-        finer = self._signals(cooperators, alice_power, 2 * _STEPS)
-        return level + self.link.noise_willie, dep, 2 * abs(float(finer.dep(level)) - dep)
+        """The best single threshold, the best test's ζ, and its error."""
+        test = self._signals(cooperators, alice_power, _STEPS).best_test(_THRESHOLD_TOLERANCE)
+        finer = sum(self._signals(cooperators, alice_power, 2 * _STEPS).errors(test.thresholds))
+        return test.plain + self.link.noise_willie, test.dep, 2 * abs(finer - test.dep)
 
     def _signals(self, cooperators: int, alice_power: float, steps: int) -> Hypotheses:
         """Without the noise, beside which a faint cover would be lost in rounding."""
@@ -156,7 +181,7 @@ class CoverTheory(LawModel):
         self._at_willie, self._at_bob = at_willie, at_bob
 
     def cover_at_willie(self, cooperators: int) -> Law:
-        return as_law(self._at_willie(cooperators) if cooperators else 0)
+        return with_its_humps(as_law(self._at_willie(cooperators) if cooperators else 0))
 
     def interference(self, cooperators: int) -> Law:
         return as_law(self._at_bob(cooperators) if cooperators else 0)

@@ -1,10 +1,10 @@
 """The best tests of a warden who is told something about each slot.
 
-Given what he knows, the likelihood ratio still rises with the energy. So each test holds the energy
-against a threshold that depends on what he knows, and its errors are averaged over that.
+Each test holds the energy against thresholds that depend on what he knows, and its errors are
+averaged over that. Where the cover's law has one hump, one threshold is enough.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -19,11 +19,15 @@ from covertlab.theory.steady import known_power_test
 from covertlab.theory.willie import Hypotheses
 
 _MOST_COUNTS = 48
+_OUT_OF_REACH = 1e30  # A threshold that no energy passes
 
 
 @dataclass(frozen=True)
 class InformedTest:
-    """`thresholds` maps what he knows in each slot to his threshold on the energy there."""
+    """`thresholds` maps what he knows in each slot to his threshold on the energy there.
+
+    They are [slots], or [slots, thresholds] where some slot needs several, as in an `EnergyTest`.
+    """
 
     thresholds: Callable[[Array], Array]
     false_alarm: float
@@ -90,10 +94,11 @@ def knowing_count(
     tried = np.unique(np.round(np.linspace(likely[0], likely[-1], _MOST_COUNTS))).astype(int)
     model = ExactModel(link)
     found = [_best(model.at_willie(int(k), alice_power).averaged(samples)) for k in tried]
-    thresholds, alarms, misses = np.array(found).T
+    tests, alarms, misses = zip(*found, strict=True)
+    thresholds = np.ravel(tests)  # A sum of exponentials has one hump.
     each = link.max_power * link.gain_willie
 
-    def mean(values: Array) -> float:
+    def mean(values: Sequence[float]) -> float:
         return float(np.average(np.interp(likely, tried, values), weights=counts[likely]))
 
     return InformedTest(
@@ -105,25 +110,45 @@ def knowing_count(
 
 def knowing_gain(floor: Law, link: Link, alice_power: float, samples: int | None) -> InformedTest:
     """He knows Alice's gain, which is Rayleigh, and of the cover only its law."""
-    from scipy import interpolate  # Slow to import, and few runs need it.
-
     fades, weights = _rayleigh_nodes(-9, 0.4)
     gains = link.alice_gain_willie * fades
     cases = (Hypotheses(floor, floor.affine(1.0, alice_power * gain)) for gain in gains)
-    thresholds, alarms, misses = np.array([_best(case.averaged(samples)) for case in cases]).T
-    curve = interpolate.PchipInterpolator(np.log(gains), thresholds)
+    tests, alarms, misses = zip(*(_best(case.averaged(samples)) for case in cases), strict=True)
+    between = _between_tests(np.log(gains), tests)
     return InformedTest(
-        lambda gain: curve(np.log(np.clip(gain, gains[0], gains[-1]))),
+        lambda gain: between(np.log(np.clip(gain, gains[0], gains[-1]))),
         float(weights @ alarms),
         float(weights @ misses),
     )
 
 
+def _between_tests(places: Array, tests: Sequence[Sequence[float]]) -> Callable[[Array], Array]:
+    """The thresholds at any place, from those at these ascending ones."""
+    from scipy import interpolate  # Slow to import, and few runs need it.
+
+    sizes = np.array([len(test) for test in tests])
+    if sizes.max() == 1:
+        curve: Callable[[Array], Array] = interpolate.PchipInterpolator(places, np.ravel(tests))
+        return curve
+    table = np.array([[*test, *[_OUT_OF_REACH] * (sizes.max() - len(test))] for test in tests])
+
+    def thresholds(place: Array) -> Array:
+        position = np.interp(place, places, np.arange(places.size))
+        below = np.minimum(position.astype(int), places.size - 2)
+        # Between two tests of different shapes, the nearer one serves.
+        share = position - below
+        share = np.where(sizes[below] == sizes[below + 1], share, share.round())[:, None]
+        return np.asarray((1 - share) * table[below] + share * table[below + 1])
+
+    return thresholds
+
+
 def knowing_nothing(hypotheses: Hypotheses) -> InformedTest:
-    threshold, alarm, miss = _best(hypotheses)
-    return InformedTest(lambda known: np.full(len(known), threshold), alarm, miss)
+    test, alarm, miss = _best(hypotheses)
+    shape = () if len(test) == 1 else (len(test),)
+    return InformedTest(lambda known: np.full((len(known), *shape), test), alarm, miss)
 
 
-def _best(hypotheses: Hypotheses) -> tuple[float, float, float]:
-    threshold = hypotheses.best()[0]
-    return threshold, float(hypotheses.false_alarm(threshold)), float(hypotheses.miss(threshold))
+def _best(hypotheses: Hypotheses) -> tuple[tuple[float, ...], float, float]:
+    thresholds = hypotheses.best_test().thresholds
+    return thresholds, *hypotheses.errors(thresholds)

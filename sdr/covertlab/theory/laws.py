@@ -55,13 +55,17 @@ class Law:
 
     def grid(self, steps: int) -> Array:
         """The landmarks, with each gap cut into `steps`."""
-        places = np.arange((self.landmarks.size - 1) * steps + 1) / steps
-        return np.asarray(np.interp(places, np.arange(self.landmarks.size), self.landmarks))
+        return subdivided(self.landmarks, steps)
 
     def affine(self, scale: float, shift: float = 0.0) -> "Law":
         """The law of scale·X + shift."""
         landmarks = self.landmarks * scale + shift
         return Law(lambda x: self.function((x - shift) / scale), landmarks, self.error)
+
+
+def subdivided(points: Array, steps: int) -> Array:
+    places = np.arange((points.size - 1) * steps + 1) / steps
+    return np.asarray(np.interp(places, np.arange(points.size), points))
 
 
 def constant(value: float) -> Law:

@@ -121,7 +121,7 @@ class ExactModel:
         return cooperators if counts is None else float(counts @ np.arange(counts.size))
 
     def best_detection(self, cooperators: int, alice_power: float) -> tuple[float, float]:
-        """Willie's best threshold for an endless slot, and ζ there."""
+        """For an endless slot: Willie's best single threshold, and the ζ of his best test."""
         link = self.link
         cover = link.max_power * link.gain_willie
         ratio = alice_power * link.alice_gain_willie / cover

@@ -1,10 +1,12 @@
-"""Searches along a quantity that only rises."""
+"""Searches along one quantity."""
 
 import math
 from collections.abc import Callable
 from functools import cache
 
 from scipy import optimize
+
+from covertlab.arrays import Array
 
 
 def least_integer(holds: Callable[[int], bool], guess: int) -> int:
@@ -53,3 +55,19 @@ def largest_within(
     while excess(root) > 0:
         root, tolerance = max(root - tolerance, below), 2 * tolerance
     return min(max(math.exp(root), low), high)
+
+
+def valleys_and_peaks(values: Array, ripple: float, beyond: float) -> list[int]:
+    """Where the values turn by more than `ripple`: a valley first and last, and peaks between.
+
+    `beyond` is the value that would follow the last one.
+    """
+    heights = [*values.tolist(), beyond]
+    turns, extreme, sign = [], 0, 1
+    for at, height in enumerate(heights):
+        if sign * height < sign * heights[extreme]:
+            extreme = at
+        elif sign * (height - heights[extreme]) > ripple:
+            turns.append(extreme)
+            extreme, sign = at, -sign
+    return turns if len(turns) % 2 else turns[:-1]

@@ -154,12 +154,13 @@ class TransformModel(ExactModel):
         return super()._search_power(cooperators)
 
     def _detect(self, cooperators: int, alice_power: float) -> tuple[float, float, float]:
-        """The best threshold, ζ there, and its error."""
+        """The best single threshold, the best test's ζ, and its error."""
         hypotheses = self.at_willie(cooperators, alice_power)
-        threshold, dep = hypotheses.best()
-        if hypotheses.error > _LIMIT * max(self.link.epsilon, 1 - dep):
-            raise NotConverged(f"the DEP is known only to {hypotheses.error:.1g}")
-        return threshold, min(dep, 1.0), hypotheses.error
+        test = hypotheses.best_test()
+        error = hypotheses.error * len(test.thresholds)
+        if error > _LIMIT * max(self.link.epsilon, 1 - test.dep):
+            raise NotConverged(f"the DEP is known only to {error:.1g}")
+        return test.plain, min(test.dep, 1.0), error
 
     def _without_noise(self, cooperators: int, alice_power: float) -> Hypotheses:
         alice = self.alice(alice_power)

@@ -5,7 +5,8 @@ it is S1 = S0 + Exp(mean a). Willie's advantage 1 − ζ at the level x is F0(x)
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import optimize, special
@@ -13,11 +14,31 @@ from scipy import optimize, special
 from covertlab.arrays import Array
 from covertlab.theory import laws
 from covertlab.theory.laws import Law
+from covertlab.theory.search import valleys_and_peaks
 
 _NODES, _WEIGHTS = laws.gauss_legendre(48)
 _VALLEYS = 4
+# Crossings are looked for in so many steps between two landmarks.
+_STEPS = 4
+# A further pair of thresholds must add at least this share to Willie's advantage.
+_RIPPLE = 1e-5
 # Below this ratio, rounding hides where the two densities cross.
 _FAINT = 1e-7
+
+
+@dataclass(frozen=True)
+class EnergyTest:
+    """An alarm wherever the energy is above an odd number of the ascending `thresholds`.
+
+    Each is a place where the two densities cross. Where they cross once, `plain` is that place.
+    """
+
+    thresholds: tuple[float, ...]
+    plain: float  # The best threshold for a Willie who has only one
+    dep: float
+
+    def shifted(self, by: float) -> "EnergyTest":
+        return EnergyTest(tuple(each + by for each in self.thresholds), self.plain + by, self.dep)
 
 
 @dataclass(frozen=True)
@@ -26,12 +47,16 @@ class Hypotheses:
 
     silent: Law
     active: Law
+    # Whether it is known that one threshold is the best test, which saves the search for more.
+    cross_once: bool = field(default=False, kw_only=True)
 
     def averaged(self, samples: int | None) -> "Hypotheses":
         """From received power to the energy of N samples; None is an endless slot."""
         if samples is None:
             return self
-        return Hypotheses(laws.averaged(self.silent, samples), laws.averaged(self.active, samples))
+        silent, active = laws.averaged(self.silent, samples), laws.averaged(self.active, samples)
+        # Gamma noise can remove crossings of the densities, and can't add one.
+        return Hypotheses(silent, active, cross_once=self._crossings() is None)
 
     def with_noise(self, noise: float) -> "Hypotheses":
         """The same with the power of Willie's noise added."""
@@ -52,10 +77,27 @@ class Hypotheses:
         """ζ = P(false alarm) + P(miss)."""
         return np.asarray(self.false_alarm(threshold) + self.miss(threshold))
 
+    def errors(self, thresholds: Sequence[float]) -> tuple[float, float]:
+        """The false alarms and the misses of an `EnergyTest` with these thresholds."""
+        places, signs = np.array(thresholds), (-1.0) ** np.arange(len(thresholds))
+        return float(signs @ self.false_alarm(places)), float(signs @ self.miss(places))
+
+    def best_test(self, tolerance: float = 1e-7) -> EnergyTest:
+        """The likelihood ratio test, whatever the shapes of the two densities."""
+        plain, dep = self.best(tolerance)
+        if (found := self._crossings()) is None:
+            return EnergyTest((plain,), plain, dep)
+        grid, errors, turns = found
+        # ζ against one threshold has a valley where the alarms begin, and a peak where they end.
+        thresholds = tuple(
+            self._least_near(grid, errors, at, tolerance, (-1) ** order)[0]
+            for order, at in enumerate(turns)
+        )
+        return EnergyTest(thresholds, plain, sum(self.errors(thresholds)))
+
     def best(self, tolerance: float = 1e-7) -> tuple[float, float]:
-        """Willie's best threshold, to this share of a gap between landmarks, and ζ there."""
-        grid = np.union1d(self.silent.landmarks, self.active.landmarks)
-        grid = grid[np.append(True, np.diff(grid) > 1e-9 * grid[1:])]
+        """The best single threshold, to this share of a gap between landmarks, and ζ there."""
+        grid = self._landmarks()
         errors = self.dep(grid)
         best = self._least_near(grid, errors, int(errors.argmin()), tolerance)
         # With several humps, the lowest valley on the grid need not be the lowest between.
@@ -67,20 +109,35 @@ class Hypotheses:
                 best = other if other[1] < best[1] - 1e-12 else best
         return best
 
+    def _landmarks(self) -> Array:
+        grid = np.union1d(self.silent.landmarks, self.active.landmarks)
+        return np.asarray(grid[np.append(True, np.diff(grid) > 1e-9 * grid[1:])])
+
+    def _crossings(self) -> tuple[Array, Array, list[int]] | None:
+        """A grid, ζ on it, and the points at which ζ turns; None if it turns only once."""
+        if self.cross_once:
+            return None
+        grid = laws.subdivided(self._landmarks(), _STEPS)
+        errors = self.dep(grid)
+        ripple = self.error + _RIPPLE * (1 - errors.min()) + 1e-12
+        turns = valleys_and_peaks(errors, ripple, beyond=1.0)  # Past the grid he only misses.
+        return (grid, errors, turns) if len(turns) > 1 else None
+
     def _least_near(
-        self, grid: Array, errors: Array, at: int, tolerance: float
+        self, grid: Array, errors: Array, at: int, tolerance: float, sign: int = 1
     ) -> tuple[float, float]:
+        """The place of the least ζ beside grid[at], or of the greatest for a `sign` of −1."""
         low, high = grid[max(at - 1, 0)], grid[min(at + 1, grid.size - 1)]
         # The search's tolerance is relative to its argument, so it runs on (0, 1).
         found = optimize.minimize_scalar(
-            lambda t: float(self.dep(low + t * (high - low))),
+            lambda t: sign * float(self.dep(low + t * (high - low))),
             bounds=(0, 1),
             method="bounded",
             options={"xatol": tolerance},
         )
-        if errors[at] < found.fun:
+        if sign * errors[at] < found.fun:
             return float(grid[at]), float(errors[at])
-        return float(low + found.x * (high - low)), float(found.fun)
+        return float(low + found.x * (high - low)), sign * float(found.fun)
 
 
 @dataclass(frozen=True)
@@ -93,6 +150,12 @@ class _Noisy(Hypotheses):
     def best(self, tolerance: float = 1e-7) -> tuple[float, float]:
         level, dep = self.signals.best(tolerance)
         return level + self.noise, dep
+
+    def best_test(self, tolerance: float = 1e-7) -> EnergyTest:
+        return self.signals.best_test(tolerance).shifted(self.noise)
+
+    def _crossings(self) -> tuple[Array, Array, list[int]] | None:
+        return self.signals._crossings()
 
 
 def received_power(cooperators: int, cover: float, alice: float, noise: float) -> Hypotheses:
@@ -107,7 +170,7 @@ def received_power(cooperators: int, cover: float, alice: float, noise: float) -
             lambda x: silent.function(x) - advantage(x, cooperators, ratio),
             np.union1d(silent.landmarks, silent.landmarks + tail),
         )
-    signals = Hypotheses(silent.affine(cover), active.affine(cover))
+    signals = Hypotheses(silent.affine(cover), active.affine(cover), cross_once=True)
     return _Noisy(silent.affine(cover, noise), active.affine(cover, noise), signals, noise)
 
 

@@ -22,7 +22,8 @@ Thresholds = Callable[[Mapping[str, Array]], Array]
 
 
 class Informed(Warden):
-    """Where the best test is known, his score is log(energy / that slot's best threshold).
+    """Where the best test is known, his score is |log(energy / that slot's nearest threshold)|,
+    with a minus sign where the test raises no alarm.
 
     Elsewhere he learns a quadratic rule in the logarithms of the energy and of what he knows.
     """
@@ -56,7 +57,9 @@ class Informed(Warden):
     def score(self, seen: Observation) -> Array:
         if self._thresholds is None:
             return np.asarray((self._terms(seen) * self._weights).sum(1))
-        return np.asarray(np.log(seen.energy / self._thresholds(seen.known)))
+        thresholds = self._thresholds(seen.known).reshape(len(seen.energy), -1)
+        margins = np.log(seen.energy[:, None] / thresholds)
+        return np.asarray(np.where((margins > 0).sum(1) % 2, 1, -1) * np.abs(margins).min(1))
 
     def _terms(self, seen: Observation) -> Array:
         x = np.column_stack(
