@@ -24,6 +24,7 @@ from covertlab.dsp.framing import Message, unseal
 from covertlab.models.resolve import resolve
 from covertlab.records.slots import SLOT
 from covertlab.scenario.loading import load_scenario
+from covertlab.theory.counted_window import CountedSlots
 from covertlab.theory.shortest_window import Sending
 from covertlab.theory.window import least_dep
 from helpers import LEVELS
@@ -61,7 +62,9 @@ def test_the_account_of_a_message_that_arrives():
     names = "delivered", "slots", "active_slots", "frames", "frames_arrived", "frames_sent"
     assert [account[name] for name in names] == [True, 4, 3, 4, 4, 6]
     goodput, segment = 45 * 8 / (3 * 256), segment_of()
-    wanted = goodput, goodput / segment.design.throughput, segment.evidence().least_dep(4)
+    # The last slot, and two of the three before it
+    stretches = [(segment.evidence(), 1), *CountedSlots(segment.evidence()).stretches(3, 2)]
+    wanted = goodput, goodput / segment.design.throughput, least_dep(stretches)
     assert (account["goodput"], account["share"], account["dep"]) == approx(wanted)
 
 
@@ -94,13 +97,14 @@ def test_the_exposure_adds_up_the_segments_that_were_used():
     segments = [segment_of(), segment_of(5, alice_power=0.6, epsilon=0.1)]
     first, second = (each.evidence() for each in segments)
     exposure = Exposure()
-    assert exposure.over(segments, 5) == (approx(first.least_dep(5)), True)
-    assert exposure.over(segments, 0) == (approx(1), True)
-    dep = least_dep([(first, 5), (second, 25)])
-    assert 0.8 < dep < 0.9 and exposure.over(segments, 30) == (approx(dep), False)
-    assert exposure.over([segment_of(slot_correlation=0.5)], 5) == (None, None)
+    assert exposure.of_frames(segments, 5, [5, 0]) == (approx(first.least_dep(5)), True)
+    assert exposure.of_frames(segments, 0, [0, 0]) == (approx(1), True)
+    dep = least_dep([(first, 5), (second, 1), *CountedSlots(second).stretches(24, 12)])
+    assert 0.8 < dep < 0.9 and exposure.of_frames(segments, 30, [5, 13]) == (approx(dep), False)
+    assert exposure.of_frames([segment_of(slot_correlation=0.5)], 5, [2]) == (None, None)
     other = [segment_of(detector="change")]
-    assert (exposure.over(other, 5), exposure.over(other, 5000)[1]) == ((None, None), False)
+    assert exposure.of_frames(other, 5, [2]) == (None, None)
+    assert exposure.of_frames(other, 5000, [2500])[1] is False
 
 
 @pytest.mark.parametrize("rate", [None, 5e5])

@@ -143,6 +143,6 @@ def test_a_learned_window_does_nearly_as_well_as_theory():
     energy = (2.6 * rng.gamma(2, size=shape) + alice + 1.7) * rng.gamma(32, 1 / 32, shape)
     sums = lesson.warden.score(training.Observation(energy.ravel())).reshape(shape)[..., -1]
     dep = (sums[0] > lesson.threshold).mean() + (sums[1] <= lesson.threshold).mean()
-    assert dep == approx(segment.evidence().least_dep(6), abs=0.02)
+    assert dep == approx(segment.evidence().thinned(segment.design.activity).least_dep(6), abs=0.02)
     with pytest.raises(InputError, match="up to 200,000 slots"):
         train_window(segment_of(window=200_001, **NO_THEORY))

@@ -235,11 +235,27 @@ def test_a_message_that_is_covert_slot_by_slot_is_said_not_to_be_covert_as_a_who
     message = covertlab.open_run("out").summary["extras"]["message"]
     assert message["window"] == message["slots"] == pytest.approx(forecast["slots"], rel=0.15)
     assert message["covert"] is forecast["covert"] is False
-    # 578 slots give 0.4539, and the distance grows as the root of the slots.
-    half_distance = special.ndtri(0.4539 / 2) * np.sqrt(message["window"] / 578)
-    assert message["dep"] == pytest.approx(2 * special.ndtr(half_distance), abs=1e-3)
+    # 578 slots, half of them active, give 0.4539. The distance grows as active slots / √slots.
+    active = message["active_slots"]
+    half_distance = special.ndtri(0.4539 / 2) * active / 289 * np.sqrt(578 / message["window"])
+    assert -0.01 < message["dep"] - 2 * special.ndtr(half_distance) < 1e-3
     for text in (printed, Path("out/report.html").read_text()):
         assert "as a whole is NOT covert" in text and "message.covert=whole" in text
+
+
+def test_a_short_messages_length_tells_willie_that_its_slots_were_active():
+    write_letter(40)
+    message = covertlab.run(file="letter.bin", seed=5).summary["extras"]["message"]
+    assert (message["window"], message["active_slots"], message["covert"]) == (2, 2, False)
+    assert message["dep"] == pytest.approx(0.9295, abs=2e-4)
+    assert covertlab.design(file="letter.bin").message["covert"] is False
+
+
+def test_a_rare_sender_gives_her_last_slot_away():
+    """Alone, that slot leaves Willie 0.9504, and the others take more."""
+    write_letter(100)
+    message = covertlab.run(file="letter.bin", activity=0.05, seed=1).summary["extras"]["message"]
+    assert message["delivered"] and 0.93 < message["dep"] < 0.95 and message["covert"] is False
 
 
 def test_the_whole_transmission_is_never_called_covert_without_a_theory():

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.control.exposure import Exposure
+from covertlab.control.controller import MAX_SEGMENTS
+from covertlab.control.exposure import Exposed, Exposure
 from covertlab.control.long_code import LongCode
 from covertlab.control.message_code import MessageCode
 from covertlab.control.message_files import deliver
@@ -27,10 +28,11 @@ class Delivery:
         self._session, self._sent, self._code, self._inbox = session, sent, code, inbox
         self._outcome = "incomplete"
         self._file: str | None = None
-        self._slots = self._active_slots = self._frames = self._bytes = 0
+        self._slots = self._frames = self._bytes = 0
+        self._active_slots = np.zeros(MAX_SEGMENTS, int)  # In each segment
         self._lock = threading.Lock()
         self._exposure, self._described_code = Exposure(), code.describe()
-        self._exposure.over(session.controller.segments, 0)  # The slow part comes before the run.
+        self._exposed(0, self._active_slots.tolist())  # The slow part comes before the run.
         session.hold_at(0)
         session.on_rows.append(self._count)
         session.contribute("message", self._describe)
@@ -49,7 +51,7 @@ class Delivery:
         rows = rows[rows["slot"] < inbox.slots]
         with self._lock:
             self._slots += rows.size
-            self._active_slots += int(np.count_nonzero(rows["alice_on"]))
+            np.add.at(self._active_slots, rows["segment"], rows["alice_on"])
             for slot, number in inbox.arrivals[self._frames :]:
                 if slot < self._slots:
                     self._frames += 1
@@ -71,17 +73,24 @@ class Delivery:
         self._file = deliver(reassembly.message, folder) if folder else None
         self._outcome = "delivered"
 
+    def _exposed(self, slots: int, active: list[int]) -> Exposed:
+        segments = list(self._session.controller.segments)
+        if self._session.scenario.message.is_whole:
+            return self._exposure.of_window(segments[0])
+        return self._exposure.of_frames(segments, slots, active)
+
     def _describe(self) -> dict[str, Any]:
         code, segments = self._code, self._session.controller.segments
         with self._lock:
-            slots, active, frames = self._slots, self._active_slots, self._frames
+            slots, by_segment, frames = self._slots, self._active_slots.tolist(), self._frames
             arrived = 0 if self._outcome == "corrupt" else self._bytes
+        active = sum(by_segment)
         goodput = 8 * arrived / (active * code.samples) if active else None
         # After a live change no one design's throughput stands for these slots.
         changed = any(segment.first_slot < slots for segment in segments[1:])
         throughput = None if changed else segments[0].design.throughput
         window = self._inbox.window or slots
-        dep, covert = self._exposure.over(list(segments), window)
+        dep, covert = self._exposed(slots, by_segment)
         return {
             "version": FORMAT_VERSION,
             "outcome": self._outcome,

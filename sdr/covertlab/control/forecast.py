@@ -39,12 +39,14 @@ def _forecast(segment: Segment) -> Forecast:
     scenario, design = segment.scenario, segment.design
     assert scenario.message.file is not None
     message, slots = read_message(scenario.message.file), design.window
-    if not scenario.message.is_whole:
+    if scenario.message.is_whole:
+        dep, covert = Exposure().of_window(segment)
+    else:
         code = code_for(segment, message)
-        each_slot = design.activity * code.frames_per_slot * code.success
-        slots = math.ceil(message.frame_count(code.payload_bytes) / each_slot)
+        active = message.frame_count(code.payload_bytes) / (code.frames_per_slot * code.success)
+        slots = math.ceil(active / design.activity)
+        dep, covert = Exposure().of_frames([segment], slots, [math.ceil(active)])
     rate = scenario.run.sample_rate or _USUAL_SAMPLE_RATE
-    dep, covert = Exposure().over([segment], slots)
     return Forecast(
         bytes=len(message.content),
         mode=scenario.message.covert,
