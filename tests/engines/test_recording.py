@@ -156,3 +156,16 @@ def test_a_killed_run_leaves_a_recording_that_replays(detect, start):
     validated("willie")
     assert assert_replays(detect) == described()
     assert "not complete" in detect("run")["warnings"][0]
+
+
+def test_the_seed_gives_alice_away_and_the_recording_says_so():
+    link = KEYS | {"slots": 300, "cooperators": 16}
+    Path("note").write_bytes(bytes(2000))
+    secret = covertlab.run(**link | {"samples": 1024}, alice_power=0.4, file="note", out="run")
+    covertlab.run(**link | {"samples": 1024}, alice_power=1e-10, out="remade")
+    heard, remade = (np.fromfile(f"{name}/willie.sigmf-data", "c8") for name in ("run", "remade"))
+    left = np.abs(heard - remade).reshape(300, -1).mean(1)
+    assert np.array_equal(left > 1e-3, secret.slots["alice_on"])
+    assert "anyone can make the cover" in validated("willie").get_global_field("core:description")
+    assert "anyone can make the cover" in cli("report", "run").stdout
+    assert "anyone can make the cover" in Path("run/report.html").read_text()

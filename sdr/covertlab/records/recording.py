@@ -26,6 +26,11 @@ _META_BYTES_PER_SLOT = 160
 # Left free for the run's manifest and report.
 _RESERVE_BYTES = 4 << 20
 _COMMIT_SECONDS = 1.0
+SEED_WARNING = (
+    "With the run's seed, which its folder and its telemetry hold, anyone can make the cover and "
+    "the emulated noise again, subtract them from these samples, and see when Alice sent. To test "
+    "a warden blind, give him the samples alone, without the seed and the annotations."
+)
 
 
 def check_room(folder: Path, slots: int, samples: int, antennas: int) -> None:
@@ -113,7 +118,9 @@ class RunRecording:
                 for start in starts[rows["alice_on"] != 0].tolist()
             )
             self._note_captures(indices[kept], starts)
-            if thresholds is not None:
+            if thresholds is None:  # Earlier ones must not seem to hold for these slots too.
+                self._thresholds.clear()
+            else:
                 self._note_thresholds(thresholds[kept], starts)
             self.slots += rows.size
             if time.monotonic() >= self._due or self.slots == rows.size:
@@ -175,7 +182,9 @@ class RunRecording:
             facts = {
                 "core:datatype": "cf32_le",
                 "core:num_channels": self._channels[name],
-                "core:description": f"What {name.title()} received in a covertlab run",
+                "core:description": (
+                    f"What {name.title()} received in a covertlab run. {SEED_WARNING}"
+                ),
                 **self._facts,
                 "covertlab:receiver": receiver,
                 "covertlab:status": status,
