@@ -172,7 +172,11 @@ def mixed_dep(counts, ratio):
         return 1 - counts[0] * math.exp(-x / ratio) - sum(some)
 
     found = optimize.minimize_scalar(dep, bounds=(1, len(counts)), options={"xatol": 1e-8})
-    return min(found.fun, 1 - counts[0])
+    # The slots with no cover give a second range of alarms, from 0 to where this curve peaks.
+    peak = optimize.minimize_scalar(
+        lambda u: -dep(math.exp(u)), bounds=(-20, math.log(found.x)), options={"xatol": 1e-8}
+    )
+    return min(found.fun + (1 - counts[0] + peak.fun), found.fun, 1 - counts[0])
 
 
 @pytest.mark.parametrize(("k", "epsilon"), [(3, 0.08), (9, 0.3), (12, 1e-4)])

@@ -5,6 +5,7 @@ from typing import Any
 
 from covertlab.analysis.report.page import Section
 from covertlab.analysis.wording import Rows
+from covertlab.records.recording import SEED_WARNING
 
 
 def rows(extra: Mapping[str, Any]) -> Rows:
@@ -12,6 +13,7 @@ def rows(extra: Mapping[str, Any]) -> Rows:
     return [
         ("Recordings", ", ".join(extra["files"])),
         ("Recorded", f"{extra['slots']:,} slots, {extra['bytes'] / 1e6:,.1f} MB, {gaps:,} gaps"),
+        ("Caution", SEED_WARNING),
     ]
 
 
