@@ -124,6 +124,7 @@ class _Loopback:
             empty_bursts=EMPTY_BURSTS,
         )
         transmitter.on_touched = session.mark_invalid
+        transmitter.is_paused = lambda: controller.paused
         self._equaliser = Equaliser(paths.bursts, [ALICE], range(layout.receivers))
         self._order = SlotOrder(layout)
         self._source = graph.add(SlotSource(layout, session.finished))

@@ -1,5 +1,6 @@
 """The blocks in front of `usrp_sink`: slots in, timed bursts out."""
 
+import math
 import threading
 import time
 from collections import Counter, deque
@@ -72,7 +73,8 @@ class Transmitter(Block):
     Bursts keep to a grid that begins at `start_tick`, which may be set while the flowgraph runs;
     the first `empty_bursts` carry no slots. On two channels they join into one unbroken stream.
     A `flexible` transmitter has the air to itself: when its slots come late it skips to a later
-    place on the grid, and when they stop it sends what it has.
+    place on the grid, and when they stop it sends what it has. The gaps that a pause leaves
+    are not counted as faults.
     """
 
     def __init__(
@@ -103,12 +105,15 @@ class Transmitter(Block):
         # Called with each burst's tick, its first slot, and Willie's samples, [count, N].
         self.on_sent: Callable[[int, int, Array], None] = lambda tick, first, willie: None
         self.on_touched: Callable[[int, int], None] = lambda first, count: None
+        self.is_paused: Callable[[], bool] = lambda: False
         self.counts = Counter(underflows=0, late_bursts=0, stalls=0, dac_clips=0)
         self._radio, self._modulator, self._finished = radio, modulator, finished
         self._flexible, self._empty_bursts = flexible, empty_bursts
         self._place, self._sent_at, self._on_air = 0, time.monotonic(), False
         self._sent: deque[tuple[int, int, int]] = deque(maxlen=1024)
         self._last_faulty: int | None = None
+        # The tick of the first full burst after the last pause; infinite until that is sent.
+        self._resumed_at = -math.inf
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0] * ninputs
@@ -136,15 +141,18 @@ class Transmitter(Block):
         if place == self._last_faulty:
             return
         self._last_faulty = place
-        self.counts.update(kinds)
+        touched = [(first, count) for start, first, count in self._sent if start == place and count]
+        if touched or place >= self._resumed_at:
+            self.counts.update(kinds)
         # The tones show the receiver a long hole, but not a short one, nor the settling after it.
-        for start, first, count in self._sent:
-            if start == place:
-                self.on_touched(first, count)
+        for first, count in touched:
+            self.on_touched(first, count)
 
     def _send(self, inputs: list[Array], outputs: list[Array]) -> int:
         layout, size = self._modulator.layout, self._modulator.layout.samples
         count = 0 if self._empty_bursts else min(layout.slots, *(len(i) // size for i in inputs))
+        if paused := self.is_paused():
+            self._resumed_at = math.inf
         starved = self._flexible and time.monotonic() - self._sent_at > _STARVED_SECONDS
         if self.start_tick is None or not (count == layout.slots or self._empty_bursts or starved):
             time.sleep(0.003)
@@ -159,6 +167,8 @@ class Transmitter(Block):
                 self.counts["dac_clips"] += clipped
                 np.clip(burst.view(np.float32), -1, 1, out=burst.view(np.float32))
         tick = self.start_tick + self._place * layout.period
+        if count == layout.slots and not paused:
+            self._resumed_at = min(self._resumed_at, tick)
         if not self._on_air:
             seconds, fraction = from_ticks(tick, self._radio.rate)
             self._tag(0, _TIME, pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction)))
@@ -180,7 +190,7 @@ class Transmitter(Block):
         # An unbroken stream is broken only once it has run dry.
         if behind <= (0 if self._on_air else -self._lead // 8):
             return False
-        self.counts["stalls"] += self.slot > 0
+        self.counts["stalls"] += self.slot > 0 and self._resumed_at < math.inf
         self._place += -(-(behind + self._lead) // period)
         return True
 
