@@ -148,6 +148,26 @@ def test_the_summary_makes_up_for_a_lost_last_run_message(tape):
         assert (ours.measured, ours.totals.misses) == (theirs.measured, theirs.totals.misses)
 
 
+@pytest.mark.parametrize("is_last_run_lost", [False, True])
+def test_telemetry_without_a_conclusion_gets_the_runs_own(tape, is_last_run_lost):
+    *earlier, last_run, summary = tape[1]
+    stated = summary[1]["conclusion"]
+    assert last_run[1]["conclusion"] == stated and "VIOLATED in 1 of 2" in stated["claim"]
+    kept = [earlier[0], summary if is_last_run_lost else last_run]
+    old = [(topic, {k: v for k, v in each.items() if k != "conclusion"}) for topic, each in kept]
+    assert watched(old).run.conclusion.model_dump() == stated
+
+
+def test_a_small_terminal_drops_only_the_lesser_findings(tape):
+    run = copy.deepcopy(tape[1][-2][1])
+    run["conclusion"]["findings"] += [f"Finding {number}." for number in range(30)]
+    lines = frame(watched([("run", run)]), FeedState("here")).plain.splitlines()
+    text, conclusion = " ".join(" ".join(lines).split()), run["conclusion"]
+    assert len(lines) < 24 and "more, which a taller terminal shows" in text
+    for words in (conclusion["claim"], conclusion["findings"][0], conclusion["covers"]):
+        assert words in text
+
+
 def test_silence_or_a_standstill_never_reads_as_live(tape):
     view, here = watched(tape[1][:3]), FeedState("here")
     assert read(view, here).state == "live"
@@ -210,6 +230,8 @@ def test_what_is_kept_stops_growing(tape):
 def test_a_damaged_field_is_refused_or_shown_without_error(tape, data):
     messages = copy.deepcopy([tape[1][0], ("slots", dict(tape[1])["slots"]), *tape[1][-2:]])
     holder = data.draw(st.sampled_from(messages))[1]
+    if data.draw(st.booleans()):  # As from an earlier version
+        holder.pop("conclusion", None)
     while True:
         keys = [k for k in holder if k != "run_id"] if type(holder) is dict else range(len(holder))
         key = data.draw(st.sampled_from(keys))

@@ -3,6 +3,8 @@
 import asyncio
 import http.client
 import json
+import re
+import shlex
 import shutil
 import signal
 import socket
@@ -28,6 +30,10 @@ from live import free_endpoint, new_session, running, started, wait_for_state
 
 MARKUP = '<img src=x onerror="document.title=1"><b>$$x$$</b>'
 PATIENCE_MS = 90_000
+ALARM = "rgb(163, 63, 0)"
+CUT_OFF = """[...document.querySelectorAll("body, #subtitle, #verdict, #figures div")]
+    .filter((e) => e.scrollWidth > e.clientWidth || e.scrollHeight > e.clientHeight + 1)
+    .map((e) => e.outerHTML.slice(0, 80))"""
 POINTS = """([id, name]) => {
     const data = documents[id]?.get_model_by_name(name).data;
     return [...(data?.y ?? [])].filter(Number.isFinite);
@@ -58,6 +64,12 @@ def page(browser):
         yield page
 
 
+@pytest.fixture
+def words_only(page):
+    """A tab in the background draws no plots, which spares the processor."""
+    page.add_init_script("Object.defineProperty(document, 'hidden', {value: true})")
+
+
 @contextmanager
 def served(feed):
     done = threading.Event()
@@ -82,6 +94,14 @@ def shown(page, label):
 
 def expect_state(page, state):
     expect(page.locator("#state")).to_have_text(state)
+
+
+def expect_conclusion(page, conclusion):
+    expect(page.locator("#verdict")).to_have_attribute("data-tone", conclusion["tone"])
+    expect(page.locator("#verdict_text")).to_have_text(conclusion["claim"])
+    expect(page.locator("#findings li")).to_have_text(conclusion["findings"])
+    expect(page.locator("#verdict_detail")).to_have_text(conclusion["covers"])
+    expect(page.locator("#next_step")).to_contain_text(conclusion["next_step"])
 
 
 def visible_plots(page):
@@ -116,12 +136,11 @@ def test_a_bench_session_from_the_first_slot_to_kill_9(page, start):
 
     page.get_by_label("Epsilon").fill("0.9")
     page.click("#apply")
-    expect(page.locator("#reply")).to_contain_text("link.epsilon = 0.9 must be below 0.5")
-    page.get_by_label("Epsilon").fill("")
+    expect(page.locator("#reply")).to_contain_text("Epsilon = 0.9 must be below 0.5")
     page.get_by_label("Alice's power").fill("0dB")
     page.get_by_label("Cooperators").fill("0")
     page.keyboard.press("Enter")
-    expect(page.locator("#verdict_text")).to_have_text("Covertness violated")
+    expect(page.locator("#verdict_text")).to_have_text("Covertness is VIOLATED in 1 of 2 segments.")
     expect(shown(page, "Cooperators")).to_have_text("0")
     wait_until(lambda: points(page, "dep", "measured")[-1] < 0.5)
     changes = [segment["changes"] for segment in RunFolder("run").manifest["segments"]]
@@ -133,6 +152,9 @@ def test_a_bench_session_from_the_first_slot_to_kill_9(page, start):
     run.kill()
     expect_state(page, "dead")
     expect(page.locator("#apply")).to_be_disabled()
+    again = f"covertlab monitor {shlex.quote(str(Path('run').resolve()))}"
+    expect(page.locator("#farewell")).to_contain_text(again)
+    assert run.stderr.read().endswith(f"{again}\n")
     wait_until(lambda: not server.is_running() or server.status() == psutil.STATUS_ZOMBIE)
     assert page.errors == []
     assert all(url.startswith(address) for url in page.urls)
@@ -174,11 +196,14 @@ def test_a_replay_shows_the_folders_figures_at_any_screen_size(page):
         expect_state(page, "complete")
         dep = session.summary["measured"]["dep"]["value"]
         expect(shown(page, "Willie's DEP")).to_have_text(f"{dep:.4f}")
+        expect_conclusion(page, session.summary["conclusion"])
         expect(page.locator("#knobs")).to_be_hidden()
         for width, height in ((1024, 768), (1280, 720), (1920, 1080)):
             page.set_viewport_size({"width": width, "height": height})
             extent = "[document.body.scrollWidth, document.body.scrollHeight]"
             assert page.evaluate(extent) == [width, height]
+            interval = shown(page, "Willie's DEP").locator("+ small")
+            assert interval.evaluate("e => parseFloat(getComputedStyle(e).fontSize)") >= 14
         assert page.errors == []
 
 
@@ -190,6 +215,9 @@ def test_without_ground_truth_it_shows_energy_threshold_and_detections_alone(pag
         telemetry.contribute("radio", lambda: {"faults": {"overflows": 2, "stalls": 0}})
         page.goto(address)
         expect(shown(page, "Radio faults")).to_have_text("2 overflows")
+        faults, invalid = (shown(page, label) for label in ("Radio faults", "Invalid slots"))
+        expect(faults.locator("..")).to_have_css("background-color", ALARM)
+        expect(invalid.locator("..")).not_to_have_css("background-color", ALARM)
         energy = np.array([1.0, 3.0, 1.5])
         telemetry.add(energy, 2.0, energy > 2)
         expect(shown(page, "Detections")).to_have_text("1")
@@ -261,3 +289,92 @@ def test_windows_show_willies_evidence_in_place_of_single_slots(page):
         assert silent[-1] < silent[10] < 0 < active[10] < active[-1]
         assert "evidence" in visible_plots(page) and "trace" not in visible_plots(page)
     assert page.errors == []
+
+
+@pytest.mark.usefixtures("words_only")
+def test_a_lost_message_leads_the_page_its_replay_and_the_terminal(page, capsys):
+    for name in ("letter", "alice.key", "bob.key"):
+        Path(name).write_bytes(name.encode().ljust(1200, b"."))
+    keys = {"file": "letter", "key_file": "alice.key", "bob_key_file": "bob.key", "patience": 300}
+    keys = {f"message.{key}": value for key, value in keys.items()}
+    session = new_session(engine="equivalent", slots=None, sample_rate=None, **keys)
+    session.caution("markup", MARKUP)
+
+    def expect_the_loss(address):
+        page.goto(address)
+        expect_state(page, "complete")
+        expect_conclusion(page, conclusion)
+        expect(shown(page, "Bytes arrived").locator("..")).to_have_text(
+            "Bytes arrived0of 1,200 NOT delivered"
+        )
+        assert page.locator("#verdict img, #verdict b, dt:text-is('Throughput')").count() == 0
+
+    with served(feed := LiveFeed(session.broadcast.endpoint)) as address:
+        session.on_rows.append(lambda rows: wait_until(lambda: feed.watch.view.run))
+        with running(session):
+            session.finished.wait()
+        conclusion = session.summary["conclusion"]
+        assert "NOT delivered" in conclusion["claim"] and "NOT covert" in conclusion["claim"]
+        assert MARKUP in conclusion["findings"]
+        expect_the_loss(address)
+        page.goto("about:blank")
+    with served(ReplayFeed(session.folder, 0)) as address:
+        expect_the_loss(address)
+        for width in (1366, 901, 600, 320):
+            page.set_viewport_size({"width": width, "height": 600})
+            expect(page.locator("#verdict_text")).to_be_in_viewport(ratio=1)
+            assert page.evaluate(CUT_OFF) == []
+        assert page.errors == []
+    assert main(["monitor", str(session.folder), "--terminal", "--seconds", "0"]) == 0
+    lines = capsys.readouterr().out.rpartition("COMPLETE")[2].splitlines()
+    text = " ".join(" ".join(lines[2:]).split())
+    assert text.startswith(conclusion["claim"])
+    for words in (*conclusion["findings"], conclusion["covers"], conclusion["next_step"]):
+        assert words in text
+    assert "Bytes arrived 0 of 1,200, NOT delivered" in text
+
+
+@pytest.mark.usefixtures("words_only")
+def test_the_boxes_send_a_value_once_and_keep_the_keyboards_focus(page):
+    endpoint = free_endpoint()
+    epsilon, power = (page.get_by_label(label) for label in ("Epsilon", "Alice's power"))
+
+    def apply(typed, refusal=""):
+        for box, value in typed.items():
+            box.fill(value)
+        with page.expect_response("**/command"):
+            page.locator("#apply").press("Enter")
+        expect(page.locator("#controls")).to_have_attribute("aria-busy", "false")
+        expect(page.locator("#reply")).to_contain_text(refusal)
+        assert not re.search(r"--|link\.|alice_power", page.inner_text("#reply"))
+        assert [box.input_value() for box in typed] == [""] * len(typed)
+        expect(page.locator("#apply")).to_be_focused()
+
+    with served(LiveFeed(endpoint)) as address:
+        page.goto(address)
+        with running(new_session(endpoint, cooperators=20)):
+            expect_state(page, "live")
+            marks = page.locator("label small")
+            expect(marks).to_have_text(["fixed", "auto", "fixed", "auto"])
+            apply({page.get_by_label("Cooperators"): "auto", power: "0.25"})
+            expect(marks).to_have_text(["fixed", "fixed", "auto", "auto"])
+            apply({epsilon: "auto"}, "Epsilon can't be auto")
+            apply({power: "2"}, "Alice's power = 2 is above the greatest power")
+            apply({epsilon: "0.001"}, "or raise Epsilon")
+            page.focus("#pause")
+            for state in ("paused", "live"):
+                page.keyboard.press("Enter")
+                expect_state(page, state)
+                expect(page.locator("#controls")).to_have_attribute("aria-busy", "false")
+                expect(page.locator("#pause")).to_be_focused()
+            epsilon.fill("0.3")
+        with running(new_session(endpoint, name="second")) as session:
+            expect(page.locator("#title")).to_have_text("second")
+            apply({power: "0.125"})
+            assert session.controller.segments[-1].changes == {"link.alice_power": 0.125}
+        with running(new_session(endpoint, window=20)):
+            expect(page.locator("#no_change")).to_contain_text("holds only if it never changes")
+            expect(page.locator("#knobs")).to_be_hidden()
+            page.click("#pause")
+            expect_state(page, "paused")
+        assert page.errors == []

@@ -13,8 +13,11 @@ import pytest
 from gnuradio import uhd
 
 from covertlab.engines.runner import conduct
+from covertlab.monitor.feed import LiveFeed
+from covertlab.radio.transmitter import Transmitter
 from helpers import ROOT, cli, wait_until
-from radios import gain_error, run, session_for
+from live import new_session, reading_of, running, started, wait_for_state
+from radios import VIRTUAL, gain_error, run, session_for
 
 
 def assert_like_the_simulation(rows, radio):
@@ -119,6 +122,38 @@ def test_a_pause_loses_no_slot_and_a_louder_segment_counts_its_clips():
         thread.join()
     assert ended[0]["invalid_slots"] == 0
     assert ended[0]["extras"]["radio"]["faults"]["dac_clips"] > 1000
+
+
+def test_a_pause_adds_no_stall_and_the_monitor_names_the_radio(monkeypatch):
+    skips, skip = [], Transmitter._skip_if_late
+
+    def skip_and_note(self, start):
+        before = self.counts["stalls"]
+        if late := skip(self, start):
+            skips.append(self.counts["stalls"] - before)
+        return late
+
+    monkeypatch.setattr(Transmitter, "_skip_if_late", skip_and_note)
+    session = new_session(engine="equivalent", sample_rate=10e6, **{"radio.args": VIRTUAL})
+    with running(session), started(LiveFeed(session.broadcast.endpoint)) as feed:
+        session.pause(True)
+        held = session.controller.change({"epsilon": 0.05}).first_slot
+        wait_until(lambda: session.slots == held)
+        first = len(skips)
+        wait_until(lambda: len(skips) >= first + 3)
+        assert skips[first : first + 3] == [0, 0, 0]
+        wait_for_state(feed, "paused")
+        reading = reading_of(feed)
+        device = session.manifest()["extras"]["radio"]["settings"]["device"]
+        assert device and reading.subtitle.startswith(device)
+        assert "tests the converters, and not covertness" in reading.verdict_text
+        session.pause(False)
+        wait_until(lambda: session.slots > held + 200)
+        # Slots that are late for any other reason count again.
+        with session.controller._planning:
+            first = len(skips)
+            wait_until(lambda: len(skips) > first)
+        assert skips[first] == 1
 
 
 @pytest.mark.parametrize(

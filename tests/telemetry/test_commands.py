@@ -68,7 +68,7 @@ def test_an_invalid_command_is_refused_with_its_reason_and_the_run_goes_on(contr
         for changes, reason in [
             ({"epsilon": 0.7}, "below 0.5"),
             ({"epsilon": "nan"}, "finite"),
-            ({"epsilon": "auto"}, "link.epsilon"),
+            ({"epsilon": "auto"}, "link.epsilon can't be auto"),
             ({"epsilon": [1]}, "must be a number"),
             ({"alice_power": 2}, "above link.max_power"),
             ({"cooperators": 501}, "above link.users"),

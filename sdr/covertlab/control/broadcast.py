@@ -5,10 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from covertlab.analysis.results import Summary
+from covertlab.analysis.summary import summarise
 from covertlab.arrays import Array
 from covertlab.control.commands import LiveRun, live_status, obey
+from covertlab.control.live_changes import why_no_change
 from covertlab.telemetry.commands import CommandServer
 from covertlab.telemetry.publisher import Heartbeat, Publisher
+from covertlab.text import encodable
 
 
 class Broadcast:
@@ -52,12 +55,16 @@ class Broadcast:
         # The status is read first, so that a final one always comes with the final totals.
         status = live_status(session)
         segments = session.assessed()
+        manifest = session.manifest()
+        manifest["status"] = status
         return {
-            **session.manifest(),
+            **manifest,
             "ground_truth": True,
-            "status": status,
+            "conclusion": summarise(manifest, segments, None)["conclusion"],
             "slots": sum(segment["totals"]["slots"] for segment in segments),
             "segments": segments,
             "control": self.control_endpoint,
             "control_keys": self._has_keys,
+            "why_no_change": why_no_change(session.controller.segments),
+            "folder": session.folder and encodable(str(session.folder.resolve())),
         }

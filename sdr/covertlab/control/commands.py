@@ -1,6 +1,7 @@
 """What each command does to a session."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from threading import Event
 from typing import Any, Protocol
 
@@ -9,7 +10,7 @@ from covertlab.analysis.results import Assessed
 from covertlab.control.controller import Controller
 from covertlab.errors import InputError
 from covertlab.records.manifest import Manifest
-from covertlab.scenario.model import Scenario
+from covertlab.scenario.model import Scenario, full_key
 
 
 class LiveRun(Protocol):
@@ -21,6 +22,7 @@ class LiveRun(Protocol):
     scenario: Scenario
     controller: Controller
     finished: Event
+    folder: Path | None
 
     def pause(self, paused: bool) -> None: ...
     def finish(self, status: str) -> None: ...
@@ -69,6 +71,10 @@ def _change(session: LiveRun, changes: object) -> dict[str, Any]:
         key: None if isinstance(value, str) and value.strip().lower() == "auto" else value
         for key, value in changes.items()
     }
+    if any(value is None and full_key(key) == "link.epsilon" for key, value in values.items()):
+        raise InputError(
+            "link.epsilon can't be auto, since the design follows from it; give a number"
+        )
     segment = session.controller.change(values).describe()
     kept = ("index", "first_slot", "changes", "design", "theory")
     return {

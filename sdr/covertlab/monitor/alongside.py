@@ -9,7 +9,9 @@ from pathlib import Path
 from covertlab.errors import CovertlabError
 from covertlab.monitor.feed import LiveFeed
 from covertlab.monitor.launch import address_of, listen
+from covertlab.monitor.reading import way_to_replay
 from covertlab.monitor.server import Site, serve
+from covertlab.text import printable
 
 _LAST_MESSAGES_SECONDS = 1.0
 _VIEWER_SECONDS = 5.0
@@ -37,6 +39,8 @@ def main(endpoint: str, port: str, keys: str) -> None:
     with closing(LiveFeed(endpoint, Path(keys) if keys else None)) as feed:
         feed.start()
         serve(feed, listener, until_the_run_is_gone)
+    if (run := feed.watch.view.run) and run.folder:
+        print(printable(way_to_replay(run.folder)), file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -136,7 +136,7 @@ def _spectrum() -> _Plot:
 
 
 def _waterfall() -> _Plot:
-    plot = _Plot("Frequency", "Newest on top")
+    plot = _Plot("Frequency", "Time")
     plot.figure.yaxis.update(major_label_text_font_size="0px", major_tick_line_color=None)
     plot.figure.update(min_border_left=52, min_border_top=0)
     plot.figure.grid.visible = False

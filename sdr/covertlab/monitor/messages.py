@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BaseModel, Field, model_validator
 from typing_extensions import Self
 
-from covertlab.analysis.results import Verdict
+from covertlab.analysis.results import Tone, Verdict
 from covertlab.arrays import Array
 
 Count = Annotated[int, Field(ge=0, lt=2**63)]
@@ -104,8 +104,6 @@ class Totals(BaseModel):
 
 class Findings(BaseModel):
     measured: Measured
-    agrees: bool | None
-    disagreements: list[Text]
     verdict: Verdict
     doubt: Text = ""
 
@@ -116,7 +114,6 @@ class Segment(Findings):
     changes: dict[Text, Number | None]
     epsilon: Number
     decides_on: Literal["energy", "score"]
-    warden: Text = "the run's detector"  # A run of version 0.1 does not name him.
     paired: bool = False
     design: Design
     theory: Theory
@@ -141,7 +138,12 @@ class Spectrum(BaseModel):
     mean_db: Numbers = Field(min_length=1)
 
 
+class RadioSettings(BaseModel):
+    device: Text = ""
+
+
 class Radio(BaseModel):
+    settings: RadioSettings = RadioSettings()
     faults: dict[Text, Count] = {}
     receiver_rate: Annotated[Number, Field(gt=0)] | None = None
 
@@ -151,9 +153,9 @@ class Nodes(Radio):
 
 
 class Message(BaseModel):
-    window: Count = 0
-    dep: Number | None = None
-    covert: bool | None = None
+    outcome: Text
+    bytes: Count
+    bytes_arrived: Count
 
 
 class Extras(BaseModel):
@@ -161,6 +163,24 @@ class Extras(BaseModel):
     spectrum: Spectrum | None = None
     radio: Radio | None = None
     nodes: Nodes | None = None
+
+    @property
+    def radios(self) -> dict[str, Radio]:
+        """By role. A run's only radio has none."""
+        return self.nodes.roles if self.nodes else {"": self.radio} if self.radio else {}
+
+
+class Scenario(BaseModel):
+    link: dict[str, Any] = {}
+    willie: dict[str, Any] = {}
+
+
+class Conclusion(BaseModel):
+    tone: Tone
+    claim: Text
+    findings: list[Text] = Field(max_length=1000)
+    covers: Text
+    next_step: Text
 
 
 class Run(BaseModel):
@@ -186,6 +206,11 @@ class Run(BaseModel):
     extras: Extras
     control: Text | None = None
     control_keys: bool = False
+    scenario: Scenario = Scenario()
+    # Versions 0.1 and 0.2 send none of these.
+    conclusion: Conclusion | None = None
+    why_no_change: Text | None = None
+    folder: Text | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -220,6 +245,8 @@ class Summary(BaseModel):
     invalid_slots: Count
     detections: Count = 0
     segments: list[_SummarySegment] = []
+    extras: Extras
+    conclusion: Conclusion | None = None
 
     def ending(self, run: Run) -> Run:
         """The run with these final figures, for when its last `run` message was missed."""

@@ -1,23 +1,20 @@
 """A view in words and figures, the same on the page and in the terminal."""
 
 import math
+import shlex
 import time
 from dataclasses import dataclass, field
 
 from covertlab.analysis import wording
 from covertlab.analysis.wording import number
 from covertlab.monitor.feed import FeedState
-from covertlab.monitor.messages import Interval, Run, Segment
+from covertlab.monitor.knobs import in_page_words
+from covertlab.monitor.messages import Interval, Message, Run, Segment
 from covertlab.monitor.watch import View
 
 DEAD_SECONDS = 2.0
 _STALLED_SECONDS = 5.0
 _LISTED_SEGMENTS = 30
-_VERDICTS = {
-    "consistent": "Consistent with covert",
-    "violated": "Covertness violated",
-    "not enough data": "Not enough data",
-}
 
 
 @dataclass(frozen=True)
@@ -25,6 +22,7 @@ class Figure:
     label: str
     value: str
     detail: str = ""
+    is_bad: bool = False
 
 
 @dataclass(frozen=True)
@@ -36,9 +34,14 @@ class Reading:
     subtitle: str = ""
     note: str = ""
     alert: str = ""
-    verdict: str = ""
+    farewell: str = ""
+    verdict: str = ""  # The last segment's
+    # The run's conclusion: its tone, claim, findings, what it covers, and the next step.
+    tone: str = ""
     verdict_text: str = ""
+    findings: list[str] = field(default_factory=list)
     verdict_detail: str = ""
+    next_step: str = ""
     figures: list[Figure] = field(default_factory=list)
     health: list[Figure] = field(default_factory=list)
     segments: list[Figure] = field(default_factory=list)
@@ -59,30 +62,28 @@ def read(view: View, reception: FeedState) -> Reading:
         "stalled": f"The run answers, but no slot has come for "
         f"{time.monotonic() - view.advanced:.0f} s.",
     }
-    last = run.segments[-1] if run.segments else None
+    last, conclusion = run.segments[-1] if run.segments else None, run.conclusion
     return Reading(
         state,
         run.name or ("covertlab" if last else "Willie alone"),
         subtitle=_subtitle(run, reception),
-        note=" ".join(
-            [*_whole_message(run), run.note, *(last.design.notes if last else ())]
-        ).strip(),
+        note=" ".join([run.note, *(last.design.notes if last else ())]).strip(),
         alert=reception.trouble or run.error or alerts.get(state, ""),
+        farewell=way_to_replay(run.folder) if reception.is_gone and run.folder else "",
         verdict=last.verdict if last else "",
-        verdict_text=("Not shown" if last.doubt else _VERDICTS[last.verdict]) if last else "",
-        verdict_detail=_verdict_detail(run) if last else "",
-        figures=_figures(last) if last else _figures_without_truth(run, view),
+        tone=conclusion.tone if conclusion else "",
+        verdict_text=conclusion.claim if conclusion else "",
+        findings=conclusion.findings if conclusion else [],
+        verdict_detail=conclusion.covers if conclusion else "",
+        next_step=f"Next: {conclusion.next_step}" if conclusion and conclusion.next_step else "",
+        figures=_figures(run, reception) if last else _figures_without_truth(run, view),
         health=_health(view, run, reception, state, age),
         segments=[_listed(segment) for segment in run.segments[::-1][:_LISTED_SEGMENTS]],
     )
 
 
-def _whole_message(run: Run) -> list[str]:
-    if (message := run.extras.message) is None or not message.window:
-        return []
-    verdict = {True: "covert", False: "NOT covert", None: "NOT shown to be covert"}[message.covert]
-    dep = "" if message.dep is None else f": DEP {message.dep:.4f} over {message.window:,} slots"
-    return [f"The message as a whole is {verdict}{dep}."]
+def way_to_replay(folder: str) -> str:
+    return f"The page ends with its run. To see it again: covertlab monitor {shlex.quote(folder)}"
 
 
 def _state(view: View, run: Run, reception: FeedState, age: float) -> str:
@@ -100,10 +101,13 @@ def _state(view: View, run: Run, reception: FeedState, age: float) -> str:
 
 
 def _subtitle(run: Run, reception: FeedState) -> str:
-    parts = [f"Replay of {reception.source}"] if reception.is_replay else []
+    parts = []
+    if devices := {radio.settings.device: None for radio in run.extras.radios.values()}:
+        parts.append(", ".join(device or "radio" for device in devices))
     if run.segments:
         last = run.segments[-1]
         design = last.design
+        parts += [f"figures of segment {last.index}"] * (len(run.segments) > 1)
         parts += [f"{run.engine} engine", f"M = {design.users}", f"N = {run.samples}"]
         parts += ["paired slots"] * last.paired
         parts += [f"ε = {last.epsilon:g}", f"P_a = {design.alice_power:.4g}"]
@@ -112,20 +116,8 @@ def _subtitle(run: Run, reception: FeedState) -> str:
             parts += [f"activity {design.activity:.4g}", f"windows seen: {windows:,}"]
     else:
         parts += [run.source, f"N = {run.samples}", "no ground truth"]
+    parts += [f"replay of {reception.source}"] * reception.is_replay
     return " · ".join(filter(None, parts))
-
-
-def _verdict_detail(run: Run) -> str:
-    last = run.segments[-1]
-    agreement = wording.agreement_words(
-        last.agrees, last.disagreements, last.theory.dep is not None
-    )
-    earlier = sum(segment.verdict == "violated" for segment in run.segments[:-1])
-    violated = f" Earlier segments violated: {earlier}." if earlier else ""
-    # The card has room for one reason, and a disagreement matters most.
-    doubted = last.doubt and last.agrees is not False
-    reason = f"{last.doubt[0].upper()}{last.doubt[1:]}." if doubted else agreement
-    return f"DEP ≥ {1 - last.epsilon:g} against {last.warden}.{violated}\n{reason}"
 
 
 def _shown(value: float | None, digits: int = 4) -> str:
@@ -142,7 +134,8 @@ def _span(interval: Interval) -> str:
     return f"{_shown(interval.low)} to {_shown(interval.high)}"
 
 
-def _figures(segment: Segment) -> list[Figure]:
+def _figures(run: Run, reception: FeedState) -> list[Figure]:
+    segment, message = run.segments[-1], run.extras.message
     totals, measured, design = segment.totals, segment.measured, segment.design
 
     def mean(name: str, slots: int) -> float | None:
@@ -154,6 +147,11 @@ def _figures(segment: Segment) -> list[Figure]:
     cooperators = mean("cooperators", valid)
     rate = f"R = {totals.fixed_rate:.3g} b/sample" if totals.fixed_rate else "bit/sample"
     errors = f"FA {_shown(measured.false_alarm.value, 3)} + miss {_shown(measured.miss.value, 3)}"
+    throughput = Figure(
+        "Throughput",
+        _shown(measured.throughput.value),
+        f"{rate}\n{_against(segment.theory.throughput)}",
+    )
     return [
         Figure(
             "Willie's DEP",
@@ -172,12 +170,19 @@ def _figures(segment: Segment) -> list[Figure]:
             f"{10 * math.log10(sinr):.2f} dB" if sinr and sinr > 0 else "–",
             f"mean with Alice on\nconnected {_shown(measured.connection.value, 3)}",
         ),
-        Figure(
-            "Throughput",
-            _shown(measured.throughput.value),
-            f"{rate}\n{_against(segment.theory.throughput)}",
-        ),
+        # The throughput is what the link could carry, even if Bob can read none of it.
+        throughput if message is None else _arrival(message, run, reception),
     ]
+
+
+def _arrival(message: Message, run: Run, reception: FeedState) -> Figure:
+    is_delivered = message.outcome == "delivered"
+    is_lost = not is_delivered and (run.has_ended or message.outcome != "incomplete")
+    outcome = "delivered" if is_delivered else "NOT delivered" if is_lost else "not delivered yet"
+    # A folder keeps only the last count.
+    when = " in the end" if reception.is_replay and not run.has_ended else ""
+    detail = f"of {message.bytes:,}{when}\n{outcome}"
+    return Figure("Bytes arrived", f"{message.bytes_arrived:,}", detail, is_lost)
 
 
 def _figures_without_truth(run: Run, view: View) -> list[Figure]:
@@ -200,8 +205,8 @@ def _health(view: View, run: Run, reception: FeedState, state: str, age: float) 
     health = [
         Figure("Slots", f"{run.slots:,}"),
         Figure("Rate", _rate(pace, run)),
-        Figure("Radio faults", _faults(run)),
-        Figure("Invalid slots", f"{run.invalid_slots:,}"),
+        _faults(run),
+        Figure("Invalid slots", f"{run.invalid_slots:,}", is_bad=run.invalid_slots > 0),
     ]
     if reception.is_replay:
         return health
@@ -222,21 +227,20 @@ def _rate(slots_a_second: float | None, run: Run) -> str:
     return f"{rate / 1e6:.4g} MS/s" if rate >= 1e6 else f"{rate / 1e3:.4g} kS/s"
 
 
-def _faults(run: Run) -> str:
-    extras = run.extras
-    radios = extras.nodes.roles if extras.nodes else {"": extras.radio} if extras.radio else {}
-    if not radios:
-        return "no radio"
+def _faults(run: Run) -> Figure:
+    if not run.extras.radios:
+        return Figure("Radio faults", "no radio")
     counted = [
-        f"{count} {kind.replace('_', ' ')}{role and f' at {role}'}"
-        for role, radio in radios.items()
+        f"{count:,} {kind.replace('_', ' ')}{role and f' at {role}'}"
+        for role, radio in run.extras.radios.items()
         for kind, count in radio.faults.items()
         if count
     ]
-    return ", ".join(counted)[:200] or "0"
+    return Figure("Radio faults", ", ".join(counted)[:200] or "0", is_bad=bool(counted))
 
 
 def _listed(segment: Segment) -> Figure:
     heading = wording.segment_heading(segment.index, segment.first_slot, segment.changes)
     value = f"DEP {_shown(segment.measured.dep.value)} in {segment.totals.slots:,} slots"
-    return Figure(heading, value, "not shown" if segment.doubt else segment.verdict)
+    verdict = "not shown" if segment.doubt else segment.verdict
+    return Figure(in_page_words(heading), value, verdict, verdict == "violated")

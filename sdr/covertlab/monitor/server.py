@@ -16,6 +16,7 @@ from covertlab.errors import CovertlabError, InputError
 from covertlab.monitor.curves import Plot, plots_of
 from covertlab.monitor.feed import Feed
 from covertlab.monitor.figures import empty_plots
+from covertlab.monitor.knobs import in_page_words, knobs_of
 from covertlab.monitor.messages import Run
 from covertlab.monitor.reading import read
 from covertlab.records.files import to_json
@@ -56,15 +57,7 @@ class Site:
 def _brief(run: Run) -> dict[str, Any]:
     """What the controls need."""
     brief = run.model_dump(include={"run_id", "ground_truth", "slots"})
-    if run.segments:
-        last = run.segments[-1]
-        brief["knobs"] = {
-            "link.epsilon": last.epsilon,
-            "link.alice_power": last.design.alice_power,
-            "link.cooperators": last.design.cooperators,
-            "willie.threshold": last.theory.threshold,
-        }
-    return brief
+    return brief | (knobs_of(run) if run.segments else {})
 
 
 class _Guarded(web.RequestHandler):
@@ -122,7 +115,7 @@ class _Command(_Guarded):
             message = await asyncio.to_thread(self.site.feed.command, *self._order())
             self.send(to_json({"ok": True, "message": message}))
         except CovertlabError as error:
-            self.send(to_json({"ok": False, "message": str(error)}))
+            self.send(to_json({"ok": False, "message": in_page_words(str(error))}))
 
     def _order(self) -> tuple[str, Any, str]:
         try:

@@ -15,7 +15,7 @@ from covertlab.errors import CovertlabError
 from covertlab.monitor.curves import slot_kinds
 from covertlab.monitor.feed import Feed, FeedState
 from covertlab.monitor.messages import TRACE, Evidence
-from covertlab.monitor.reading import Figure, read
+from covertlab.monitor.reading import Figure, Reading, read
 from covertlab.monitor.watch import View
 from covertlab.text import printable
 
@@ -31,6 +31,7 @@ _SIGNS = {
 }
 _BAD = f"bold black on {ORANGE}"
 _STATE_STYLES = {"live": f"bold black on {SKY}", "dead": _BAD, "stalled": _BAD, "failed": _BAD}
+_TONE_STYLES = {"good": "bold", "unsure": "bold reverse", "bad": _BAD}
 _GUTTER = 10
 _WINDOW_KEY = (("o", SKY), " silent  ", ("^", ORANGE), " active  - threshold")
 
@@ -70,15 +71,12 @@ def frame(view: View, reception: FeedState, width: int = 80, height: int = 24) -
     top = [_line(state, " ", (reading.title, "bold"), "  ", (reading.note, "dim"))]
     top.append(_line(reading.subtitle))
     if reading.alert:
-        top += _line((reading.alert, _BAD)).wrap(Console(), width)[:2]
-    if reading.verdict:
-        style = _BAD if reading.verdict == "violated" else "bold"
-        top.append(_line((reading.verdict_text, style), "  ", reading.segments[0].label))
-        top.append(_line(reading.verdict_detail))
-    for figure in reading.figures:
-        detail = figure.detail.replace("\n", ", ")
-        top.append(_line(f"{figure.label:<16}", (f"{figure.value:>10}", "bold"), "   ", detail))
-    bottom = _packed(reading.health, width)
+        top += _wrapped(reading.alert, width, _BAD)[:2]
+    figures, bottom = list(map(_figure, reading.figures)), _packed(reading.health, width)
+    if reading.tone:
+        room = height - len(top) - len(figures) - len(bottom) - 1
+        top += _conclusion(reading, width, room)
+    top += figures
     # One row is kept free, so that the last frame stays whole above the prompt.
     rows = height - len(top) - len(bottom) - 2
     last = view.run.segments[-1] if view.run and view.run.segments else None
@@ -103,10 +101,33 @@ def _line(*parts: str | tuple[str, str]) -> Text:
     return line
 
 
+def _wrapped(text: str, width: int, style: str = "") -> list[Text]:
+    return list(_line((text, style)).wrap(Console(), width)) if text else []
+
+
+def _conclusion(reading: Reading, width: int, room: int) -> list[Text]:
+    """Only findings after the worst give way to a small terminal."""
+    claim = _wrapped(reading.verdict_text, width, _TONE_STYLES[reading.tone])
+    closing = _wrapped(reading.verdict_detail, width) + _wrapped(reading.next_step, width, "bold")
+    findings = [_wrapped(f"- {finding}", width) for finding in reading.findings]
+    room -= len(claim) + len(closing)
+    kept = len(findings)
+    while kept > 1 and sum(map(len, findings[:kept])) + (kept < len(findings)) > room:
+        kept -= 1
+    if left := len(findings) - kept:
+        findings[kept:] = [[_line(f"- And {left} more, which a taller terminal shows.")]]
+    return claim + [line for finding in findings for line in finding] + closing
+
+
+def _figure(figure: Figure) -> Text:
+    detail = (figure.detail.replace("\n", ", "), _BAD * figure.is_bad)
+    return _line(f"{figure.label:<16}", (f"{figure.value:>10}", "bold"), "   ", detail)
+
+
 def _packed(figures: list[Figure], width: int) -> list[Text]:
     lines: list[Text] = []
     for figure in figures:
-        item = _line((f"{figure.label} ", "dim"), figure.value)
+        item = _line((f"{figure.label} ", "dim"), (figure.value, _BAD * figure.is_bad))
         if lines and lines[-1].cell_len + item.cell_len + 3 <= width:
             lines[-1].append("   ").append(item)
         else:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from covertlab.arrays import Array
+from covertlab.monitor.concluding import concluded
 from covertlab.monitor.messages import (
     TRACE,
     TRACE_SLOTS,
@@ -60,7 +61,7 @@ class Watch:
         run = self.view.run
         is_ours = run is not None and run.run_id == message["run_id"]
         if topic == "run":
-            self._advance(Run.model_validate(message), is_ours)
+            self._advance(_with_conclusion(Run.model_validate(message), topic, message), is_ours)
         elif topic == "slots":
             rows = trace_of(message)
             if is_ours:
@@ -68,7 +69,7 @@ class Watch:
         else:
             summary = Summary.model_validate(message)
             if run is not None and is_ours:
-                self._advance(summary.ending(run), is_ours)
+                self._advance(_with_conclusion(summary.ending(run), topic, message), is_ours)
 
     def forget(self) -> None:
         self.view, self._fresh = View(revision=self.view.revision + 1), self._fresh[:0]
@@ -91,6 +92,12 @@ class Watch:
             history=_extended(view.history, run),
             waterfall=_scrolled(view.waterfall, run.extras.spectrum, before),
         )
+
+
+def _with_conclusion(run: Run, topic: str, message: dict[str, Any]) -> Run:
+    if run.segments and run.conclusion is None:
+        run.conclusion = concluded(topic, message, run)
+    return run
 
 
 def _newest_stretch(trace: Array) -> Array:

@@ -38,6 +38,7 @@ function list(id, figures) {
     }
     const parts = element.children[at].children;
     [figure.label, figure.value, figure.detail].forEach((text, n) => write(parts[n], text));
+    element.children[at].classList.toggle("bad", figure.is_bad);
   });
 }
 
@@ -50,13 +51,17 @@ function showState(state, alert) {
 }
 
 function showWords({ reading, run }) {
-  for (const id of ["title", "subtitle", "note", "verdict_text", "verdict_detail"]) {
+  for (const id of ["title", "subtitle", "note", "farewell", "verdict_text", "verdict_detail", "next_step"]) {
     write($(id), reading[id]);
   }
   for (const id of ["figures", "health", "segments"]) list(id, reading[id]);
-  if (isNew("looks", [reading.note, reading.verdict, run?.ground_truth])) {
+  if (isNew("findings", reading.findings)) {
+    const item = (textContent) => Object.assign(document.createElement("li"), { textContent });
+    $("findings").replaceChildren(...reading.findings.map(item));
+  }
+  if (isNew("looks", [reading.note, reading.tone, run?.ground_truth])) {
     $("note").title = reading.note;
-    $("verdict").dataset.verdict = reading.verdict;
+    $("verdict").dataset.tone = reading.tone;
     document.body.dataset.truth = run ? run.ground_truth : "none";
   }
   showState(reading.state, reading.alert);
@@ -65,18 +70,25 @@ function showWords({ reading, run }) {
 function showControls() {
   const { reception, run } = shown;
   const state = document.body.dataset.state;
-  if (isNew("run", [run?.run_id, reception.why_no_control])) {
-    answer(reception.why_no_control && `No control: ${reception.why_no_control}.`, true);
+  const { is_replay, why_no_control } = reception;
+  if (isNew("run", [run?.run_id, why_no_control])) {
+    $("knobs").reset(); // What was typed for one run is not for the next.
+    answer(why_no_control && `No control: ${why_no_control}.`, true);
   }
-  if (!isNew("controls", [state, isBusy, run?.knobs, reception.is_replay, reception.why_no_control])) return;
+  const whyNoChange = (!is_replay && !why_no_control && run?.why_no_change) || "";
+  if (!isNew("controls", [state, run?.knobs, run?.auto, whyNoChange, is_replay, why_no_control])) return;
   const listens = ["live", "paused", "stalled", "replay"].includes(state);
-  const isOff = isBusy || !listens || Boolean(reception.why_no_control);
-  $("knobs").firstElementChild.disabled = $("pause").disabled = $("stop").disabled = isOff;
-  $("knobs").hidden = $("stop").hidden = reception.is_replay;
-  $("restart").hidden = !reception.is_replay;
+  $("knobs").firstElementChild.disabled = $("pause").disabled = $("stop").disabled = !listens;
+  $("knobs").hidden = Boolean(is_replay || why_no_control || whyNoChange);
+  $("pause").hidden = Boolean(why_no_control);
+  $("stop").hidden = Boolean(is_replay || why_no_control);
+  $("restart").hidden = !is_replay;
+  write($("no_change"), whyNoChange && `No changes: ${whyNoChange}.`);
   write($("pause"), state === "paused" ? "Resume" : "Pause");
   for (const [name, value] of Object.entries(run?.knobs ?? {})) {
-    $("knobs").elements[name].placeholder = Number(value.toPrecision(Number.isInteger(value) ? 9 : 5));
+    const box = $("knobs").elements[name];
+    box.placeholder = Number(value.toPrecision(Number.isInteger(value) ? 9 : 5));
+    write(box.previousElementSibling, run.auto.includes(name) ? "auto" : "fixed");
   }
 }
 
@@ -164,9 +176,10 @@ async function ask(path, options) {
   return (await fetch(path, options)).json();
 }
 
+// The controls stay enabled meanwhile, since disabling one takes the keyboard's focus from it.
 async function send(command, changes) {
-  isBusy = true;
-  showControls();
+  if (isBusy) return;
+  $("controls").ariaBusy = isBusy = true;
   const reply = await ask("command", {
     method: "POST",
     headers: { "Content-Type": "application/json" },
@@ -174,16 +187,17 @@ async function send(command, changes) {
   }).catch(() => ({ ok: false, message: "the monitor did not take it" }));
   // What a command has done shows in the state and the segments.
   answer(reply.ok ? "" : `Refused: ${reply.message}`, reply.ok);
-  isBusy = false;
-  showControls();
-  return reply.ok;
+  $("controls").ariaBusy = isBusy = false;
 }
 
-$("knobs").addEventListener("submit", async (event) => {
+$("knobs").addEventListener("submit", (event) => {
   event.preventDefault();
+  if (isBusy) return;
   const typed = [...new FormData(event.target)].filter(([, value]) => value.trim());
-  if (!typed.length) answer("Type a new value first.", true);
-  else if (await send("change", Object.fromEntries(typed))) event.target.reset();
+  // Taken or refused, a value is sent once.
+  event.target.reset();
+  if (typed.length) send("change", Object.fromEntries(typed));
+  else answer("Type a new value first.", true);
 });
 $("pause").addEventListener("click", (event) => send(event.target.textContent.toLowerCase()));
 $("stop").addEventListener("click", () => confirm("Stop the run for good?") && send("stop"));
