@@ -143,3 +143,44 @@ def test_refusals_leave_no_folder(attempt, words):
     with pytest.raises(InputError, match=words):
         attempt()
     assert not Path("run").exists()
+
+
+class Wire(gr.hier_block2):
+    def __init__(self):
+        stream = gr.io_signature(1, 1, gr.sizeof_gr_complex)
+        super().__init__("wire", stream, stream)
+        self.connect(self, blocks.copy(gr.sizeof_gr_complex), self)
+
+
+def held_halfway(link):
+    session = link.controller.session
+    session.hold_at(150)
+    link.start()
+    wait_until(lambda: session.slots == 150)
+    return session
+
+
+def test_a_lock_is_refused_while_the_run_goes_on_undisturbed():
+    link = Link("samples=16 users=20 slots=300", extra=Wire())
+    link.lock(), link.unlock()
+    session = held_halfway(link)
+    for attempt in (link.lock, link.unlock, link.extra.lock, link.extra.unlock):
+        with pytest.raises(CovertlabError, match=r"lock\(\) and unlock\(\) are refused"):
+            attempt()
+    session.hold_at(300)
+    link.wait()
+    link.lock(), link.unlock()
+    link.extra.lock(), link.extra.unlock()
+    plain = covertlab.run(seed=1, samples=16, users=20, slots=300)
+    assert covertlab.open_run("run").slots.tobytes() == plain.slots.tobytes()
+
+
+def test_a_restart_that_gets_past_the_refusal_fails_the_run():
+    link = Link("samples=16 users=20 slots=300")
+    held_halfway(link)
+    link.controller.start()  # As GNU Radio does after unlock(), which itself may crash.
+    with pytest.raises(SystemExit):
+        link.wait()
+    summary = covertlab.open_run("run").summary
+    assert (summary["status"], summary["slots"]) == ("failed", 150)
+    assert "reconfigured" in summary["error"]

@@ -1,5 +1,6 @@
 """A run on a flowgraph that someone else has built, and that their script starts and stops."""
 
+import atexit
 import os
 import signal
 import sys
@@ -16,6 +17,7 @@ from covertlab.blocks.emulator import Channel
 from covertlab.cli.conclusion import conclude
 from covertlab.cli.output import complain
 from covertlab.cli.progress import following
+from covertlab.companion.locking import locks_refused, take_over_locks
 from covertlab.control.session import Session
 from covertlab.engines.graph import DRAIN_SECONDS, Graph
 from covertlab.engines.runner import conduct
@@ -41,12 +43,14 @@ class Conductor:
         # Plain flags, because the script's signal handler calls `wait` from inside `wait`.
         self._started = self._closed = False
         top.start, top.stop, top.wait = self._start, self._stop, self._wait
+        take_over_locks(top)
 
     def _start(self, *arguments: int) -> None:
         if self._thread.ident is not None:
             raise CovertlabError("a flowgraph with a Controller runs once; start the script again")
         _end_with_the_terminal()
         self._start_arguments = arguments
+        atexit.register(self._end_with_the_script)
         self._thread.start()
         while not (self._started or self._closed):
             time.sleep(_POLL_SECONDS)
@@ -62,10 +66,15 @@ class Conductor:
         if self._session.status == "failed":
             raise SystemExit(1)
 
+    def _end_with_the_script(self) -> None:
+        """As when nothing catches a refusal. Python would crash under the running blocks."""
+        self._stop()
+        self._thread.join()
+
     def _conduct(self) -> None:
         session = self._session
         try:
-            with following(session) as progress:
+            with locks_refused(self._top), following(session) as progress:
                 summary = conduct(session, progress, self._engine)
             conclude(session, summary, check=False, as_json=False)
             sys.stdout.flush()
@@ -77,6 +86,7 @@ class Conductor:
                 self._refusal = error
         finally:
             self._closed = True
+            atexit.unregister(self._end_with_the_script)
         if self._started and session.status == "failed":
             _close_window(self._top)
 

@@ -12,12 +12,13 @@ from covertlab.blocks.users import MAX_SLOT_VALUES
 from covertlab.cli.options import endpoint_or_none, parse_settings
 from covertlab.cli.output import complain
 from covertlab.companion.conductor import Conductor
+from covertlab.companion.locking import RECONFIGURED
 from covertlab.companion.refusals import print_refusals_plainly
 from covertlab.control.batching import Needs
 from covertlab.control.controller import Controller
 from covertlab.control.session import Session
 from covertlab.control.uplink import fdma_needs
-from covertlab.errors import InputError
+from covertlab.errors import CovertlabError, InputError
 from covertlab.models.resolve import resolve
 from covertlab.scenario.loading import load_scenario
 
@@ -70,6 +71,14 @@ class ControllerBlock(Scorer):
             self.plans.meet(fdma_needs(loaded))
         session.contribute("companion", lambda: {"flowgraph": type(top).__name__})
         self._conductor = Conductor(top, session, patience)
+        self._has_started = False
+
+    def start(self) -> bool:
+        """GNU Radio's hook. A second call means a restart that got past the refusals."""
+        if self._has_started and not self.session.finished.is_set():
+            self.session.fail(CovertlabError(RECONFIGURED))
+        self._has_started = True
+        return True
 
     def plans_on_lanes(self, lanes: int) -> Controller:
         """`plans`, for the separate users and emulator, whose vector length Companion must know."""
