@@ -184,3 +184,83 @@ def test_a_restart_that_gets_past_the_refusal_fails_the_run():
     summary = covertlab.open_run("run").summary
     assert (summary["status"], summary["slots"]) == ("failed", 150)
     assert "reconfigured" in summary["error"]
+
+
+SMALL = "samples=64 users=20 slots=300 max_power=2 alice_power=0.3 cooperators=5"
+
+
+def tone(amplitude):
+    return analog.sig_source_c(1, analog.GR_COS_WAVE, 0.1, amplitude)
+
+
+def summary_of(link):
+    link.run()
+    return covertlab.open_run("run").summary
+
+
+def behind_alice(link, block):
+    link.disconnect(link.alice, link.channel)
+    link.connect(link.alice, block, link.channel)
+    return link
+
+
+@pytest.mark.parametrize(
+    ("make", "power"),
+    [
+        (lambda: Link(SMALL, tone(2)), 1.2),
+        (lambda: Link(SMALL, tone(0.95)), 0.3 * 0.95**2),
+        (lambda: behind_alice(Link(SMALL, tone(1)), blocks.multiply_const_cc(3)), 2.7),
+    ],
+    ids=["four times", "a tenth too weak", "amplified"],
+)
+def test_another_power_is_measured_and_leaves_the_run_without_theory(make, power, capfd):
+    summary = summary_of(make())
+    alice, (caution,) = summary["extras"]["alice"], summary["extras"]["cautions"]
+    assert (alice["power"], alice["designed_power"]) == pytest.approx((power, 0.3), rel=1e-4)
+    assert f"{power / 0.3:.4g} times the design's P_a" in caution
+    assert summary["theory"]["dep"] is summary["theory"]["connection"] is None
+    assert summary["agrees"] is summary["design"]["covert"] is None
+    assert Path("run/report.html").exists() and not capfd.readouterr().err.count("Error")
+
+
+def test_a_signal_in_her_silent_slots_is_noticed():
+    link = Link(SMALL)
+    link.disconnect(link.alice, link.channel)
+    link.connect(tone(0.3**0.5), link.channel)
+    extras = summary_of(link)["extras"]
+    assert extras["alice"]["silent_power"] == pytest.approx(0.3, rel=1e-4)
+    assert "in which the design has her silent" in extras["cautions"][0]
+
+
+def test_a_narrow_signal_of_the_right_power_keeps_the_theory():
+    draws = np.random.default_rng(1).normal(0, 0.5**0.5, (600, 2)).astype(np.float32)
+    source = blocks.vector_source_c(draws.view(np.complex64).ravel().repeat(64))
+    summary = summary_of(Link(SMALL, source))
+    assert summary["extras"]["alice"]["tolerance"] > 0.2
+    assert "cautions" not in summary["extras"] and summary["theory"]["dep"]
+
+
+def test_a_flowgraph_of_our_blocks_repeats_with_no_difference():
+    first = summary_of(Link(SMALL))
+    assert "cautions" not in first["extras"]
+    assert first["extras"]["alice"]["power"] == pytest.approx(0.3, rel=4 / np.sqrt(150 * 64))
+    with pytest.warns(UserWarning, match="made by the flowgraph"):  # Before the slots can tell
+        assert covertlab.run("run").summary["differences"] == []
+
+
+@pytest.mark.parametrize("part", ["signal", "path", "detector"])
+def test_a_repeat_says_that_it_lacks_the_flowgraphs_own_part(part):
+    extra = blocks.multiply_const_cc(1.01) if part == "path" else None
+    link = Link(SMALL, tone(1) if part == "signal" else None, extra)
+    if part == "detector":
+        link.willie.set_threshold(1.0)
+    link.run()
+    with pytest.warns(UserWarning):
+        again = covertlab.run("run")
+        reseeded, third = covertlab.run("run", seed=2), covertlab.run(again.folder)
+    cause, slots = again.summary["differences"]
+    assert "the flowgraph Link" in cause and "slots differ" in slots
+    assert ("a signal of its own" in cause) == (part == "signal")
+    assert slots.endswith(" in decision.") == (part == "detector")
+    assert reseeded.summary["differences"] == [cause]
+    assert third.summary["differences"] == [] and cause in third.summary["extras"]["cautions"][0]

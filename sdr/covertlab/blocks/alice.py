@@ -17,6 +17,9 @@ class Alice(PlannedBlock):
 
     def __init__(self, controller: Controller, own_signal: bool = False) -> None:
         super().__init__("Alice", controller, [np.complex64] * own_signal, [np.complex64])
+        if (meter := controller.alice_power) is not None:
+            meter.own_signal |= bool(own_signal)
+            meter.block = meter.block or self
 
     def follow(self, plan: Plan, inputs: list[Array], outputs: list[Array]) -> None:
         amplitudes = plan.alice_amplitudes
@@ -24,3 +27,4 @@ class Alice(PlannedBlock):
             np.multiply(inputs[0], amplitudes.astype(np.float32)[:, None], out=outputs[0])
         else:
             fill_alice(self.controller.seed, plan.first, amplitudes, outputs[0])
+        self.show_meter(plan, outputs[0])

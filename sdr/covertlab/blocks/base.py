@@ -123,6 +123,11 @@ class PlannedBlock(Block):
         """Fill the outputs for the plan's slots; each array is [plan.count, N]."""
         raise NotImplementedError
 
+    def show_meter(self, plan: Plan, alice: Array) -> None:
+        """Hand over Alice's samples, if the run measures her power."""
+        if self.controller.alice_power is not None:
+            self.controller.alice_power.hear(self, plan, alice)
+
     def process(self, inputs: list[Array], outputs: list[Array], slots: int) -> int:
         if self.controller.finished.is_set():
             return DONE

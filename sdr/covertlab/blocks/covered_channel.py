@@ -23,4 +23,5 @@ class CoveredChannel(Channel):
     def follow(self, plan: Plan, inputs: list[Array], outputs: list[Array]) -> None:
         seed, shares = self.controller.seed, 2 if self._equivalent else 8
         mixer = fused_mixer(plan, seed, self._equivalent)
+        self.show_meter(plan, inputs[0])
         receive(plan, seed, mixer, self._noise, inputs[0], outputs, shares)

@@ -24,6 +24,8 @@ class Channel(PlannedBlock):
         ports = 2 + antennas * (1 + controller.scenario.run.paired)
         super().__init__(name, controller, inputs, [np.complex64] * ports)
         self.set_noise(link.noise_bob, link.noise_willie)
+        if controller.alice_power is not None:
+            controller.alice_power.block = self
 
     def set_noise(self, bob: float, willie: float) -> None:
         """The noise power to add; less than the scenario's where a later stage adds the rest."""
@@ -48,4 +50,5 @@ class Emulator(Channel):
             first, offsets = plan.first + slots.start, links.offsets[slots.start : slots.stop + 1]
             fade_lanes(seed, first, offsets, lanes[slots], gains, noise, alice, received)
 
+        self.show_meter(plan, inputs[0])
         receive(plan, seed, fade, self._noise, inputs[0], outputs)

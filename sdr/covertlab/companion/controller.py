@@ -14,6 +14,7 @@ from covertlab.cli.output import complain
 from covertlab.companion.conductor import Conductor
 from covertlab.companion.locking import RECONFIGURED
 from covertlab.companion.refusals import print_refusals_plainly
+from covertlab.control.alice_power import AlicePower
 from covertlab.control.batching import Needs
 from covertlab.control.controller import Controller
 from covertlab.control.session import Session
@@ -70,6 +71,9 @@ class ControllerBlock(Scorer):
         if loaded.fdma.enabled:
             self.plans.meet(fdma_needs(loaded))
         session.contribute("companion", lambda: {"flowgraph": type(top).__name__})
+        meter = self.plans.alice_power = AlicePower(self.plans.samples, session.depart_from_design)
+        session.on_rows.append(meter.count)
+        session.contribute("alice", meter.results)
         self._conductor = Conductor(top, session, patience)
         self._has_started = False
 

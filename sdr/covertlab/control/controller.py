@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from covertlab.arrays import Array
+from covertlab.control.alice_power import AlicePower
 from covertlab.control.batching import Needs, batch_slots, lanes_for
 from covertlab.control.measured_design import Progress, design_by_measurement
 from covertlab.control.plan import Plan
@@ -66,6 +67,7 @@ class Controller:
         self.segments = [prepared(scenario, self.models, progress)]
         self.lanes = lanes_for(self.segments[0])
         self.uses_lanes = False  # Whether the users and the emulator are separate blocks
+        self.alice_power: AlicePower | None = None  # Measured in a flowgraph of the user's
         self._planner = Planner(scenario, self.models)
         self._independent_samples: float | None = None
         # Slots planned at a time. Blocks size their buffers by it.

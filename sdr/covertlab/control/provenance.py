@@ -66,7 +66,7 @@ def keep_copies(inputs: list[Input], folder: Path) -> None:
 
 
 def differences(scenario: Scenario, now: list[InputRecord]) -> list[str]:
-    """How this run departs from the one that it repeats, beyond the keys that the user changed."""
+    """How covertlab's version and the user's files differ from those of the repeated run."""
     if (path := scenario.origin.repeats) is None:
         return []
     earlier, folder, lines = RUN.read(path), path.parent, []

@@ -16,7 +16,9 @@ from covertlab.arrays import Array
 from covertlab.control import provenance
 from covertlab.control.broadcast import Broadcast
 from covertlab.control.controller import Controller
+from covertlab.control.fingerprints import fingerprints
 from covertlab.control.measured_design import Progress
+from covertlab.control.repeat import Repeat
 from covertlab.control.scoring import (
     PRECISION_STEP,
     is_precise,
@@ -24,10 +26,11 @@ from covertlab.control.scoring import (
     rows_until_check,
     score,
 )
+from covertlab.control.stopwatch import Stopwatch
 from covertlab.errors import CovertlabError, describe_error
 from covertlab.records.files import refuse_occupied
 from covertlab.records.folder import RunWriter
-from covertlab.records.manifest import Manifest, SegmentRecord
+from covertlab.records.manifest import Extras, Manifest, SegmentRecord, without_theory
 from covertlab.records.slots import slot_dtype
 from covertlab.release import versions
 from covertlab.scenario.defaults import resolved
@@ -61,17 +64,18 @@ class Session:
         self.controller = Controller(self.scenario, designing)
         self._inputs = provenance.inputs_of(self.scenario, self.controller.models)
         self._input_records = provenance.records_of(self._inputs)
-        # How this run departs from the one that it repeats, if it repeats one.
-        self.differences = provenance.differences(self.scenario, self._input_records)
+        earlier = self.scenario.origin.repeats
+        self._repeat = Repeat(self.scenario, self._input_records, earlier) if earlier else None
         self.finished = self.controller.finished
         self.run_id = secrets.token_hex(8)
+        self._fingerprints = fingerprints(self.scenario, self.run_id) if store else {}
         self.status, self.slots = "incomplete", 0
         self.error: BaseException | None = None
         self.folder: Path | None = None
         scored = not self.controller.decides_on_energy
         self.dtype = slot_dtype(scored, scenario.run.paired, scenario.has_windows)
         # Called with each batch of rows, in order, once it is recorded.
-        self.on_rows: list[Callable[[Array], None]] = []
+        self.on_rows: list[Callable[[Array], None]] = [self._repeat.compare] if self._repeat else []
         # Called once the folder exists, before the first slot.
         self.on_open: list[Callable[[], None]] = []
         # Unwound by `close`, before the manifest is written for the last time.
@@ -80,6 +84,7 @@ class Session:
         self._writer: RunWriter | None = None
         self._extras: dict[str, Callable[[], Any]] = {}
         self._cautions: dict[str, str] = {}
+        self._departure = ""
         self._segments: list[SegmentRecord] = []
         self._tallies: list[Tally] = []
         self._faults: list[tuple[int, int]] = []
@@ -87,10 +92,15 @@ class Session:
         self._end = self.scenario.run.slots or _NEVER
         self._hold = _NEVER
         self._next_checkpoint = 0.0
-        self._started, self._clock = datetime.now(timezone.utc), _Stopwatch()
+        self._started, self._clock = datetime.now(timezone.utc), Stopwatch()
         self._lock = threading.Condition()
         self._follow_segments()
         self.broadcast = Broadcast(self, publish, control, keys)
+
+    @property
+    def differences(self) -> list[str]:
+        """How this run departs so far from the one that it repeats, if it repeats one."""
+        return self.manifest()["differences"]
 
     def contribute(self, name: str, provider: Callable[[], Any]) -> None:
         """Keep `provider()` under `extras[name]` in the manifest, telemetry and summary.
@@ -102,6 +112,10 @@ class Session:
     def caution(self, topic: str, sentence: str) -> None:
         """Keep this in `extras.cautions`, in place of an earlier sentence on the same topic."""
         self._cautions[topic] = sentence
+
+    def depart_from_design(self, how: str) -> None:
+        """Say why the design's theory does not describe this run, or with "" that it does."""
+        self._departure = how
 
     def use_independent_samples(self, at_willie: float) -> None:
         """Give Willie's theory his number of independent samples, before any slot is planned."""
@@ -187,9 +201,7 @@ class Session:
 
     def manifest(self) -> Manifest:
         """run.json's content."""
-        extras = {name: provider() for name, provider in list(self._extras.items())}
-        if cautions := list(self._cautions.values()):
-            extras["cautions"] = cautions
+        extras = self._gather_extras()
         run, seconds = self.scenario.run, self._clock.seconds()
         with self._lock:
             return {
@@ -205,8 +217,9 @@ class Session:
                 "versions": versions(),
                 "scenario": self.scenario.model_dump(mode="json"),
                 "inputs": self._input_records,
-                "differences": self.differences,
-                "segments": list(self._segments),
+                "fingerprints": self._fingerprints,
+                "differences": self._repeat.differences(extras) if self._repeat else [],
+                "segments": self._described_segments(),
                 "extras": extras,
             }
 
@@ -214,7 +227,23 @@ class Session:
         """Each segment with its totals, estimates and verdicts so far."""
         with self._lock:
             self._follow_segments()
-            return assess(self._segments, self._tallies)
+            return assess(self._described_segments(), self._tallies)
+
+    def _gather_extras(self) -> Extras:
+        extras = {name: provider() for name, provider in list(self._extras.items())}
+        cautions = [*self._cautions.values(), *self.controller.models.cautions()]
+        if how := self._departure:
+            void = "So the design's theory and Willie's threshold are for another link"
+            cautions.insert(0, f"{how}. {void}, and this run is measured only.")
+            if "message" in extras:
+                extras["message"] |= dict.fromkeys(("dep", "covert", "throughput", "share"))
+        if self._repeat:
+            cautions += self._repeat.inherited
+        return extras | ({"cautions": cautions} if cautions else {})
+
+    def _described_segments(self) -> list[SegmentRecord]:
+        how = self._departure
+        return [without_theory(each, how) if how else each for each in self._segments]
 
     def _follow_segments(self) -> None:
         fresh = [s.describe() for s in self.controller.segments[len(self._segments) :]]
@@ -277,25 +306,9 @@ class Session:
         with self._lock:
             try:
                 if self._writer is not None and self.status == "incomplete":
-                    self._writer.describe({**manifest, "segments": self._segments})
+                    self._writer.describe({**manifest, "segments": self._described_segments()})
             except OSError as error:
                 raise self._write_failure(error) from None
 
     def _write_failure(self, error: OSError) -> CovertlabError:
         return CovertlabError(f"can't write to {self.folder}: {error.strerror}")
-
-
-class _Stopwatch:
-    def __init__(self) -> None:
-        self._total = 0.0
-        self._since: float | None = None
-
-    def start(self) -> None:
-        self._since = self._since or time.perf_counter()
-
-    def stop(self) -> None:
-        self._total, self._since = self.seconds(), None
-
-    def seconds(self) -> float:
-        since = self._since
-        return self._total + (time.perf_counter() - since if since else 0.0)

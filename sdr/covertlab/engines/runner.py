@@ -12,6 +12,7 @@ from covertlab.control.session import Session
 from covertlab.engines.availability import choose_engine
 from covertlab.engines.warm_up import warm_up
 from covertlab.errors import CovertlabError, describe_error
+from covertlab.records.manifest import cautions_of
 from covertlab.scenario.defaults import resolved
 from covertlab.scenario.model import Scenario
 
@@ -84,9 +85,13 @@ def measure(scenario: Scenario, **session_options: Any) -> Summary:
     if notice:
         warnings.warn(notice, stacklevel=3)
     session = Session(resolved(scenario, engine), **{"store": False, **session_options})
-    for line in session.differences:
+    for line in (foreseen := session.differences):
         warnings.warn(line, stacklevel=3)
-    return _completed(session, conduct(session))
+    summary = _completed(session, conduct(session))
+    for line in (*summary["differences"], *cautions_of(summary["extras"])):
+        if line not in foreseen:
+            warnings.warn(line, stacklevel=3)
+    return summary
 
 
 def _completed(session: Session, summary: Summary) -> Summary:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from covertlab.errors import InputError
 from covertlab.models import user_code
+from covertlab.models.chance import Label, caution_for, held_generators
 from covertlab.models.channels.base import ChannelLaw, FunctionLaw, examine
 from covertlab.models.covers.base import Cover, FunctionCover
 from covertlab.models.setting import Setting
@@ -38,6 +39,11 @@ class Models:
         own = self.cover.count_for(setting)
         return setting.scenario.link.cooperators if own is None else own
 
+    def cautions(self) -> list[str]:
+        """A sentence for each model that has drawn numbers which the seed does not set."""
+        found = (caution_for(model.label) for model in (self.cover, self.law, self.warden))
+        return [sentence for sentence in found if sentence]
+
     @property
     def slots_are_correlated(self) -> bool:
         return bool(self.cover.memory_slots or self.law.memory_slots)
@@ -62,8 +68,9 @@ def resolve(scenario: Scenario) -> Models:
         if name in table:
             built_in: Kind = found()
             return built_in
-        own[key], label = found, f"the {noun} {_short(name)}"
+        own[key], label = found, Label(f"the {noun} {_short(name)}")
         thing = user_code.call(label, found) if inspect.isclass(found) else found
+        label.sources |= held_generators(thing, user_code.is_installed)
         if not isinstance(thing, kind):
             if not (callable(thing) or (kind is Warden and is_classifier(thing))):
                 raise InputError(

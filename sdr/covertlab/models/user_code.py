@@ -16,6 +16,7 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.errors import CovertlabError, InputError
+from covertlab.models.chance import Label, watching
 from covertlab.text import check_size
 
 MAX_CODE_BYTES = 16 << 20
@@ -119,7 +120,10 @@ def fresh(thing: Thing) -> Thing:
 def call(label: str, function: Callable[..., Thing], *arguments: Any) -> Thing:
     """`function(*arguments)`. An exception becomes one line with the user's own file and line."""
     try:
-        return function(*arguments)
+        if not isinstance(label, Label):
+            return function(*arguments)
+        with watching(label, getattr(function, "__name__", ""), is_installed):
+            return function(*arguments)
     except CovertlabError:
         raise
     except (Exception, SystemExit) as error:

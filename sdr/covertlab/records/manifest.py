@@ -98,11 +98,26 @@ class SegmentFacts(TypedDict):
     training_spread: dict[str, float]
     design: DesignRecord
     theory: TheoryRecord
+    # How the run was found to depart from its design, which then gives it no theory.
+    departure: NotRequired[str]
 
 
 class SegmentRecord(SegmentFacts):
     axes: dict[str, Axis]
     expected: dict[str, list[float] | None]
+
+
+def without_theory(segment: SegmentRecord, departure: str) -> SegmentRecord:
+    """The segment as measured only, with a design that guarantees nothing."""
+    theory: Any = dict.fromkeys(segment["theory"])
+    design = segment["design"]
+    return {
+        **segment,
+        "departure": departure,
+        "design": {**design, "covert": None, "notes": [f"{departure}.", *design["notes"]]},
+        "theory": theory | {"threshold": segment["theory"]["threshold"], "errors": {}},
+        "expected": dict.fromkeys(segment["expected"]),
+    }
 
 
 class InputRecord(TypedDict):
@@ -134,6 +149,7 @@ class Manifest(TypedDict):
     versions: dict[str, str | None]
     scenario: Tables
     inputs: list[InputRecord]
+    fingerprints: NotRequired[dict[str, str]]
     differences: list[str]
     segments: list[SegmentRecord]
     extras: Extras
