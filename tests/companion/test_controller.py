@@ -219,7 +219,7 @@ def test_another_power_is_measured_and_leaves_the_run_without_theory(make, power
     assert (alice["power"], alice["designed_power"]) == pytest.approx((power, 0.3), rel=1e-4)
     assert f"{power / 0.3:.4g} times the design's P_a" in caution
     assert summary["theory"]["dep"] is summary["theory"]["connection"] is None
-    assert summary["agrees"] is summary["design"]["covert"] is None
+    assert summary["agrees"] is summary["design"]["covert"] is summary["design"]["dep"] is None
     assert Path("run/report.html").exists() and not capfd.readouterr().err.count("Error")
 
 

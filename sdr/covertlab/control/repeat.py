@@ -65,8 +65,9 @@ class Repeat:
         now = rows[: then.size]
         unchanged = (then["segment"] == 0) & (now["segment"] == 0)
         unequal = np.zeros(then.size, bool)
-        for name in now.dtype.names if now.tobytes() != then.tobytes() else ():
-            if name in then.dtype.names and (found := unchanged & _unequal(now, then, name)).any():
+        shared = [name for name in now.dtype.names or () if name in (then.dtype.names or ())]
+        for name in shared if now.tobytes() != then.tobytes() else ():
+            if (found := unchanged & _unequal(now, then, name)).any():
                 unequal |= found
                 self._columns[name] = None
         if unequal.any() and not self._unequal:

@@ -10,6 +10,8 @@ Extras = dict[str, Any]
 
 Figure = Literal["dep", "false_alarm", "miss", "connection", "throughput"]
 FIGURES: tuple[Figure, ...] = ("dep", "false_alarm", "miss", "connection", "throughput")
+_DESIGNS_CLAIMS = ("dep", "covert", "confirmed", "message", "dep_paper")
+_DESIGNS_RATES = ("connection", "throughput", "decoding", "energy_efficiency")
 
 
 class Interval(TypedDict):
@@ -110,11 +112,11 @@ class SegmentRecord(SegmentFacts):
 def without_theory(segment: SegmentRecord, departure: str) -> SegmentRecord:
     """The segment as measured only, with a design that guarantees nothing."""
     theory: Any = dict.fromkeys(segment["theory"])
-    design = segment["design"]
+    design: Any = segment["design"] | {"notes": [f"{departure}.", *segment["design"]["notes"]]}
     return {
         **segment,
         "departure": departure,
-        "design": {**design, "covert": None, "notes": [f"{departure}.", *design["notes"]]},
+        "design": design | dict.fromkeys(_DESIGNS_CLAIMS + _DESIGNS_RATES),
         "theory": theory | {"threshold": segment["theory"]["threshold"], "errors": {}},
         "expected": dict.fromkeys(segment["expected"]),
     }
