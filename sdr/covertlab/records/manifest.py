@@ -112,7 +112,7 @@ class SegmentRecord(SegmentFacts):
 def without_theory(segment: SegmentRecord, departure: str) -> SegmentRecord:
     """The segment as measured only, with a design that guarantees nothing."""
     theory: Any = dict.fromkeys(segment["theory"])
-    design: Any = segment["design"] | {"notes": [f"{departure}.", *segment["design"]["notes"]]}
+    design: Any = segment["design"]
     return {
         **segment,
         "departure": departure,
