@@ -7,9 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
-from covertlab.analysis import wording
+from covertlab.analysis import findings, wording
 from covertlab.analysis.design import Design
-from covertlab.analysis.report import message as message_report
 from covertlab.analysis.results import Summary
 from covertlab.analysis.summary import assess_folder, summarise_folder
 from covertlab.arrays import Array
@@ -57,12 +56,15 @@ class Run:
 
     def _repr_html_(self) -> str:
         summary, last = self.summary, self.summary["segments"][-1]
-        above = [wording.status_line(summary), *summary["differences"], wording.design_line(last)]
-        below = [wording.agreement_line(last), wording.covert_line(last)]
-        below += wording.design_verdict(last["design"])[bool(last["design"]["covert"]) :]
-        if (message := summary["extras"].get("message")) is not None:
-            below += message_report.verdicts(message)
+        above = wording.conclusion_lines(summary["conclusion"])
+        above += [wording.status_line(summary)]
+        above += [wording.heading_of(last)] * (len(summary["segments"]) > 1)
+        above += [wording.design_line(last)]
+        below = findings.segment_lines(last, summary)
         return wording.as_html(wording.result_rows(last, summary["samples"]), below, above, True)
+
+    def __repr__(self) -> str:
+        return f"<Run in {self.folder}: {self.summary['conclusion']['claim']}>"
 
 
 def _as_png(figure: "Figure") -> bytes:

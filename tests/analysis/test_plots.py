@@ -151,9 +151,9 @@ def test_the_reports_sections(monkeypatch):
     monkeypatch.setattr(run_report, "segment_pictures", lambda each: {"": each["index"]})
 
     run_report.write_report(None, folder.manifest, run.summary, [segment])
-    title, (top, results, _, settings) = pages.pop()
+    title, (top, results, _, settings), conclusion = pages.pop()
     assert (title, results.title, results.headed) == ("covertlab run", "Measured against theory", 1)
-    assert top.lines[0].startswith("Complete") and top.alerts == results.alerts == []
+    assert top.lines[0].startswith("Complete") and conclusion == run.summary["conclusion"]
     rows = dict(settings.table)
     assert settings.folded and rows["run.note"] == "N" * 300 and "link.rate" not in rows
 
@@ -163,13 +163,16 @@ def test_the_reports_sections(monkeypatch):
         for n, changes in enumerate(bad)
     ]
     extras = {"recording": {"captures": 1, "files": [], "slots": 1, "bytes": 1}, "radio": None}
-    summary = run.summary | {"status": "failed", "differences": ["D"], "extras": extras}
+    (brief,) = run.summary["segments"]
+    briefs = [brief | {"design": brief["design"] | {"covert": True}} | each for each in bad]
+    summary = run.summary | {"status": "failed", "extras": extras, "segments": briefs}
     run_report.write_report(None, folder.manifest, summary, many)
     top, *sections, recording, _ = pages.pop()[1]
-    assert [alert[:10] for alert in top.alerts] == ["INCOMPLETE", "D"] and len(top.lines) == 2
-    assert [len(each.alerts) for each in sections[:8:2]] == [1, 1, 1, 0]
-    assert [len(each.lines) for each in sections[:8:2]] == [3, 3, 3, 4]
+    assert top.lines[0].startswith("INCOMPLETE") and len(top.lines) == 3
+    said = [" ".join(each.lines) for each in sections[:8:2]]
+    for at, words in enumerate(("DISAGREES", "VIOLATED", "NOT SHOWN. Why.")):
+        assert [words in each for each in said] == [n == at for n in range(4)]
     assert [each.pictures for each in sections[::2]] == [[], *([n] for n in range(1, 13))]
     assert (sections[2].title, recording.title) == ("Segment 1, from slot 0", "Recordings")
-    run_report.write_report(None, folder.manifest, summary, many[:2])
+    run_report.write_report(None, folder.manifest, summary | {"segments": briefs[:2]}, many[:2])
     assert pages.pop()[1][1].title == "Segment 0, from slot 0"

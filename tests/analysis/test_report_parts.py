@@ -30,8 +30,7 @@ def test_a_radio_of_the_first_release():
         *("-9.00 dB, ripple 0.20 dB", "41.00 samples", "-70.0 dBFS", "3.0 Hz", "-20.0 dBFS"),
         *("0.02 units", "+0.10 dB", "overflows: 2"),
     ]
-    section = radio.section(RADIO)
-    assert section.alerts == [] and "took turns" in section.lines[0]
+    assert radio.section(RADIO).lines == []
     assert radio.faults({"faults": {}}) == "none"
 
 
@@ -43,11 +42,10 @@ def test_a_radio_with_a_cable_for_willie():
     extra = RADIO | RECEIVERS | {"willie_cable": CABLE}
     rows = values(radio.rows(extra))
     assert "30,000 slots" in rows[10] and rows[13:] == ["none found", "+0.10 dB", "overflows: 2"]
-    assert radio.section(extra).alerts == [] and "each had a cable" in radio.path_line(extra)
+    assert "each had a cable" in radio.section(extra).lines[0]
     cable = CABLE | {"crosstalk_db": -43, "recording": "raw", "leak_to_spectrum": 0.021}
     extra |= {"willie_cable": cable, "faults": {"adc_clips": 1}}
     assert values(radio.receiver_rows(extra))[4:] == ["-43 dB", "raw"]
-    assert [alert.split()[0] for alert in radio.section(extra).alerts] == ["Samples", "Crosstalk"]
 
 
 def test_nodes_have_rows_for_each_radio_and_each_path():
@@ -56,7 +54,7 @@ def test_nodes_have_rows_for_each_radio_and_each_path():
     cable = CABLE | {"leak_to_spectrum": 0.5}
     section = nodes.section({"roles": roles, "paths": [path], "willie_cable": cable} | RECEIVERS)
     labels = ["bob", "bob, faults", "alice to bob", "The radio's own noise"]
-    assert [label for label, _ in section.table[:4]] == labels and len(section.alerts) == 2
+    assert [label for label, _ in section.table[:4]] == labels
 
 
 def test_a_willie_on_his_own():
@@ -91,7 +89,7 @@ def test_the_users_rates(agrees, word):
         f"1.5000 | 1.4000 to 1.6000 | 1.5500 | {word}",
         *("no slots |  |  | ", "-50.0 dB |  | -51.0 dB | "),
     ]
-    assert (len(section.alerts), section.headed) == (agrees is False, True)
+    assert section.headed
     with pytest.raises(InputError, match="newer covertlab"):
         fdma.rows(FDMA | {"version": 2})
 
@@ -113,18 +111,8 @@ MESSAGE = {"delivered": True, "file": "f", "outcome": "delivered", "patience": 3
 MESSAGE |= dict.fromkeys(("bytes_arrived", "slots", "active_slots", "frames", "frames_sent"), 8)
 MESSAGE |= {"frames_arrived": 0, "goodput": 0.1, "throughput": None, "share": None}
 MESSAGE["code"] = {"length": 512, "information_bits": 96, "rate": 0.2}
-COVERT = {"window": 8, "covert": True, "dep": 0.97, "epsilon": 0.05}
 
 
-def test_a_message_alerts_unless_it_arrived_and_was_covert_as_a_whole():
-    section = message.section(MESSAGE | COVERT | {"share": 0.5})
-    assert section.alerts == [] and section.lines[0] == "Delivered whole as f"
-    assert section.table[-1][1] == "50.0%" and len(message.rows(MESSAGE)) == 6
-    assert "Only single slots" in message.section(MESSAGE).alerts[0]
-    assert "NOT covert" in message.section(MESSAGE | COVERT | {"covert": False}).alerts[0]
-    for outcome, words in (
-        *(("corrupt", "digest"), ("incomplete", "run ended"), ("expired", "stopped; is his key")),
-        ("gave_up", "no frame in 30 slots; is his key"),
-    ):
-        lost = MESSAGE | COVERT | {"delivered": False, "outcome": outcome}
-        assert words in message.section(lost).alerts[0]
+def test_a_messages_figures():
+    assert message.section(MESSAGE | {"share": 0.5}).table[-1][1] == "50.0%"
+    assert len(message.rows(MESSAGE)) == 5

@@ -15,7 +15,8 @@ def test_an_interval_below_the_constraint_is_not_consistent():
     flags = ["--engine", "statistic", "--cooperators", 16, "--alice-power", 0.8, "--slots", 10_000]
     printed = cli("run", *flags, "--seed", 3).stdout
     assert "consistent" not in printed
-    assert "NOT SHOWN against an energy detector, on one slot" in printed
+    assert printed.startswith("The design is NOT covert")
+    assert "covers an energy detector, on one slot" in printed
 
 
 @pytest.mark.parametrize(

@@ -108,32 +108,19 @@ def test_a_note_comes_only_with_its_cause(changes, words):
     assert words in note and wording.result_notes(segment) == []
 
 
-def test_the_lines_under_the_table():
-    def agreement(agrees, dep):
-        facts = {"agrees": agrees, "disagreements": ["false_alarm"], "theory": {"dep": dep}}
-        return wording.agreement_line(facts)
-
-    def covert(verdict, doubt=""):
-        return wording.covert_line(SEGMENT | {"verdict": verdict, "doubt": doubt})
-
-    assert "agrees" in agreement(True, 0.9) and "DISAGREES in false alarm" in agreement(False, 0.9)
-    assert "not enough" in agreement(None, 0.9) and "measured only" in agreement(None, None)
-    assert "consistent with DEP ≥ 0.93 against W" in covert("consistent")
-    assert "VIOLATED" in covert("violated") and "NOT SHOWN" in covert("not enough data", "why")
-    assert "not enough data" in covert("not enough data")
+def test_a_trained_threshold_is_called_so():
     for source, end in (("training", "13.25 (trained)"), ("theory", "13.25")):
         assert wording.design_line(SEGMENT | {"threshold_from": source}).endswith(end)
 
 
 def test_the_status_line():
     summary = {"status": "complete", "paired": False, "slots": 3000, "engine": "statistic"}
-    summary |= {"seed": 4, "samples_per_second": 6.4e6, "samples": 64, "invalid_slots": 0}
+    summary |= {"seed": 4, "samples_per_second": 6.4e6, "samples": 64, "extras": {}}
     line = "Complete: 3,000 slots on the statistic engine, seed 4, 100,000 slots/s."
-    assert wording.status_line(summary | {"error": None}) == line
-    summary |= {"status": "failed", "paired": True, "engine": "waveform", "invalid_slots": 3}
-    assert wording.status_line(summary | {"error": "Why."}) == (
-        "INCOMPLETE (failed): 3,000 paired slots on the waveform engine, seed 4, 6.4 MS/s; "
-        "3 slots were touched by faults and left out. Why."
+    assert wording.status_line(summary) == line
+    summary |= {"status": "failed", "paired": True, "engine": "waveform"}
+    assert wording.status_line(summary) == (
+        "INCOMPLETE (failed): 3,000 paired slots on the waveform engine, seed 4, 6.4 MS/s."
     )
     heading = wording.segment_heading(2, 1500, {"a": None, "b": 0.5})
     assert heading == "Segment 2, from slot 1,500: a = auto, b = 0.5"

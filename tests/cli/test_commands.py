@@ -71,7 +71,7 @@ def test_the_main_job():
     done = cli(
         "run", "--slots", 6000, "--seed", 1, "--check", "--name", name, "--publish", "127.0.0.1:*"
     )
-    assert "the measurement agrees" in done.stdout
+    assert "The measurement agrees with theory" in done.stdout
     assert "\x1b" not in done.stdout
     assert "Publishing on tcp://127.0.0.1:" in done.stderr
     page = Path(re.search(r"Report: +(.*)", done.stdout)[1]).read_text()

@@ -156,7 +156,7 @@ def test_headless_gives_the_records_and_telemetry_of_the_run_command(run, tmp_pa
         while "summary" not in heard:
             topic, body = socket.recv_multipart()
             heard[topic.decode()] = json.loads(body)
-    assert "the measurement agrees" in output_of(process)
+    assert "The measurement agrees with theory" in output_of(process)
     drawn = covertlab.open_run("run")
     assert drawn.slots.tobytes() == covertlab.run(seed=1, samples=64, slots=4000).slots.tobytes()
     assert heard["summary"]["measured"]["dep"] == drawn.summary["measured"]["dep"]

@@ -200,7 +200,8 @@ def test_a_loss_of_rate_is_flagged(monkeypatch):
     assert summary["segments"][0]["agrees"]  # Alice's band is as it should be.
     swept = covertlab.sweep(vary={"seed": [1]}, slots=2000, workers=1, **FEW)
     assert swept.summary["agrees"] is False
-    assert report.section(fdma).alerts
+    for conclusion in (summary["conclusion"], swept.summary["conclusion"]):
+        assert conclusion["tone"] == "bad" and "DISAGREE" in conclusion["claim"]
     with pytest.raises(InputError, match="newer covertlab"):
         report.rows(fdma | {"version": report.FDMA_RESULTS_VERSION + 1})
 

@@ -208,7 +208,7 @@ def test_the_command_refuses_in_one_line():
 
 def test_the_ready_made_scenario_delivers_and_its_key_is_written_nowhere():
     done = cli("run", "message", "--set", "message.key_file=key", "--out", "out")
-    assert "Delivered whole as received/message.txt" in done.stdout
+    assert "was delivered" in done.stdout and "arrived, as received/message.txt" in done.stdout
     assert Path("out/received/message.txt").read_text() == (READY_MADE / "message.txt").read_text()
     assert "Goodput over throughput" in Path("out/report.html").read_text()
     for path in Path("out").glob("*.*"):
@@ -221,7 +221,8 @@ def test_an_interrupted_run_says_how_much_arrived(start):
     slots = Path("out/slots.npy")
     wait_until(lambda: slots.exists() and slots.stat().st_size > 5000)
     process.send_signal(signal.SIGINT)
-    assert "NOT delivered: the run ended first" in process.communicate()[0]
+    printed = process.communicate()[0]
+    assert "NOT delivered" in printed and "arrived: the run ended first" in printed
     assert process.returncode == 130 and not Path("out/received").exists()
     summary = cli_json("report", "out")
     message = summary["extras"]["message"]

@@ -74,7 +74,8 @@ def test_a_message_that_has_not_arrived_is_reported_and_she_stays_covert():
     done, message = run(message__bob_key_file="other", slots=300)
     assert (message["outcome"], message["covert"]) == ("expired", True)
     assert done.slots["alice_on"].sum() == message["window"] and not message["file"]
-    assert "NOT delivered: the window ended first" in cli("report", done.folder).stdout
+    printed = cli("report", done.folder).stdout
+    assert "NOT delivered" in printed and "arrived: the window ended first" in printed
 
 
 def test_several_frames_arrive_the_same_however_the_slots_are_batched(monkeypatch):

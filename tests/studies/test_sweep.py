@@ -138,7 +138,7 @@ def test_a_wrong_engine_fails_the_check(no_plots, monkeypatch, capfd):
 
     monkeypatch.setattr(statistic, "by_statistic", deaf)
     assert main(["sweep", *STORED_FLAGS.split(), "--seed", "1", "--check"]) == 1
-    assert "DISAGREES at 1 of 1 points" in capfd.readouterr().out
+    assert "DISAGREES with theory at 1 of 2 points" in capfd.readouterr().out
 
 
 def test_the_verdicts_level_is_shared_by_the_whole_table(monkeypatch):

@@ -9,6 +9,7 @@ from covertlab.analysis.results import Summary, Tone
 from covertlab.analysis.verdicts import user_rates_disagree
 from covertlab.records.manifest import Extras
 
+CAUTION = "a caution applies"
 UNDER_WAY = ("incomplete", "running", "paused")
 # A host that loses more of its slots is not keeping up.
 _HARMLESS_LOSS = 0.01
@@ -19,22 +20,20 @@ _AMPLE_SHARE = 0.45
 
 
 def of_ending(summary: Summary) -> Iterator[Finding]:
-    slots, error = f"after {summary['slots']:,} slots", summary["error"]
-    cause = f": {error.removesuffix('.')}." if error else "."
+    cause = f"The cause: {summary['error'].removesuffix('.')}." if summary["error"] else ""
     if summary["status"] == "failed":
         step = "Mend the cause of the failure, and run again."
-        yield Finding("bad", "the run FAILED", f"It failed {slots}{cause}", step)
+        yield Finding("bad", "the run FAILED", cause, step, leans=True)
     elif summary["status"] not in ("complete", *UNDER_WAY):
-        yield Finding("unsure", "the run was INTERRUPTED", f"It stopped {slots}{cause}")
+        yield Finding("unsure", "the run was INTERRUPTED", cause, leans=True)
 
 
-def of_conditions(summary: Summary, runs: int) -> Iterator[Finding]:
+def of_conditions(summary: Summary) -> Iterator[Finding]:
     extras, invalid = summary["extras"], summary["invalid_slots"]
-    if user_rates_disagree(extras, runs):
-        sentence = "The users' rates under FDMA differ from theory by more than chance."
-        yield Finding("bad", "the users' rates DISAGREE with theory", sentence)
+    if user_rates_disagree(extras):
+        yield Finding("bad", "the users' rates under FDMA DISAGREE with theory", "", leans=True)
     for caution in extras.get("cautions") or ():
-        yield Finding("unsure", "a caution applies", caution)
+        yield Finding("unsure", CAUTION, caution)
     for difference in summary["differences"]:
         yield Finding("unsure", "this repeat may differ from the earlier run", difference)
     yield from of_radio(extras)
@@ -43,7 +42,7 @@ def of_conditions(summary: Summary, runs: int) -> Iterator[Finding]:
         tone: Tone = "unsure" if many else "good"
         yield Finding(
             tone,
-            f"faults spoilt {invalid / summary['slots']:.0%} of the slots",
+            "faults spoilt many slots",
             f"{invalid:,} of {summary['slots']:,} slots were touched by faults and left out.",
             "Lower --sample-rate, so that the host keeps up." * many,
         )
@@ -60,6 +59,7 @@ def of_radio(extras: Extras) -> Iterator[Finding]:
             f"this run on {wording.radio_words(extras)} tests the converters, and not covertness",
             "Bob's and Willie's samples took turns on one cable, and Willie measured only his own.",
             "To test covertness on a radio, use --set radio.paths=separate.",
+            leans=True,
         )
     clips = ("dac_clips", "adc_clips")
     if count := sum(each["faults"].get(key, 0) for each in wording.radios(extras) for key in clips):

@@ -5,25 +5,41 @@ from typing import Any, NamedTuple
 
 from covertlab.analysis import wording
 from covertlab.analysis.estimates import ends
-from covertlab.analysis.results import CONSISTENT, VIOLATED, SegmentSummary, Tone
+from covertlab.analysis.results import (
+    CONSISTENT,
+    NOT_ENOUGH,
+    TONES,
+    VIOLATED,
+    SegmentSummary,
+    Summary,
+    Tone,
+)
 from covertlab.analysis.verdicts import slots_for_a_verdict, theory_leaks
 from covertlab.records.upgrade import whole_design
 
 _QUIETER = "Lower Alice's power or add cover; covertlab design says what is covert."
 _MOST_SLOTS = 10**12
+FEW = "there is not enough data to test covertness"
 
 
 class Finding(NamedTuple):
-    """`clause` is its part in the claim, if it leads, and `sentence` gives the evidence."""
+    """`clause` is its part in a claim, and `sentence` gives the evidence. A sentence that `leans`
+    on its clause is never shown without it.
+    """
 
     tone: Tone
     clause: str
     sentence: str
     step: str = ""
+    leans: bool = False
+
+    def in_full(self) -> str:
+        lead = wording.as_sentence(self.clause) if self.leans else ""
+        return f"{lead} {self.sentence}".strip()
 
 
-def covertness(segment: SegmentSummary, tests: int = 1, changed: bool = False) -> Finding:
-    """What the measurement says, unless theory knows worse. So many `tests` share their level."""
+def covertness(segment: SegmentSummary, segments: int = 1) -> Finding:
+    """What the measurement says, unless theory knows worse. The run has so many segments."""
     design, dep = whole_design(segment["design"]), segment["measured"]["dep"]
     floor = 1 - segment["epsilon"]
     measured = "Willie's DEP has not been measured"
@@ -33,23 +49,31 @@ def covertness(segment: SegmentSummary, tests: int = 1, changed: bool = False) -
     needed = f"{measured}; the constraint is DEP ≥ {floor:g}."
     if segment["verdict"] == VIOLATED:
         below = f"{measured}, which is below the required {floor:g}."
-        return Finding("bad", "covertness is VIOLATED", below, _QUIETER)
+        return Finding("bad", "covertness is VIOLATED", below, _QUIETER, leans=True)
     if design["covert"] is False:
         source = "by theory" if design["confirmed"] is None else "as measured before the run"
-        return Finding("bad", f"the design is NOT covert, {source}", needed, _QUIETER)
+        return Finding("bad", f"the design is NOT covert ({source})", needed, _QUIETER, leans=True)
     if theory_leaks(segment):
         theory = wording.beside(segment["theory"]["dep"] or 0, floor)
-        below = f"{measured}. Theory gives {theory}, which is below the required {floor:g}."
-        return Finding("bad", "the link is NOT covert, by theory", below, _QUIETER)
+        below = f"Theory gives {theory}, which is below the required {floor:g}. {measured}."
+        return Finding("bad", "the link is NOT covert (by theory)", below, _QUIETER, leans=True)
     if segment["verdict"] == CONSISTENT:
-        return Finding("good", "the measured DEP is consistent with covert", needed)
+        return Finding("good", "the measured DEP is consistent with covert", needed, leans=True)
     if doubt := segment["doubt"]:
-        return Finding("unsure", "covertness is NOT SHOWN", f"{needed} But {doubt}.")
-    step = _more_slots(slots_for_a_verdict(segment, tests), changed)
-    return Finding("unsure", "there is not enough data to test covertness", needed, step)
+        step = "More slots would tell whether that is chance." * (ends(dep)[2] < floor)
+        return Finding("unsure", "covertness is NOT SHOWN", f"{needed} But {doubt}.", step, True)
+    step = more_slots(slots_for_a_verdict(segment, segments), changed=segments > 1)
+    return Finding("unsure", FEW, needed, step, leans=True)
 
 
-def _more_slots(slots: int | None, changed: bool) -> str:
+def badness(finding: Finding, segment: SegmentSummary) -> tuple[int, bool, float]:
+    """Lowest for the worst: by tone, then a violation, then the DEP's margin."""
+    dep = segment["measured"]["dep"]["value"]
+    margin = 0 if dep is None else dep - (1 - segment["epsilon"])
+    return TONES.index(finding.tone), segment["verdict"] != VIOLATED, margin
+
+
+def more_slots(slots: int | None, changed: bool = False) -> str:
     if slots is None:
         return "Alice is never silent, so Willie can't be tested: lower link.activity."
     if slots > _MOST_SLOTS:
@@ -62,15 +86,30 @@ def _more_slots(slots: int | None, changed: bool) -> str:
 def of_design(segment: SegmentSummary) -> list[Finding]:
     """What the design says that the measurement can't."""
     design, found = whole_design(segment["design"]), []
-    if design["covert"] is False:
-        found.append(Finding("bad", "the design is NOT covert", wording.design_leak(design)))
+    if design["covert"] is False:  # `covertness` has a clause for that, or a worse one.
+        found.append(Finding("bad", "", wording.design_leak(design)))
     if design["covert"] is None:
-        why = design["notes"][0] if design["notes"] else wording.NO_GUARANTEE
-        found.append(Finding("unsure", "the design has no guarantee", why))
+        why = design["notes"][0] if design["notes"] else ""
+        found.append(Finding("unsure", "the design has no guarantee", why, leans=True))
     return found + [
         Finding("unsure", "the design delivers nothing", note)
         for note in design["notes"]
         if note.startswith(wording.DELIVERS_NOTHING)
+    ]
+
+
+def segment_lines(segment: SegmentSummary, summary: Summary) -> list[str]:
+    """What stands under a segment's table: its own verdicts if it has fellows, and the notes."""
+    count = len(summary["segments"])
+    own = [covertness(segment, count), *of_design(segment), agreement(segment)] * (count > 1)
+    # The table has the figures, so a clause is enough.
+    verdicts = [wording.as_sentence(each.clause) if each.clause else each.sentence for each in own]
+    notes = wording.unsaid(segment["design"]["notes"], summary["conclusion"])
+    doubt = [wording.as_sentence(segment["doubt"])] if own and segment["doubt"] else []
+    return [
+        *filter(None, verdicts[:1] + doubt + verdicts[1:]),
+        *wording.result_notes(segment),
+        *notes,
     ]
 
 
@@ -82,12 +121,15 @@ def agreement(segment: SegmentSummary) -> Finding:
         return Finding(
             "bad",
             "the measurement DISAGREES with theory",
-            f"Theory and measurement differ by more than chance in: {names}.",
+            f"They differ by more than chance in: {names.replace('dep', 'DEP')}.",
             "Find the cause of the disagreement before you use these figures.",
+            leans=True,
         )
     if segment["theory"]["dep"] is None:
         return Finding("good", "", "This DEP has no theory, and is measured only.")
-    return Finding("good", "", "There is too little data to compare with theory.")
+    # Where there are too few slots for a verdict, `covertness` has said so.
+    judged = segment["verdict"] != NOT_ENOUGH
+    return Finding("good", "", "There is not enough data to compare with theory." * judged)
 
 
 def message_covertness(message: Mapping[str, Any]) -> Finding:
@@ -98,10 +140,12 @@ def message_covertness(message: Mapping[str, Any]) -> Finding:
     evidence = wording.whole_message_evidence(message, message["epsilon"])
     if message["covert"] is None:
         return Finding("unsure", unknown, evidence)
+    if message["covert"] and message["outcome"] == "incomplete" and message["mode"] == "slot":
+        return Finding("good", "the part that was sent is covert (by theory)", evidence)
     if message["covert"]:
-        return Finding("good", "the message as a whole is covert, by theory", evidence)
+        return Finding("good", "the message as a whole is covert (by theory)", evidence)
     step = _QUIETER if message["mode"] == "whole" else wording.SEND_IT_WHOLE
-    return Finding("bad", "the message as a whole is NOT covert, by theory", evidence, step)
+    return Finding("bad", "the message as a whole is NOT covert (by theory)", evidence, step)
 
 
 def delivery(message: Mapping[str, Any], under_way: bool) -> Finding:

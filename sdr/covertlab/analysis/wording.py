@@ -1,10 +1,10 @@
 """A summary in words and table rows, the same in the terminal and in the report."""
 
 import html
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from covertlab.analysis.results import CONSISTENT, VIOLATED, Assessed, SegmentSummary, Summary
+from covertlab.analysis.results import Assessed, Conclusion, SegmentSummary, Summary
 from covertlab.records.manifest import FIGURES, DesignRecord, Extras, SegmentFacts
 from covertlab.records.upgrade import whole_design
 
@@ -18,7 +18,7 @@ FIGURE_NAMES = {
     "connection": "Connection probability",
     "throughput": "Throughput (bit/sample)",
 }
-NO_GUARANTEE = "No guarantee: this scenario leaves the model in which the design is covert."
+MESSAGE_VERDICTS = {True: "covert", False: "NOT covert", None: "NOT shown to be covert"}
 DELIVERS_NOTHING = "This design delivers nothing"
 SEND_IT_WHOLE = "--set message.covert=whole makes it covert in more slots, or says what size fits."
 _DECODING = "A code of N samples is decoded"
@@ -87,7 +87,7 @@ def design_verdict(design: DesignRecord) -> list[str]:
     design = whole_design(design)
     floor, against = f"{1 - design['epsilon']:g}", f"against {design['warden']}"
     if design["covert"] is None or (dep := design["dep"]) is None:
-        verdict = NO_GUARANTEE
+        verdict = "No guarantee: this scenario leaves the model in which the design is covert."
     elif (fresh := design["confirmed"]) is not None:
         word = "Covert" if design["covert"] else "NOT covert"
         verdict = (
@@ -116,10 +116,9 @@ def design_leak(design: DesignRecord) -> str:
 
 def whole_message_line(message: Mapping[str, Any], epsilon: float) -> str:
     """From a forecast: whether all the message's slots together are covert."""
-    verdict = {True: "covert", False: "NOT covert", None: "NOT shown to be covert"}
     step = f" {SEND_IT_WHOLE}" * (message["covert"] is False)
     evidence = whole_message_evidence(message, epsilon)
-    return f"The message as a whole is {verdict[message['covert']]}. {evidence}{step}"
+    return f"The message as a whole is {MESSAGE_VERDICTS[message['covert']]}. {evidence}{step}"
 
 
 def whole_message_evidence(message: Mapping[str, Any], epsilon: float) -> str:
@@ -225,35 +224,32 @@ def agreement_words(agrees: bool | None, disagreements: Sequence[str], has_theor
     return "Theory: not enough data to compare."
 
 
-def agreement_line(segment: Judged) -> str:
-    has_theory = segment["theory"]["dep"] is not None
-    return agreement_words(segment["agrees"], segment["disagreements"], has_theory)
+def as_sentence(clause: str) -> str:
+    return f"{clause[0].upper()}{clause[1:]}."
 
 
-def covert_line(segment: Judged) -> str:
-    constraint, against = f"DEP ≥ {1 - segment['epsilon']:g}", f"against {segment['warden']}"
-    if segment["verdict"] == CONSISTENT:
-        return f"Covertness: consistent with {constraint} {against}."
-    if segment["verdict"] == VIOLATED:
-        return f"Covertness: VIOLATED; the constraint is {constraint} {against}."
-    if segment["doubt"]:
-        doubt = segment["doubt"]
-        return f"Covertness: NOT SHOWN {against}. The constraint is {constraint}, and {doubt}."
-    return f"Covertness: not enough data to test {constraint} {against}."
+def conclusion_lines(conclusion: Conclusion) -> list[str]:
+    step = conclusion["next_step"]
+    below = filter(None, [conclusion["covers"], step and f"Next: {step}"])
+    return [conclusion["claim"], *(f"  - {each}" for each in conclusion["findings"]), *below]
+
+
+def unsaid(lines: Iterable[str], conclusion: Conclusion) -> list[str]:
+    """Those of the lines that the conclusion does not have already."""
+    return [line for line in lines if not any(line in each for each in conclusion["findings"])]
 
 
 def status_line(summary: Summary) -> str:
     status, unit = summary["status"], "paired slots" if summary["paired"] else "slots"
     line = "Complete" if status == "complete" else f"INCOMPLETE ({status})"
-    line += (
-        f": {summary['slots']:,} {unit} on the {summary['engine']} engine, seed {summary['seed']}"
-    )
+    line += f": {summary['slots']:,} {unit} on the {summary['engine']} engine"
+    if radio := radio_words(summary["extras"]):
+        line += f", through {radio}"
+    line += f", seed {summary['seed']}"
     if speed := summary["samples_per_second"]:
         slots = f"{speed / summary['samples']:,.0f} slots/s"
         line += f", {slots}" if summary["engine"] == "statistic" else f", {speed / 1e6:.3g} MS/s"
-    if summary["invalid_slots"]:
-        line += f"; {summary['invalid_slots']:,} slots were touched by faults and left out"
-    return f"{line}. {summary['error']}" if summary["error"] else f"{line}."
+    return f"{line}."
 
 
 def segment_heading(index: int, first_slot: int, changes: Mapping[str, float | None]) -> str:

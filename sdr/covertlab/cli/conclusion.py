@@ -9,38 +9,37 @@ from covertlab.error_log import mention_of_log
 from covertlab.text import printable
 
 if TYPE_CHECKING:
-    from covertlab.analysis.results import Summary
+    from covertlab.analysis.results import Conclusion, Summary
     from covertlab.control.session import Session
+
+
+def print_conclusion(conclusion: "Conclusion") -> None:
+    from covertlab.analysis.wording import conclusion_lines
+
+    print(*(printable(str(line)) for line in conclusion_lines(conclusion)), "", sep="\n")
 
 
 def print_summary(summary: "Summary", as_json: bool) -> None:
     if as_json:
         print_json(summary)
         return
-    from covertlab.analysis import wording
+    from covertlab.analysis import findings, wording
     from covertlab.analysis.report.run_report import extra_views
 
+    print_conclusion(summary["conclusion"])
     if summary["name"]:
         print(printable(summary["name"]))
     print(printable(wording.status_line(summary)))
-    for line in summary["differences"]:
-        print(printable(line))
     for segment in summary["segments"]:
-        print()
         if len(summary["segments"]) > 1:
-            print(printable(wording.heading_of(segment)))
+            print(f"\n{printable(wording.heading_of(segment))}")
         print(wording.design_line(segment), end="\n\n")
         print_table(wording.result_rows(segment, summary["samples"]))
-        verdicts = wording.agreement_line(segment), wording.covert_line(segment)
-        print("", *map(printable, (*wording.result_notes(segment), *verdicts)), sep="\n")
-        design = segment["design"]
-        for line in wording.design_verdict(design)[bool(design["covert"]) :]:
-            print(printable(f"Design: {line}"))
+        if lines := findings.segment_lines(segment, summary):
+            print("", *map(printable, lines), sep="\n")
     for view, extra in extra_views(summary):
         print()
         print_table(view.rows(extra))
-        if hasattr(view, "verdicts"):
-            print("", *view.verdicts(extra), sep="\n")
     print(f"\nRun folder: {printable(str(summary['folder']))}")
     if report := summary.get("report"):
         print(f"Report:     {printable(report)}")

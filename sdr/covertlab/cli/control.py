@@ -1,10 +1,12 @@
 """`covertlab control`."""
 
 import time
+from contextlib import closing, suppress
 from typing import Annotated, Any
 
 import typer
 
+from covertlab.cli.conclusion import print_conclusion
 from covertlab.cli.options import ClientKeys, ControlEndpoint, Json
 from covertlab.cli.output import print_json
 from covertlab.errors import CovertlabError, InputError
@@ -52,21 +54,25 @@ def command(
         raise InputError(f"{error}, nor one of {', '.join(_ACTIONS)}") from None
     if len(actions) > 1 or len(endpoints) > 1:
         raise InputError(f"give one endpoint and one action, not {', '.join(endpoints + actions)}")
+    heard: dict[str, Any] = {}
     if control and not endpoints:
         remote = Remote(parse_endpoint(control), keys)
     else:
         telemetry = endpoints[0] if endpoints else DEFAULT_TELEMETRY
-        remote = Remote.announced(_next_run_message(telemetry), telemetry, keys, control)
+        heard = _next_run_message(telemetry)
+        remote = Remote.announced(heard, telemetry, keys, control)
     reply = remote.send(actions[0] if actions else "status", changes or None)
     if as_json:
         print_json(reply)
-    else:
-        print(printable(str(reply.get("message"))))
+        return
+    if actions in ([], ["status"]):
+        # A run of an earlier release publishes none, and what the network sends may be anything.
+        with suppress(KeyError, TypeError):
+            print_conclusion(heard["conclusion"])
+    print(printable(str(reply.get("message"))))
 
 
 def _next_run_message(telemetry: str) -> dict[str, Any]:
-    from contextlib import closing
-
     from covertlab.telemetry.subscriber import Subscriber
 
     heard: dict[str, dict[str, Any]] = {}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from covertlab.cli.conclusion import check_status
+from covertlab.cli.conclusion import check_status, print_conclusion
 from covertlab.cli.options import Check, Json, Scheduler, Workers, takes_scenario
 from covertlab.cli.output import complain, note, print_json, print_table, stdout_to_stderr
 from covertlab.cli.progress import counting, terminable
@@ -89,11 +89,10 @@ def _print(summary: dict[str, Any], as_json: bool) -> None:
         return
     from covertlab.studies import sweep_report
 
+    print_conclusion(summary["conclusion"])
     print(sweep_report.status_line(summary), end="\n\n")
     print_table(sweep_report.brief_rows(summary))
-    print()
-    for line in (sweep_report.agreement_line(summary), *sweep_report.remarks(summary)):
-        print(printable(line))
+    print("", *map(printable, sweep_report.remarks(summary)), sep="\n")
     print(f"\nTable:  {printable(summary['table'])}")
     if summary["plots"]:
         print(f"Plot:   {printable(summary['plots'][0])}")

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from covertlab.analysis import wording
 from covertlab.api import as_value, scenario_keys
 from covertlab.arrays import Array
 from covertlab.errors import CovertlabError, InputError
 from covertlab.scenario.loading import ScenarioSource
 from covertlab.studies.axes import read_axes
 from covertlab.studies.job import FAILED
+from covertlab.studies.sweep_report import brief_rows, remarks, status_line
 from covertlab.studies.sweeping import Sweeper
 from covertlab.studies.table import as_array
 
@@ -28,6 +30,14 @@ class Sweep:
     summary: dict[str, Any]
     table: Array
     shape: tuple[int, ...]
+
+    def _repr_html_(self) -> str:
+        summary = self.summary
+        above = [*wording.conclusion_lines(summary["conclusion"]), status_line(summary)]
+        return wording.as_html(brief_rows(summary), remarks(summary), above, True)
+
+    def __repr__(self) -> str:
+        return f"<Sweep in {self.folder}: {self.summary['conclusion']['claim']}>"
 
 
 def sweep(

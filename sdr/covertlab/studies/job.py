@@ -31,7 +31,7 @@ MAX_FILE_BYTES = 16 << 20
 Result = dict[str, Any]
 
 _OF_THE_RUN = ("engine", "seed", "samples", "slots", "invalid_slots", "paired", "warden")
-_OF_ITS_SEGMENT = ("design", "theory", "counts", "mean_cooperators")
+_OF_ITS_SEGMENT = ("design", "theory", "counts", "mean_cooperators", "memory_slots", "decides_on")
 # The folder of a worker's copy of a file, which means nothing to the user.
 _COPIES = re.compile(r"/\S*covertlab-\w+/\w+\.\w+/")
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from covertlab.analysis.report.page import Picture
-from covertlab.analysis.report.style import GREY, INK, SERIES, SKY
+from covertlab.analysis.report.style import ACTIVE, GREY, INK, SERIES, SKY
+from covertlab.analysis.results import VIOLATED
 from covertlab.arrays import Array
 from covertlab.studies.axes import Axes, is_numeric, label, shown
 from covertlab.studies.job import COMPLETE
@@ -18,6 +19,7 @@ MAX_FACETS = 12
 _MOST_LABELLED_BARS = 8
 _MOST_IN_LEGEND = 12
 _RESULTS = {"dep": "DEP (false alarm + miss)", "throughput": "Throughput (bit/sample)"}
+_VIOLATED = {"color": ACTIVE, "markersize": 11, "zorder": 3, "label": "constraint violated"}
 _ABOVE = {"textcoords": "offset points", "ha": "center"}
 _DESIGN = {"cooperators": "Cooperators, K", "alice_power": "Alice's power", "rate": "Rate, R"}
 
@@ -98,11 +100,13 @@ class _Plot:
             Line2D([], [], color=INK, linestyle=":", label="throughput in an endless slot"),
             Line2D([], [], color=GREY, linestyle="--", linewidth=1, label="covert limit, 1 − ε"),
         ]
-        self._finish(figure, keys)
+        self._finish(figure, keys + self._violations(panels[0]))
         caption = (
             "A point with no theory beside it is measured only. Bob measures his SINR from N "
             "samples, so a rate that is next to capacity loses slots that an endless slot keeps."
         )
+        if any(row.get("message_bytes") is not None for row in self._rows.flat):
+            caption += " The DEP of each whole message is in the table, and not here."
         return Picture(
             ", ".join(filter(None, ["DEP and throughput", self._where])), caption, figure
         )
@@ -164,6 +168,15 @@ class _Plot:
             else:
                 x, half = self._places(series), self._width / 2
                 panel.hlines(values[:, series], x - half, x + half, INK, ":", linewidth=1.2)
+
+    def _violations(self, panel: Any) -> list[Any]:
+        """Cross out the points that violate the constraint, and give the legend's key for them."""
+        crosses = []
+        for series, rows in enumerate(self._rows.T):
+            if violated := [at for at, row in enumerate(rows) if row["verdict"] == VIOLATED]:
+                x = (self._x if self._is_scale else self._places(series))[violated]
+                crosses += panel.plot(x, _column(rows, "dep")[violated], "x", **_VIOLATED)
+        return crosses[:1]
 
     def _covert_limit(self, panel: Any) -> None:
         floors = 1 - _column(self._rows, "epsilon")

@@ -6,16 +6,20 @@ from typing import Any
 
 from covertlab.analysis.report.page import Section, write_page
 from covertlab.analysis.report.style import styled
-from covertlab.analysis.wording import Rows, number
+from covertlab.analysis.results import VIOLATED
+from covertlab.analysis.wording import MESSAGE_VERDICTS, Rows, beside, number, unsaid
 from covertlab.studies.axes import label
-from covertlab.studies.job import COMPLETE
+from covertlab.studies.job import COMPLETE, FAILED
 from covertlab.studies.outputs import save_figure
 from covertlab.studies.sweep_plots import sweep_pictures
-from covertlab.studies.table import Row
+from covertlab.studies.table import Row, place_of
 
 Summary = Mapping[str, Any]
 
 _AGREEMENT = {True: "agrees", False: "DISAGREES", None: "-"}
+_DESIGN = {True: "", False: "; design NOT covert", None: "; no guarantee"}
+_MARKS = {"bad": "!", "unsure": "?"}
+_LEGEND = "! marks a bad result and ? an unsure one. The column claim in table.csv says why."
 
 
 def status_line(summary: Summary) -> str:
@@ -26,59 +30,72 @@ def status_line(summary: Summary) -> str:
     return f"{opening}: {len(summary['points']):,} points ({counts}){seed}."
 
 
-def agreement_line(summary: Summary) -> str:
-    verdicts = [row["agrees"] for row in summary["points"] if row["status"] == COMPLETE]
-    if wrong := verdicts.count(False):
-        return f"Theory: the measurement DISAGREES at {wrong} of {len(verdicts)} points."
-    if True not in verdicts:
-        return "Theory: no point has both a theory and enough data to compare."
-    line = f"Theory: the measurement agrees at {verdicts.count(True)} of {len(verdicts)} points"
-    return (
-        f"{line}; the rest have no theory, or too little data." if None in verdicts else f"{line}."
-    )
-
-
 def brief_rows(summary: Summary) -> Rows:
-    keys = list(summary["vary"])
-    heading = (
-        "K",
-        "P_a",
-        "DEP",
-        "Theory",
-        "Throughput",
-        "Theory",
-        "Match",
-        "Covertness",
-        "Against",
-    )
-    rows: Rows = [(*keys, *heading)]
-    for row in summary["points"]:
-        cells = ("", "", row["status"], "", "", "", "", "", "")
+    """A mark, the varied keys, the verdicts, and then the figures."""
+    points = summary["points"]
+    done = [row for row in points if row["status"] == COMPLETE]
+    has_message = any(row.get("message_bytes") is not None for row in done)
+    # One warden is named in the conclusion.
+    wardens = len({row["warden"] for row in done}) > 1
+    heading = ("Whole message", "Its DEP (theory)", "Delivery") * has_message
+    of_slots = has_message and not any("windows" in row["warden"] for row in done)
+    heading += ("Single slots" if of_slots else "Measured covertness",)
+    heading += ("DEP", "DEP in theory", "Throughput", "In theory", "Match")
+    heading += ("K", "P_a", *["Against"] * wardens)
+    rows: Rows = [("", *summary["vary"], *heading)]
+    for row in points:
+        cells: tuple[str, ...] = (row["status"], *[""] * (len(heading) - 1))
         if row["status"] == COMPLETE:
             cells = (
-                str(row["cooperators"]),
-                f"{row['alice_power']:.4g}",
+                *(_message_cells(row) if has_message else ()),
+                _covertness(row),
                 _measured(row, "dep"),
                 number(row["dep_theory"], absent="none"),
                 _measured(row, "throughput"),
                 number(row["throughput_theory"], absent="none"),
                 _AGREEMENT[row["agrees"]],
-                "not shown" if row["doubt"] else row["verdict"],
-                row["warden"],
+                str(row["cooperators"]),
+                f"{row['alice_power']:.4g}",
+                *[row["warden"]] * wardens,
             )
-        rows.append((*(label(row[key]) for key in keys), *cells))
+        rows.append((_mark(row), *(label(row[key]) for key in summary["vary"]), *cells))
     return rows
 
 
+def _mark(row: Row) -> str:
+    return "!" if row["status"] == FAILED else _MARKS.get(row["tone"], "")
+
+
+def _covertness(row: Row) -> str:
+    if row["verdict"] == VIOLATED:
+        return "VIOLATED"
+    words = "not shown" if row["doubt"] else row["verdict"]
+    return words + _DESIGN[row["covert"]]
+
+
+def _message_cells(row: Row) -> tuple[str, str, str]:
+    if row["message_bytes"] is None:
+        return "", "", ""
+    arrived = f"NOT delivered ({row['message_bytes_arrived']:,} of {row['message_bytes']:,} bytes)"
+    dep = row.get("message_dep")
+    return (
+        MESSAGE_VERDICTS[row.get("message_covert")],
+        "none" if dep is None else beside(dep, 1 - row["epsilon"]),
+        "delivered" if row["message_delivered"] else arrived,
+    )
+
+
 def remarks(summary: Summary) -> list[str]:
-    """Why points have no result, and then each note on the designs once."""
+    """What the marks mean, why points have no result, and then each note on the designs once."""
+    points = summary["points"]
     reasons = [
-        f"{', '.join(f'{key} = {label(row[key])}' for key in summary['vary'])}: "
-        f"{row['status']}, as {row['reason']}"
-        for row in summary["points"]
+        f"{place_of(row, summary['vary'])}: {row['status']}, as {row['reason']}"
+        for row in points
         if row["reason"]
     ]
-    return reasons + list(dict.fromkeys(row["notes"] for row in summary["points"] if row["notes"]))
+    notes = dict.fromkeys(row["notes"] for row in points if row["notes"])
+    legend = [_LEGEND] * any(map(_mark, points))
+    return [*legend, *reasons, *unsaid(notes, summary["conclusion"])]
 
 
 def _measured(row: Row, name: str) -> str:
@@ -99,21 +116,14 @@ def write_sweep_report(
     with styled():
         pictures = dict(sweep_pictures(summary["vary"], summary["points"]))
         plots = [save_figure(folder / name, p.figure, 200) for name, p in pictures.items()]
-    alarming = {
-        status_line(summary): summary["status"] != COMPLETE,
-        agreement_line(summary): summary["agrees"] is False,
-    }
+    marked = {at for at, row in enumerate(summary["points"], 1) if _mark(row) == "!"}
     settings = [(key, str(value)[:300]) for key, value in description["scenario"].items()]
     sections = [
-        Section(
-            "",
-            [line for line, bad in alarming.items() if not bad],
-            [line for line, bad in alarming.items() if bad],
-        ),
+        Section("", [status_line(summary)]),
         *(Section("", pictures=[picture]) for picture in pictures.values()),
-        Section("Points", remarks(summary), table=brief_rows(summary), headed=True),
+        Section("Points", remarks(summary), table=brief_rows(summary), headed=True, marked=marked),
         Section("Scenario keys that are not at their defaults", table=settings, folded=True),
     ]
     title = description["scenario"].get("run.name") or f"Sweep of {', '.join(summary['vary'])}"
-    write_page(folder / "report.html", title, sections)
+    write_page(folder / "report.html", title, sections, summary["conclusion"])
     return {"plots": list(map(str, plots)), "report": str(folder / "report.html")}

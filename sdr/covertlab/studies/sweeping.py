@@ -16,6 +16,7 @@ from covertlab.studies.job import COMPLETE, FAILED, INFEASIBLE, Result, without_
 from covertlab.studies.objects import pack
 from covertlab.studies.outputs import save_rows
 from covertlab.studies.pool import check_workers, running
+from covertlab.studies.sweep_conclusion import sweep_conclusion
 from covertlab.studies.sweep_report import write_sweep_report
 from covertlab.studies.table import PENDING, agreement, rows_of
 
@@ -102,6 +103,7 @@ class Sweeper:
             "vary": self.axes,
             "counts": {name: counts[name] for name in (COMPLETE, INFEASIBLE, FAILED, PENDING)},
             "resumed": self.resumed,
+            "conclusion": sweep_conclusion(self.axes, rows, self.results),
             "points": rows,
             "folder": str(folder.resolve()),
             "table": str(folder.resolve() / "table.csv"),

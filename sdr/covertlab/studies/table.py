@@ -1,13 +1,15 @@
 """A sweep's results as one tidy table: a row for each point."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, cast
 
 import numpy as np
 
-from covertlab.analysis.results import CONSISTENT, NOT_ENOUGH
+from covertlab.analysis.conclusion import conclusion_of
+from covertlab.analysis.results import CONSISTENT, NOT_ENOUGH, Summary
 from covertlab.arrays import Array
 from covertlab.records.manifest import FIGURES
+from covertlab.records.upgrade import whole_design
 from covertlab.studies.axes import Axes, is_numeric, label, shown
 from covertlab.studies.grid import combinations
 from covertlab.studies.job import COMPLETE, INFEASIBLE, Result, without_figures
@@ -26,8 +28,32 @@ _COLUMNS = (
     *(f"{name}_endless" for name in _ENDLESS),
     *("covert", *_RUN, "reason", "notes"),
     *("warden", "design_warden", "doubt", "paired", "decoding_theory", "covert_bits"),
+    *("tone", "claim"),
 )
-_TEXT = ("status", "verdict", "engine", "reason", "notes", "warden", "design_warden", "doubt")
+_TEXT = (
+    *("status", "verdict", "engine", "reason", "notes", "warden", "design_warden", "doubt"),
+    *("tone", "claim"),
+)
+
+
+def summary_of(result: Result) -> Summary:
+    """A complete point as a run of one segment, with what an earlier release did not store."""
+    lacking = {"warden": "the sweep's willie.detector, on one slot", "doubt": "", "paired": False}
+    lacking |= {"memory_slots": 0, "decides_on": "score"}
+    design = result["design"]
+    segment = lacking | result | {"index": 0, "epsilon": design["epsilon"]}
+    high = result["measured"]["dep"]["high"] or 0
+    below = design["covert"] is False or high < 1 - design["epsilon"]
+    if result["verdict"] == CONSISTENT and below:  # Release 0.1 could call such a point consistent.
+        segment |= {"verdict": NOT_ENOUGH, "doubt": "its interval or its theory is below it"}
+    # The users' rates were judged at the whole sweep's level, and are among the disagreements.
+    extras = {name: extra for name, extra in result["extras"].items() if name != "fdma"}
+    run = {"error": None, "differences": [], "segments": [segment], "extras": extras}
+    return cast(Summary, segment | run)
+
+
+def place_of(row: Row, keys: Iterable[str]) -> str:
+    return ", ".join(f"{key} = {label(row[key])}" for key in keys)
 
 
 def row_of(result: Result) -> Row:
@@ -40,20 +66,18 @@ def row_of(result: Result) -> Row:
         measured = result["measured"][name]
         row |= {name: measured["value"], f"{name}_theory": theory[name]}
         row |= {f"{name}_{end}": measured[end] for end in ("low", "high")}
-    row |= {name: result[name] for name in (*_RUN, "agrees", "verdict", "mean_cooperators")}
+    row |= {name: result[name] for name in (*_RUN, "agrees", "mean_cooperators")}
     row |= {name: design[name] for name in (*_DESIGN, "covert")}
     row |= {f"{name}_endless": design[name] for name in _ENDLESS}
     row |= {"threshold": theory["threshold"], "notes": " ".join(design["notes"])}
-    # A point of version 0.1 has none of these.
-    row |= {"warden": result.get("warden", "the sweep's willie.detector, on one slot")}
-    row |= {"design_warden": design.get("warden", "an energy detector, on one slot")}
-    row |= {"doubt": result.get("doubt", ""), "paired": result.get("paired", False)}
+    summary = summary_of(result)
+    (segment,), conclusion = summary["segments"], conclusion_of(summary)
+    row |= {"verdict": segment["verdict"], "doubt": segment["doubt"], "paired": segment["paired"]}
+    row |= {"warden": segment["warden"], "design_warden": whole_design(design)["warden"]}
+    row |= {"tone": conclusion["tone"], "claim": conclusion["claim"]}
     row["decoding_theory"] = theory.get("decoding")
     if row["throughput"] is not None:
         row["covert_bits"] = row["throughput"] * row["samples"]
-    below = design["covert"] is False or (row["dep_high"] or 0) < 1 - design["epsilon"]
-    if row["verdict"] == CONSISTENT and below:  # That release could call such a point consistent.
-        row |= {"verdict": NOT_ENOUGH, "doubt": "its interval or its theory is below it"}
     return row | {
         f"{option}_{name}": value
         for option, extra in result["extras"].items()

@@ -41,7 +41,6 @@ def rows(extra: Mapping[str, Any]) -> Rows:
 
 def section(extra: Mapping[str, Any]) -> Section:
     table = rows(extra)
-    differs = any(rate and rate["agrees"] is False for rate in extra["rates"].values())
     return Section(
         "The FDMA uplink",
         lines=[
@@ -49,7 +48,6 @@ def section(extra: Mapping[str, Any]) -> Section:
             "Theory takes no account of cooperation, which must leave the rate unchanged.",
             "Leakage and distortion come from a noiseless burst through the same filters.",
         ],
-        alerts=["The users' rates DISAGREE with theory."] * differs,
         table=table,
         headed=True,
         pictures=_spectra(extra) if extra["spectrum_db"] else [],

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from covertlab.analysis.report.page import Section
-from covertlab.analysis.wording import Rows, number, whole_message_line
+from covertlab.analysis.wording import Rows, number
 
 _CAUTION = (
     "This is a research testbed: covertness holds for the modelled warden and channel, "
@@ -12,55 +12,20 @@ _CAUTION = (
 )
 
 
-def rows(extra: Mapping[str, Any]) -> Rows:
-    return [("Message", _outcome(extra)), *_figures(extra)]
-
-
-def verdicts(extra: Mapping[str, Any]) -> list[str]:
-    """Whether the message as a whole is covert. A run of an earlier release did not work it out."""
-    if "window" not in extra:
-        return [
-            "Only single slots were tested, so the message as a whole is NOT shown to be covert."
-        ]
-    return [whole_message_line(extra, extra["epsilon"])]
-
-
 def section(extra: Mapping[str, Any]) -> Section:
-    alarming = {
-        _outcome(extra): not extra["delivered"],
-        verdicts(extra)[0]: not extra.get("covert"),
-    }
     meaning = (
         "Goodput is the file's bits that arrived, over all the samples of Alice's active slots "
         "until Bob stopped listening; headers, CRCs, losses and repeats count against it."
     )
-    return Section(
-        "The message",
-        lines=[*(line for line, bad in alarming.items() if not bad), meaning, _CAUTION],
-        alerts=[line for line, bad in alarming.items() if bad],
-        table=_figures(extra),
-    )
+    return Section("The message", [meaning, _CAUTION], table=rows(extra))
 
 
-def _outcome(extra: Mapping[str, Any]) -> str:
-    if extra["delivered"]:
-        return f"Delivered whole as {extra['file']}" if extra["file"] else "Delivered whole"
-    if extra["outcome"] == "corrupt":
-        return "NOT delivered: the file that Bob put together failed its digest"
-    if extra["outcome"] == "incomplete":
-        return "NOT delivered: the run ended first"
-    cause = "" if extra["frames_arrived"] else "; is his key Alice's?"
-    if extra["outcome"] == "expired":
-        return f"NOT delivered: the window ended first, and Alice stopped{cause}"
-    return f"NOT delivered: Bob heard no frame in {extra['patience']:,} slots{cause}"
-
-
-def _figures(extra: Mapping[str, Any]) -> Rows:
+def rows(extra: Mapping[str, Any]) -> Rows:
     code, share = extra["code"], extra["share"]
     return [
         (
-            "Arrived",
-            f"{extra['bytes_arrived']:,} of {extra['bytes']:,} bytes in {extra['slots']:,} slots, "
+            "Message",
+            f"{extra['bytes']:,} bytes, on air for {extra['slots']:,} slots, "
             f"{extra['active_slots']:,} of them active",
         ),
         (

@@ -5,10 +5,8 @@ from typing import Any
 
 from covertlab.analysis.report.page import Section
 from covertlab.analysis.report.radio import (
-    clip_alerts,
     faults,
-    path_alerts,
-    path_line,
+    path_lines,
     receiver_rows,
     settings_rows,
 )
@@ -31,5 +29,4 @@ def rows(extra: Mapping[str, Any]) -> Rows:
 
 def section(extra: Mapping[str, Any]) -> Section:
     line = "Alice and the users each had a radio, and their signals added on the way."
-    alerts = clip_alerts(*extra["roles"].values()) + path_alerts(extra)
-    return Section("The nodes", [line, path_line(extra)], alerts, rows(extra))
+    return Section("The nodes", [line, *path_lines(extra)], table=rows(extra))

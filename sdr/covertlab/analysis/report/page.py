@@ -2,12 +2,13 @@
 
 import base64
 import io
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from covertlab.analysis.report.style import lay_out_once, styled
+from covertlab.analysis.results import Conclusion
 from covertlab.records.files import write_atomically
 from covertlab.release import VERSION
 
@@ -26,7 +27,9 @@ class Picture:
 
 @dataclass(frozen=True)
 class Section:
-    """`alerts` stand out from `lines`. With `headed`, the table's first row is its heading."""
+    """`alerts` stand out from `lines`. With `headed`, the table's first row is its heading.
+    `marked` has the numbers of the rows that stand out.
+    """
 
     title: str
     lines: Sequence[str] = ()
@@ -35,16 +38,19 @@ class Section:
     headed: bool = False
     pictures: Sequence[Picture] = ()
     folded: bool = False
+    marked: Container[int] = ()
 
 
-def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:
+def write_page(
+    path: Path, title: str, sections: Sequence[Section], conclusion: Conclusion | None = None
+) -> None:
     import jinja2
 
     template = Path(__file__).with_name("page.html.j2").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     with styled():
         page = environment.from_string(template).render(
-            title=title, sections=sections, source=_source, version=VERSION
+            title=title, conclusion=conclusion, sections=sections, source=_source, version=VERSION
         )
     write_atomically(path, page.encode(errors="replace"))
 

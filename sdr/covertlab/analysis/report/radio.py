@@ -14,10 +14,6 @@ _COUNTS = {
     "dac_clips": "samples clipped at the DAC",
     "adc_clips": "samples clipped at the ADC",
 }
-# In standard deviations of a slot's noise. It would lower a DEP by 0.008 at most.
-_HARMLESS_LEAK = 0.02
-# Nine tenths of N, as a share of a slot's 2N raw samples.
-_AMPLE_SHARE = 0.45
 
 
 def settings_rows(settings: Mapping[str, Any]) -> Rows:
@@ -87,45 +83,19 @@ def receiver_rows(extra: Mapping[str, Any]) -> Rows:
     ]
 
 
-def path_line(extra: Mapping[str, Any]) -> str:
-    """What the run's wiring can and can't show."""
-    if extra.get("willie_cable"):
-        return (
-            "Bob and Willie each had a cable. Willie's carried Alice, the cover and noise as one "
-            "stream, and he measured the energy of his raw samples."
-        )
-    return (
-        "Bob's and Willie's samples took turns on one cable, and Willie measured only his own. "
-        "That tests the converters, and not covertness: for that, set radio.paths = separate."
+def path_lines(extra: Mapping[str, Any]) -> list[str]:
+    """Of a shared cable, the conclusion has spoken."""
+    line = (
+        "Bob and Willie each had a cable. Willie's carried Alice, the cover and noise as one "
+        "stream, and he measured the energy of his raw samples."
     )
-
-
-def path_alerts(extra: Mapping[str, Any]) -> list[str]:
-    if not (cable := extra.get("willie_cable")):
-        return []
-    leak = (
-        "Crosstalk put some of Bob's signal beside Willie's band. A warden who watches the "
-        "spectrum there could do better than this run's energy detector."
-    )
-    few = (
-        "Willie's DC, LO leakage or noise beside the band left him far fewer independent samples "
-        "than N. The theory here allows for that, but a warden who filters them out does better."
-    )
-    too_few = cable["independent_samples"] < _AMPLE_SHARE * cable["slot_samples"]
-    return [leak] * bool(cable["leak_to_spectrum"] > _HARMLESS_LEAK) + [few] * bool(too_few)
+    return [line] * bool(extra.get("willie_cable"))
 
 
 def faults(extra: Mapping[str, Any]) -> str:
     counts = extra["faults"]
     counted = [f"{label}: {counts[key]:,}" for key, label in _COUNTS.items() if counts.get(key)]
     return ", ".join(counted) or "none"
-
-
-def clip_alerts(*extras: Mapping[str, Any]) -> list[str]:
-    clipped = any(
-        extra["faults"].get(key) for extra in extras for key in ("dac_clips", "adc_clips")
-    )
-    return ["Samples were clipped. Their slots are in the estimates."] * clipped
 
 
 def rows(extra: Mapping[str, Any]) -> Rows:
@@ -140,5 +110,4 @@ def rows(extra: Mapping[str, Any]) -> Rows:
 
 
 def section(extra: Mapping[str, Any]) -> Section:
-    alerts = clip_alerts(extra) + path_alerts(extra)
-    return Section("The radio", [path_line(extra)], alerts, rows(extra))
+    return Section("The radio", path_lines(extra), table=rows(extra))

@@ -5,15 +5,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from covertlab.analysis import wording
+from covertlab.analysis import findings, wording
 from covertlab.analysis.report.page import Section, write_page
 from covertlab.analysis.report.plots import segment_pictures
 from covertlab.analysis.report.style import styled
-from covertlab.analysis.results import VIOLATED, Assessed, Summary
+from covertlab.analysis.results import Assessed, Summary
 from covertlab.records.manifest import Manifest
 
-# Extras that have a module of their name here, with `rows(extra)` and `section(extra)`,
-# and maybe `verdicts(extra)` for the terminal.
+# Extras that have a module of their name here, with `rows(extra)` and `section(extra)`.
 _EXTRAS = ("fdma", "message", "radio", "nodes", "recording")
 _ILLUSTRATED_SEGMENTS = 12
 
@@ -33,49 +32,36 @@ def write_report(
     summary: Summary,
     assessed: Sequence[Assessed],
 ) -> None:
-    status = wording.status_line(summary)
-    complete = summary["status"] == "complete"
     note = manifest["scenario"]["run"]["note"]
-    lines = [
-        line for line in (complete and status, f"Started {manifest['started']}.", note) if line
-    ]
-    sections = [Section("", lines, alerts=[status] * (not complete) + summary["differences"])]
+    lines = [wording.status_line(summary), f"Started {manifest['started']}.", *[note] * bool(note)]
+    sections = [Section("", lines)]
     longest = sorted(assessed, key=lambda segment: -segment["totals"]["slots"])
     illustrated = {segment["index"] for segment in longest[:_ILLUSTRATED_SEGMENTS]}
     with styled():
-        for segment in assessed:
+        for segment, brief in zip(assessed, summary["segments"], strict=True):
             title = wording.heading_of(segment) if len(assessed) > 1 else "Measured against theory"
+            lines = findings.segment_lines(brief, summary)
             sections += _segment(
-                segment, title, summary["samples"], segment["index"] in illustrated
+                segment, title, lines, summary["samples"], segment["index"] in illustrated
             )
         sections += [view.section(extra) for view, extra in extra_views(summary)]
     sections.append(Section("Scenario and versions", table=_settings(manifest), folded=True))
-    write_page(path, summary["name"] or "covertlab run", sections)
+    write_page(path, summary["name"] or "covertlab run", sections, summary["conclusion"])
 
 
-def _segment(segment: Assessed, title: str, samples: int, illustrated: bool) -> list[Section]:
-    alarming = {
-        wording.agreement_line(segment): segment["agrees"] is False,
-        wording.covert_line(segment): segment["verdict"] == VIOLATED or bool(segment["doubt"]),
-    }
+def _segment(
+    segment: Assessed, title: str, lines: Sequence[str], samples: int, illustrated: bool
+) -> list[Section]:
     design = segment["design"]
     results = Section(
         title,
-        lines=[
-            wording.design_line(segment),
-            *(line for line, bad in alarming.items() if not bad),
-            *wording.result_notes(segment),
-        ],
-        alerts=[line for line, bad in alarming.items() if bad],
+        lines=[wording.design_line(segment), *lines],
         table=wording.result_rows(segment, samples),
         headed=True,
         pictures=list(segment_pictures(segment).values()) if illustrated else [],
     )
     heading = f"The design ({design['model']} model, {wording.slot_words(design)})"
-    return [
-        results,
-        Section(heading, wording.design_verdict(design), table=wording.design_rows(design)),
-    ]
+    return [results, Section(heading, table=wording.design_rows(design))]
 
 
 def _settings(manifest: Manifest) -> list[tuple[str, str]]:
