@@ -74,6 +74,14 @@ def test_a_run_with_a_violated_segment_between_good_ones(first_screen):
     assert tone == "bad" and shown.startswith("Covertness is VIOLATED in 1 of 3 segments.")
 
 
+def test_control_asks_a_live_run_for_its_conclusion(capfd):
+    with running(new_session(alice_power=1, cooperators=1)) as session:
+        assert main(["control", session.broadcast.endpoint]) == 0
+    lines = capfd.readouterr().out.splitlines()
+    assert "VIOLATED" in lines[0] or "NOT covert" in lines[0]
+    assert "running" in lines[-1]
+
+
 def _judged(segment):
     return segment["totals"]["slots"] > 2000
 

@@ -213,17 +213,6 @@ def result_notes(segment: Judged) -> list[str]:
     return notes
 
 
-def agreement_words(agrees: bool | None, disagreements: Sequence[str], has_theory: bool) -> str:
-    if agrees:
-        return "Theory: the measurement agrees."
-    if agrees is False:
-        names = ", ".join(name.replace("_", " ") for name in disagreements)
-        return f"Theory: the measurement DISAGREES in {names}."
-    if not has_theory:
-        return "Theory: there is none for this scenario's DEP, which is measured only."
-    return "Theory: not enough data to compare."
-
-
 def as_sentence(clause: str) -> str:
     return f"{clause[0].upper()}{clause[1:]}."
 
