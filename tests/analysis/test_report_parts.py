@@ -7,6 +7,7 @@ from pytest import approx
 from covertlab import InputError
 from covertlab.analysis.report import fdma, message, nodes, radio, recording
 from covertlab.analysis.report.lone_willie import lone_willie_rows
+from covertlab.records.recording import SEED_WARNING
 
 SETTINGS = {"device": "D", "serial": "S", "sample_rate": 2.5e6}
 SETTINGS |= {"rx_frequency": 915e6, "rx_gain": 20, "rx_antenna": "RX2"}
@@ -70,7 +71,11 @@ def test_a_willie_on_his_own():
 @pytest.mark.parametrize(("captures", "gaps"), [(0, 0), (1, 0), (4, 3)])
 def test_a_recordings_gaps(captures, gaps):
     extra = {"captures": captures, "files": ["a", "b"], "slots": 9, "bytes": 2_500_000}
-    assert values(recording.section(extra).table) == ["a, b", f"9 slots, 2.5 MB, {gaps} gaps"]
+    assert values(recording.section(extra).table) == [
+        "a, b",
+        f"9 slots, 2.5 MB, {gaps} gaps",
+        SEED_WARNING,
+    ]
 
 
 RATE = {"value": 1.5, "low": 1.4, "high": 1.6, "theory": 1.55, "agrees": True}
