@@ -8,7 +8,7 @@ from scipy import io, stats
 
 import covertlab
 from covertlab import InputError
-from covertlab.scenario.trace_file import read_trace
+from covertlab.scenario.trace.reading import read_trace
 from helpers import ENGINES, LEVELS, covers, measured
 
 BASELINES = ("awgn", "uniform_jammer", "noise_uncertainty")
@@ -136,14 +136,14 @@ GAINS = np.array([0.5 + 1j, -2j, 1.25])
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_trace_in_a_table(text, expected, encoding, tmp_path):
     (tmp_path / "t.csv").write_bytes(text.encode(encoding))
-    assert read_trace(tmp_path / "t.csv")[:, 0] == approx(expected, rel=1e-5)
+    assert read_trace(tmp_path / "t.csv").gains[:, 0] == approx(expected, rel=1e-5)
 
 
 def test_a_trace_in_an_array(tmp_path):
     io.savemat("t.mat", {"h": GAINS, "fs": 1e6, "note": "lab"})
     np.save("t.npy", abs(GAINS) ** 2)
-    assert read_trace(tmp_path / "t.mat")[:, 0] == approx(GAINS)
-    assert read_trace(tmp_path / "t.npy", "power")[:, 0] == approx(abs(GAINS))
+    assert read_trace(tmp_path / "t.mat").gains[:, 0] == approx(GAINS)
+    assert read_trace(tmp_path / "t.npy", "power").gains[:, 0] == approx(abs(GAINS))
     with pytest.raises(InputError, match=r"set channel\.trace_unit"):
         read_trace(tmp_path / "t.npy")
 

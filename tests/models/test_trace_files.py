@@ -8,7 +8,7 @@ from pytest import approx
 from scipy import io, sparse
 
 from covertlab import InputError
-from covertlab.scenario.trace_file import read_trace
+from covertlab.scenario.trace.reading import read_trace
 
 GAINS = np.array([0.5 + 1j, -2j, 1.25])
 TIMED = np.column_stack([np.arange(20) / 10, 2 + np.cos(np.arange(20))])
@@ -27,7 +27,7 @@ TIMED = np.column_stack([np.arange(20) / 10, 2 + np.cos(np.arange(20))])
 )
 def test_tables(text, expected):
     Path("t.csv").write_text(text)
-    assert read_trace(Path("t.csv"))[:, 0] == approx(expected)
+    assert read_trace(Path("t.csv")).gains[:, 0] == approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -53,12 +53,12 @@ def test_arrays(array):
     np.save("t.npy", array)
     io.savemat("t.mat", {"t": np.arange(3), "h": array.astype(complex)}, do_compression=True)
     for name in ("t.npy", "t.mat"):
-        assert read_trace(Path(name))[:, 0] == approx(GAINS)
+        assert read_trace(Path(name)).gains[:, 0] == approx(GAINS)
 
 
 def test_small_integers_do_not_overflow():
     np.save("t.npy", np.array([-120, 100], np.int8))
-    assert read_trace(Path("t.npy"), "db")[:, 0] == approx([1e-6, 1e5])
+    assert read_trace(Path("t.npy"), "db").gains[:, 0] == approx([1e-6, 1e5])
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def test_small_integers_do_not_overflow():
     [
         (np.empty(0), "not a vector or a table"),
         (np.empty((0, 3)), "not a vector or a table"),
-        (np.ones((4, 3, 2)), "not a vector or a table"),
+        (np.ones((3, 4, 2)), "wider than it is long"),
         (np.ones(4, bool), "not a vector or a table"),
         (np.zeros(4, "f4,f4"), "not a vector or a table"),
         (np.array([1, None]), "not a .npy file of numbers"),
@@ -84,7 +84,6 @@ def test_arrays_that_are_no_trace(array, words):
     "variables",
     [
         {},
-        {"a": GAINS, "b": GAINS},
         {"s": {"h": GAINS}},
         {"cells": np.array([GAINS, "x"], object)},
         {"h": sparse.eye(3)},

@@ -5,7 +5,13 @@ from functools import lru_cache
 from typing import Any, cast
 
 from covertlab.analysis import wording
-from covertlab.analysis.design_notes import delivery_notes, model_notes, pilot_notes, voiding_notes
+from covertlab.analysis.design_notes import (
+    channel_notes,
+    delivery_notes,
+    model_notes,
+    pilot_notes,
+    voiding_notes,
+)
 from covertlab.analysis.theories import (
     Theories,
     design_samples,
@@ -110,6 +116,12 @@ def _built_in_blueprint(scenario: Scenario) -> Blueprint:
 
 
 def _blueprint(setting: Setting, models: Models) -> Blueprint:
+    made = _by_theory(setting, models)
+    notes = (*made.design.notes, *channel_notes(models, made.design.fixed_tau))
+    return replace(made, design=replace(made.design, notes=notes))
+
+
+def _by_theory(setting: Setting, models: Models) -> Blueprint:
     found = theories(setting, models)
     try:
         sized = _sized(setting, models, found)

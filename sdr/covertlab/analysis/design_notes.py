@@ -49,6 +49,17 @@ def model_notes(found: Theories, window: int) -> list[str]:
     return []
 
 
+def channel_notes(models: Models, fixed_tau: float | None) -> list[str]:
+    """What the law plays, and what it does to the cover. They hold however the design was found."""
+    notes = list(models.law.notes)
+    if fixed_tau is not None and not models.law.is_rayleigh:
+        notes.append(
+            f"K is the mean number of users below tau = {fixed_tau:.4g} under Rayleigh fading. "
+            "Under this law far more or fewer may be on; a run counts them as mean_cooperators."
+        )
+    return notes
+
+
 def delivery_notes(rate: float, connection: float) -> list[str]:
     if connection >= _HARDLY_EVER:
         return []

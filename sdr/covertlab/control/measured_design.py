@@ -13,7 +13,7 @@ from itertools import count
 import numpy as np
 
 from covertlab.analysis import wording
-from covertlab.analysis.design_notes import delivery_notes
+from covertlab.analysis.design_notes import channel_notes, delivery_notes
 from covertlab.analysis.estimates import batches_are_long, ends, half_width, measure
 from covertlab.analysis.summary import new_tally
 from covertlab.arrays import Array
@@ -235,6 +235,7 @@ class _Search:
                 f"Measured on {trial.slots:,} fresh slots{again}. The claim is against this warden "
                 "alone; a better one may exist.",
                 *delivery_notes(old.rate, trial.connection),
+                *channel_notes(self._models, old.fixed_tau),
             ),
         )
         if (true := segment.blueprint.true) is not None:

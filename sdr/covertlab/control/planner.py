@@ -52,6 +52,8 @@ class Planner:
         # With no samples to make, only the sums of their gains need be drawn.
         statistic = scenario.run.engine == "statistic" and models.warden.needs == "energy"
         self.draws_sums_alone = self.screens_gains and statistic and antennas == 1
+        # Estimates from pilots are noisy, so they don't tie even where the gains do.
+        self._can_tie = law.can_tie and not scenario.pilots.enabled
         self.block_slots: int | None = None
         if not (self._cover.on_off and law.draws_any_slot):
             fitting = _BLOCK_GAINS // (transmitters * (1 + antennas))
@@ -143,6 +145,7 @@ class Planner:
             design.tau_margin,
             partial(known_powers, self._scenario, self._seed, first, at_bob, alice[:, :1]),
             partial(self._rng, Purpose.COVER_CODE, first),
+            self._can_tie,
         )
         choice = self._cover.choose(view)
         return choice, pick(choice.offsets, choice.users)

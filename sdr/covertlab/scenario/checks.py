@@ -93,6 +93,8 @@ def _check_channel(scenario: Tables) -> None:
     for law, key in _LAW_OPTIONS.items():
         if (channel.law_name == law) != bool(getattr(channel, key)):
             raise InputError(f"channel.law = {law} and channel.{key} go together")
+    if channel.trace_columns and channel.law != "trace":
+        raise InputError(f"channel.trace_columns needs channel.law = trace, not {channel.law}")
     for key in ("slot_correlation", "willie_correlation"):
         if getattr(channel, key) and channel.law not in ("rayleigh", "rician"):
             raise InputError(f"channel.{key} is for rayleigh and rician fading, not {channel.law}")

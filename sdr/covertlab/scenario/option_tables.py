@@ -25,6 +25,7 @@ MAX_ANTENNA_SAMPLES = 1 << 21
 MAX_TRAINING_SLOTS = 1_000_000
 # What Willie may be told about each slot.
 FACTS = ("tau", "count", "cover_power", "alice_gain")
+TraceUnit = Literal["amplitude", "power", "db", "loss", "loss_db", "real_imag"]
 
 
 def _as_list(value: Any) -> Any:
@@ -39,6 +40,13 @@ def _as_list(value: Any) -> Any:
 Gains = Annotated[
     tuple[Level, ...], Field(min_length=1, max_length=MAX_LISTED_USERS), BeforeValidator(_as_list)
 ]
+
+
+def _as_columns(value: Any) -> Any:
+    if isinstance(value, str):
+        value = re.sub(r"^\[(.*)\]$", r"\1", value.strip()).split(",")
+    items = [] if value is None else _as_list(list(value) if isinstance(value, range) else value)
+    return [item for each in items if (item := str(each).strip().strip("\"'"))]
 
 
 class CoverTable(Table):
@@ -64,7 +72,8 @@ class ChannelTable(Table):
     geometry: Count = Field(0, ge=0, lt=2**63)
     nakagami_m: Annotated[Number, Field(ge=0.5, le=1000)] | None = None
     trace_file: Text | None = None
-    trace_unit: Annotated[Literal["amplitude", "power", "db"], Word] | None = None
+    trace_columns: Annotated[tuple[Text, ...], BeforeValidator(_as_columns)] = ()
+    trace_unit: Annotated[TraceUnit, Word] | None = None
     trace_slots: Count = Field(32, ge=1, le=4096)
     noise_uncertainty: Power = Field(1.0, ge=1, le=100)
 

@@ -42,6 +42,7 @@ class ChannelLaw:
 
     # What the built-in laws tell the design and the engines.
     label = "the law"
+    notes: tuple[str, ...] = ()  # What every design and run says of it
     designed_as_rayleigh = False  # The design is Rayleigh's, and this law's theory only judges it.
     allows_noise_uncertainty = False
     is_rayleigh = False  # Each gain by itself

@@ -7,7 +7,7 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.models.channels.base import ChannelLaw, with_random_phases
 from covertlab.models.setting import Setting
-from covertlab.scenario.trace_file import read_trace
+from covertlab.scenario.trace.reading import read_trace
 
 
 class Trace(ChannelLaw):
@@ -20,7 +20,8 @@ class Trace(ChannelLaw):
     def configure(self, setting: Setting) -> None:
         channel = setting.scenario.channel
         assert channel.trace_file is not None
-        recorded = read_trace(Path(channel.trace_file), channel.trace_unit)
+        recording = read_trace(Path(channel.trace_file), channel.trace_unit, channel.trace_columns)
+        recorded, self.notes = recording.gains, (recording.note,)
         scaled = recorded / np.sqrt(np.mean(np.abs(recorded) ** 2))
         self._gains = scaled.astype(np.complex64 if np.iscomplexobj(scaled) else np.float32)
         self._stretch = min(channel.trace_slots, len(recorded))

@@ -26,6 +26,7 @@ class View:
     # |h|² as each user knows its own, and as Bob knows them all. They differ under pilots.
     known_powers: Callable[[], tuple[Array, Array]]
     rng: Callable[[], np.random.Generator]
+    can_tie: bool  # Known powers are often equal, and not just by rounding
 
 
 @dataclass(frozen=True)
@@ -147,6 +148,14 @@ def kth_limit(numbers: Array, k: int) -> Array:
     from covertlab.dsp.selection import kth_smallest
 
     return kth_smallest(numbers, k) if k else np.zeros(len(numbers))
+
+
+def lots(view: View) -> Array:
+    """A random number for each user, float32 [slots, users], from the seed and the slot alone."""
+    from covertlab.dsp.gaussian import Purpose, gaussian
+    from covertlab.dsp.selection import gain_powers
+
+    return gain_powers(gaussian(view.seed, Purpose.SELECTION, view.first, *view.gains.shape))
 
 
 def _check_range(label: str, least: float, most: float) -> None:

@@ -1,7 +1,7 @@
 """K users by lot, at full power."""
 
 from covertlab.arrays import Array
-from covertlab.models.covers.base import OnOffCover, View, kth_limit
+from covertlab.models.covers.base import OnOffCover, View, kth_limit, lots
 from covertlab.models.setting import Setting
 from covertlab.theory.baselines import RandomModel
 from covertlab.theory.models import ExactModel
@@ -13,11 +13,8 @@ class RandomUsers(OnOffCover):
     broadcasts_limit = False
 
     def compare(self, view: View) -> tuple[Array, Array]:
-        from covertlab.dsp.gaussian import Purpose, gaussian
-        from covertlab.dsp.selection import gain_powers
-
-        lots = gain_powers(gaussian(view.seed, Purpose.SELECTION, view.first, *view.gains.shape))
-        return lots, kth_limit(lots, view.cooperators)
+        drawn = lots(view)
+        return drawn, kth_limit(drawn, view.cooperators)
 
     def theory(self, setting: Setting) -> ExactModel:
         if setting.unequal:
