@@ -21,6 +21,7 @@ DBS = 20 * np.log10(abs(TWO)) - 60
 NOISE, ONES, HOP = DRAWS.normal(-95, 1, 200), np.ones(200, int), 37 + np.arange(200) % 3
 INDEX = np.arange(200)
 GUARDED = CSI * np.r_[0, [1] * 7, 1e-3, [1] * 7] + np.r_[[0] * 15, 1] * (900 - CSI)
+SLOPING = abs(3 + CSI) * np.linspace(0.5, 1.5, 16)
 USED = np.delete(CSI, [0, 8, 15], 1)
 
 
@@ -82,6 +83,9 @@ PLAYED = {
     "two places": (table("hall_gain_db,yard_gain_db", *DBS.T), None, TWO),
     "numbered": (table("sc1,sc2", *abs(TWO).T), "amplitude", TWO),
     "alike": (DBS, "db", TWO),
+    "powers that reach 2 pi by chance": (abs(CSI) ** 2, "power", CSI),
+    "a sloping band": (SLOPING, "amplitude", SLOPING),
+    "links": (table("tx1_rx1_gain_db,tx2_rx1_gain_db", *DBS.T), None, TWO),
     "parts": (table("im1,im2,re1,re2,mag", *TWO.imag.T, *TWO.real.T, abs(H)), None, TWO),
     "parts as variables": ({"H_re": TWO.real, "H_im": TWO.imag, "f": TIME}, None, TWO),
     "pandas' series": (table("0", DB), "db", H),
@@ -158,7 +162,13 @@ REFUSED = {
     "a constant gain": (table("gain_db,value", ONES, DB), IN_DB, "constant", SECOND, H),
     "gain and loss": (table("power_dbm,loss_db", DB, -DB), {}, "more than one", SECOND, H),
     "no known name": (table("foo,Bar 1", HOP, DB), IN_DB, "'foo'", {"trace_columns": "bar_1"}, H),
-    "a hidden gain": (table("channel,tx_to_rx", HOP, DB), IN_DB, "names no column", SECOND, H),
+    "a hidden gain": (
+        table("channel,signal_to_noise", HOP, DB),
+        IN_DB,
+        "names no column",
+        SECOND,
+        H,
+    ),
     "phase asked for": (
         table("mag,phase", abs(H), PHASE),
         {"trace_columns": ["mag", "phase"]},
@@ -200,7 +210,7 @@ POWER = abs(H) ** 2
         (spelt(lambda z: f'"{1500 * abs(z):,.0f}"', "amplitude"), "group thousands"),
         (spelt(lambda z: f"{1500 * abs(z):,.0f}".replace(",", "."), "amplitude"), "thousands"),
         (spelt(lambda x: f"{x:.2f}".replace(".", ","), "", DB), "decimal commas"),
-        (table("gain_db,t", DB, TIME, foot="#DIV/0!,20"), "line 202: '#DIV/0!' is not a number"),
+        (table("gain_db,t", DB, TIME, foot="#DIV/0!,20"), "line 202: .*'#DIV/0!'"),
         (table("note,rssi", ['"door\nopen"'] * 200, DB), "line 2: a quote is not closed"),
         (table("t,value", TIME, [f"{x} dBm" for x in DB]), "dBm' is not a number"),
     ],

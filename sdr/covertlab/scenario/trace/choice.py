@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from covertlab.arrays import Array
 from covertlab.errors import InputError
 from covertlab.scenario.trace.columns import Column, flag_for, listing, named, stacked
 from covertlab.scenario.trace.names import meaning
@@ -135,12 +136,25 @@ def check_alike(path: Path, chosen: list[Column], columns: list[Column]) -> None
             "For such pairs, --set trace_unit=real_imag; else choose the gains with "
             "--set trace_columns=NUMBER"
         )
-    low, middle, high = np.percentile(values, [5, 50, 95], axis=0)
-    spreads, ends = values.std(0), np.column_stack([values.min(0), values.max(0)])
-    is_angle = (np.abs(ends[:, None] - _ANGLES) < 0.01 * np.diff(_ANGLES)).all(2).any()
-    overlap = low.max() <= middle.min() and middle.max() <= high.min()
-    if is_angle or not overlap or spreads.max() > 2.5 * spreads.min():
+    if _has_angles(values) or not _neighbours_agree(values):
         raise InputError(
             f"{path} has columns that are not plainly of one kind; {listing(columns)}. Choose the "
             "gains with --set trace_columns=NUMBER, or a range, or all"
         )
+
+
+def _has_angles(values: Array) -> bool:
+    """A column that is spread evenly over a whole turn."""
+    ends = np.column_stack([values.min(0), values.max(0)])
+    spans_a_turn = (np.abs(ends[:, None] - _ANGLES) < 0.02 * np.diff(_ANGLES)).all(2).any(1)
+    return bool((spans_a_turn & (values.std(0) > 0.26 * np.ptp(values, axis=0))).any())
+
+
+def _neighbours_agree(values: Array) -> bool:
+    """Each column is held against the next, as the subcarriers at a band's two ends may differ."""
+    figures = np.array([*np.percentile(values, [5, 50, 95], axis=0), values.std(0)])
+    for own, other in ((figures[:, 1:], figures[:, :-1]), (figures[:, :-1], figures[:, 1:])):
+        (low, _, high, spread), (_, middle, _, its_spread) = own, other
+        if ((middle < low) | (middle > high) | (its_spread > 2.5 * spread)).any():
+            return False
+    return True

@@ -104,10 +104,10 @@ def listing(columns: list[Column]) -> str:
     if columns[0].in_variable and (len(variables) > 1 or len(columns) == 1):
         entries = [f"{shown(each[0].name)} ({_sketch(each)})" for each in variables]
         return f"its variables are {', '.join(_shortened(entries))}"
-    entries = [
-        f"{column.number}{f' {shown(column.name)}' if column.name else ''} ({_sketch([column])})"
-        for column in columns
-    ]
+    entries = []
+    for column in columns:
+        name = f" {shown(column.name)}" if column.name and not column.in_variable else ""
+        entries.append(f"{column.number}{name} ({_sketch([column])})")
     return f"its columns are {', '.join(_shortened(entries))}"
 
 

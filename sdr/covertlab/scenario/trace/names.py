@@ -83,7 +83,8 @@ def _split(word: str) -> list[str] | None:
 
 
 def _role(words: set[str], is_loss: bool) -> Role:
-    if words & _OTHERS or (is_loss and words & {"packet", "frame"}):
+    others = _OTHERS - {"tx"} if "rx" in words else _OTHERS  # `tx1_rx2` names a link.
+    if words & others or (is_loss and words & {"packet", "frame"}):
         return "other"
     if not (words & _QUANTITIES or any(map(_MENTION.search, words))):
         if words & _AXES or (words & _COUNTERS and words <= _COUNTERS | {"s", "ms"}):
