@@ -29,6 +29,15 @@ def test_a_fair_lot_leaves_exactly_k_users_on(law):
     assert not np.array_equal(links(law, seed=2).users, found.users)
 
 
+def test_slots_without_a_tie_are_as_they_were_before_the_lot(monkeypatch):
+    now = links("trace", users=5).users.reshape(-1, 3)
+    monkeypatch.setattr("covertlab.models.channels.trace.Trace.can_tie", False)
+    before = links("trace", users=5)
+    then = np.split(before.users, before.offsets[1:-1])
+    assert {len(users) for users in then} == {3, 4, 5}
+    assert all(set(kept) <= set(users) for kept, users in zip(now, then, strict=True))
+
+
 def test_only_those_at_tau_are_in_the_lot():
     users = links("awgn", gain_bob=[3] * 7 + [2] * 4 + [0.5]).users.reshape(-1, 3)
     assert set(users[:, 2]) == {11}

@@ -44,6 +44,12 @@ def moved_here(name):
     return name
 
 
+@pytest.fixture(autouse=True)
+def ties_as_they_were(monkeypatch):
+    """0.2 switched on all who tied in a trace. That is corrected; all else about it is pinned."""
+    monkeypatch.setattr("covertlab.models.channels.trace.Trace.can_tie", False)
+
+
 def rows_of(path):
     with Path(path).open(newline="") as file:
         return list(csv.DictReader(file))
