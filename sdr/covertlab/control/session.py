@@ -68,7 +68,6 @@ class Session:
         self._repeat = Repeat(self.scenario, self._input_records, earlier) if earlier else None
         self.finished = self.controller.finished
         self.run_id = secrets.token_hex(8)
-        self._fingerprints = fingerprints(self.scenario, self.run_id) if store else {}
         self.status, self.slots = "incomplete", 0
         self.error: BaseException | None = None
         self.folder: Path | None = None
@@ -127,7 +126,8 @@ class Session:
 
     def open(self) -> None:
         if self.store:
-            self._writer = RunWriter(self.out, self.manifest(), self.dtype)
+            marks = fingerprints(self.scenario, self.run_id)
+            self._writer = RunWriter(self.out, self.manifest(), self.dtype, marks)
             self.folder = self._writer.folder
             provenance.keep_copies(self._inputs, self.folder)
         for callback in self.on_open:
@@ -217,7 +217,6 @@ class Session:
                 "versions": versions(),
                 "scenario": self.scenario.model_dump(mode="json"),
                 "inputs": self._input_records,
-                "fingerprints": self._fingerprints,
                 "differences": self._repeat.differences(extras) if self._repeat else [],
                 "segments": self._described_segments(),
                 "extras": extras,

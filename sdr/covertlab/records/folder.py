@@ -19,7 +19,15 @@ _REQUIRED = {"status": str, "engine": str, "scenario": dict, "segments": list, "
 class RunWriter:
     """Writes a new run folder. It holds a lock on the folder for as long as its process lives."""
 
-    def __init__(self, out: Path | None, manifest: Manifest, dtype: np.dtype[np.void]) -> None:
+    def __init__(
+        self,
+        out: Path | None,
+        manifest: Manifest,
+        dtype: np.dtype[np.void],
+        fingerprints: dict[str, str] | None = None,
+    ) -> None:
+        # They are stored only, while the manifest is published too.
+        self._stored_only = {"fingerprints": fingerprints} if fingerprints else {}
         self.folder = new_folder(out)
         try:
             self._slots = SlotWriter(self.folder / "slots.npy", dtype)
@@ -32,7 +40,7 @@ class RunWriter:
         # A reader of version 1 would take a pair for a slot with Alice, and miss the other half.
         # It would also count each slot of a window as a decision of its own.
         newer = any(each["paired"] or each["design"]["window"] > 1 for each in manifest["segments"])
-        stamped = RUN.stamped(manifest, 2 if newer else 1)
+        stamped = RUN.stamped({**manifest, **self._stored_only}, 2 if newer else 1)
         # Only the last one waits for the disk, which would stall a run that is under way.
         write_atomically(
             self.folder / "run.json",

@@ -111,13 +111,13 @@ class SegmentRecord(SegmentFacts):
 
 def without_theory(segment: SegmentRecord, departure: str) -> SegmentRecord:
     """The segment as measured only, with a design that guarantees nothing."""
-    theory: Any = dict.fromkeys(segment["theory"])
+    theory: Any = segment["theory"]
     design: Any = segment["design"]
     return {
         **segment,
         "departure": departure,
         "design": design | dict.fromkeys(_DESIGNS_CLAIMS + _DESIGNS_RATES),
-        "theory": theory | {"threshold": segment["theory"]["threshold"], "errors": {}},
+        "theory": theory | dict.fromkeys((*FIGURES, "least_dep", "decoding")) | {"errors": {}},
         "expected": dict.fromkeys(segment["expected"]),
     }
 
