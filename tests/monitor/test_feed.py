@@ -22,7 +22,7 @@ from covertlab.records.files import to_json
 from covertlab.records.folder import RunFolder
 from covertlab.telemetry.endpoints import ANY_LOOPBACK_PORT, bind
 from covertlab.telemetry.subscriber import MAX_MESSAGE_BYTES
-from helpers import wait_until
+from helpers import ROOT, wait_until
 from live import (
     free_endpoint,
     listening,
@@ -156,6 +156,19 @@ def test_telemetry_without_a_conclusion_gets_the_runs_own(tape, is_last_run_lost
     kept = [earlier[0], summary if is_last_run_lost else last_run]
     old = [(topic, {k: v for k, v in each.items() if k != "conclusion"}) for topic, each in kept]
     assert watched(old).run.conclusion.model_dump() == stated
+
+
+def test_a_short_message_that_release_0_2_called_covert_is_not_shown_as_covert(tape):
+    stored = RunFolder(ROOT / "tests/released/v2/whole").manifest["extras"]["message"]
+    run = {key: value for key, value in tape[1][0][1].items() if key != "conclusion"}
+    for mode, is_covert in (("whole", True), ("slot", False)):
+        view = watched([("run", run | {"extras": {"message": stored | {"mode": mode}}})])
+        assert ("NOT shown to be covert" in view.run.conclusion.claim) != is_covert
+
+
+def test_a_replay_leads_with_the_whole_runs_conclusion_from_its_first_slot(tape):
+    run = ReplayFeed(tape[0], 10).watch.view.run
+    assert (run.slots, run.conclusion.model_dump()) == (0, tape[1][-1][1]["conclusion"])
 
 
 def test_a_small_terminal_drops_only_the_lesser_findings(tape):

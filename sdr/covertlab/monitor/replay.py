@@ -4,16 +4,25 @@ import math
 import time
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import orjson
 
-from covertlab.analysis.summary import assess, count_rows, new_tally
+from covertlab.analysis.results import Conclusion
+from covertlab.analysis.summary import (
+    assess,
+    assess_folder,
+    count_rows,
+    new_tally,
+    summarise,
+    summarise_folder,
+)
 from covertlab.analysis.tally import Tally
 from covertlab.errors import InputError
 from covertlab.monitor.feed import Feed, FeedState
 from covertlab.records.files import to_json
 from covertlab.records.folder import RunFolder
+from covertlab.records.manifest import Manifest
 from covertlab.telemetry.publisher import HEARTBEAT_SECONDS
 from covertlab.text import encodable
 
@@ -28,6 +37,7 @@ class ReplayFeed(Feed):
         self._played = 0
         self._due = 0.0
         self._is_held = self._wants_restart = False
+        self._final: Conclusion | None = None
         self._play(0)
 
     def reception(self) -> FeedState:
@@ -93,5 +103,11 @@ class ReplayFeed(Feed):
             "slots": self._played,
             "segments": reached,
         }
+        # A run that has ended is known whole, so its worst finding leads from the first slot.
+        if self._final is None and folder.status != "running":
+            self._final = summarise_folder(folder, assess_folder(folder))["conclusion"]
+        message["conclusion"] = (
+            self._final or summarise(cast(Manifest, message), reached, None)["conclusion"]
+        )
         # As on the wire, where NaN is null.
         return dict(orjson.loads(to_json(message)))
