@@ -226,6 +226,17 @@ def test_a_score_is_held_against_its_own_threshold_and_absent_theory_is_said(tap
     assert "measured only" in read(view, FeedState("here")).figures[0].detail
 
 
+def test_a_test_with_several_thresholds_shows_them_and_not_the_unused_one(tape):
+    run, batch = copy.deepcopy(tape[1][0][1]), dict(tape[1])["slots"]
+    run["segments"][0]["theory"].update(threshold=7.25, thresholds=[2.0, 3.0, 5.0])
+    view = watched([("run", run), ("slots", batch), ("run", run | {"slots": 10**6})])
+    for plot, axis in (("trace", "y"), ("energy", "x")):
+        drawn = np.array(plots_of(view, False)[plot].sources["threshold"][axis])
+        assert set(drawn[np.isfinite(drawn)]) == {2, 3, 5}
+    text = frame(view, FeedState("here")).plain
+    assert "3 levels" in text and "7.25" not in text and "nan" not in text
+
+
 def test_what_is_kept_stops_growing(tape):
     run = copy.deepcopy(tape[1][-2][1])
     watch, sizes = Watch(), []

@@ -77,6 +77,9 @@ def _trace(trace: Array, run: Run) -> Plot:
     x, level = trace["slot"] - newest, trace["level"]
     sources = {kind: _xy(x[has], level[has]) for kind, has in slot_kinds(trace).items()}
     sources["threshold"] = _xy((x[:, None] + [-0.5, 0.5]).ravel(), trace["threshold"].repeat(2))
+    if trace.size and run.segments and (several := run.segments[-1].theory.thresholds):
+        since = max(x[0], run.segments[-1].first_slot - newest)
+        sources["threshold"] = _broken([np.array([[since, at], [0.5, at]]) for at in several])
     extent, quantity = [*level, *trace["threshold"]], "Energy, mean |z|²"
     if run.segments and run.segments[-1].decides_on == "score":
         quantity = "Willie's score"
@@ -166,7 +169,8 @@ def _densities(segment: Segment, *names: str) -> Plot:
 def _energy(segment: Segment) -> Plot:
     plot = _densities(segment, "silent", "active")
     threshold = segment.theory.threshold if segment.decides_on == "energy" else np.nan
-    plot.sources["threshold"] = _xy([threshold] * 2, plot.y)
+    levels = segment.theory.thresholds or [threshold]
+    plot.sources["threshold"] = _broken([np.column_stack([[at] * 2, plot.y]) for at in levels])
     return plot
 
 

@@ -45,7 +45,7 @@ def knobs_of(run: Run) -> dict[str, Any]:
             "link.epsilon": last.epsilon,
             "link.alice_power": last.design.alice_power,
             "link.cooperators": last.design.cooperators,
-            "willie.threshold": last.theory.threshold,
+            "willie.threshold": None if last.theory.thresholds else last.theory.threshold,
         },
         "auto": [key for key, value in given.items() if value is None],
         "why_no_change": _why_no_change(run),

@@ -39,6 +39,8 @@ class Measured(BaseModel):
 
 class Theory(BaseModel):
     threshold: Number
+    # Where Willie's test has several, `threshold` is unused.
+    thresholds: list[Number] = Field([], max_length=1024)
     dep: Number | None
     throughput: Number | None
 
@@ -287,11 +289,12 @@ def trace_of(columns: Mapping[str, Any]) -> Array:
 
 
 def with_thresholds(trace: Array, run: Run) -> Array:
-    """Each slot with its segment's threshold. `run` must have been sent after these slots."""
+    """Each slot with its segment's one threshold. `run` must have been sent after these slots."""
     if not run.segments:
         return trace
     trace = trace.copy()
     starts = [segment.first_slot for segment in run.segments]
-    thresholds = np.array([segment.theory.threshold for segment in run.segments])
+    theories = [segment.theory for segment in run.segments]
+    thresholds = np.array([np.nan if each.thresholds else each.threshold for each in theories])
     trace["threshold"] = thresholds[np.searchsorted(starts, np.ceil(trace["slot"]), "right") - 1]
     return trace

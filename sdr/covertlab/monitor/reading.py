@@ -147,6 +147,8 @@ def _figures(run: Run, reception: FeedState) -> list[Figure]:
     cooperators = mean("cooperators", valid)
     rate = f"R = {totals.fixed_rate:.3g} b/sample" if totals.fixed_rate else "bit/sample"
     errors = f"FA {_shown(measured.false_alarm.value, 3)} + miss {_shown(measured.miss.value, 3)}"
+    several = segment.theory.thresholds
+    threshold = f"{len(several)} levels" if several else f"{segment.theory.threshold:.5g}"
     throughput = Figure(
         "Throughput",
         _shown(measured.throughput.value),
@@ -158,7 +160,7 @@ def _figures(run: Run, reception: FeedState) -> list[Figure]:
             _shown(measured.dep.value),
             f"{_span(measured.dep)}\n{_against(segment.theory.dep)}",
         ),
-        Figure("Threshold", f"{segment.theory.threshold:.5g}", errors.replace(" + ", "\n")),
+        Figure("Threshold", threshold, errors.replace(" + ", "\n")),
         Figure(
             "Cooperators",
             "–" if cooperators is None else f"{round(cooperators, 1):.10g}",

@@ -145,14 +145,17 @@ def _trace(trace: Array, rows: int) -> list[Text]:
     step = (high - low) / (rows - 1) or 1.0
     line = np.nan_to_num((high - threshold) / step).round().clip(1, rows - 2).astype(int)
     place = np.nan_to_num((high - level) / step).round().astype(int)
-    place = np.where(level > threshold, np.minimum(place, line - 1), np.maximum(place, line + 1))
+    place = np.where(level > threshold, np.minimum(place, line - 1), place)
+    place = np.where(level <= threshold, np.maximum(place, line + 1), place)
     cells = [[(" ", "")] * trace.size for _ in range(rows)]
     for column in np.flatnonzero(np.isfinite(threshold)):
         cells[line[column]][column] = ("-", "")
     for kind, has in slot_kinds(trace).items():
         for column in np.flatnonzero(has & np.isfinite(level)):
             cells[place[column]][column] = _SIGNS[kind][:2]
-    labels = {0: high, rows - 1: low, int(line[-1]): threshold[-1]}
+    labels = {0: high, rows - 1: low}
+    if np.isfinite(threshold[-1]):
+        labels[int(line[-1])] = threshold[-1]
     gutters = [f"{labels[row]:.4g}" if row in labels else "" for row in range(rows)]
     return [
         Text.assemble(f"{gutter:>{_GUTTER - 1}}|", *row)

@@ -87,7 +87,7 @@ function showControls() {
   write($("pause"), state === "paused" ? "Resume" : "Pause");
   for (const [name, value] of Object.entries(run?.knobs ?? {})) {
     const box = $("knobs").elements[name];
-    box.placeholder = Number(value.toPrecision(Number.isInteger(value) ? 9 : 5));
+    box.placeholder = value === null ? "several" : Number(value.toPrecision(Number.isInteger(value) ? 9 : 5));
     write(box.previousElementSibling, run.auto.includes(name) ? "auto" : "fixed");
   }
 }
