@@ -97,7 +97,10 @@ def _columns(path: Path, name: str, array: Array, rows_are_slots: bool) -> list[
     if axis and _has_constant_column(array.reshape(len(array), -1)) and len(array) > 4:
         axis = None  # A few slots of many subcarriers, with their guards, look like this.
     fault = too_wide(what) if axis is None and not rows_are_slots else ""
-    table = np.moveaxis(array, axis or 0, 0).reshape(array.shape[axis or 0], -1)
+    array = np.moveaxis(array, axis or 0, 0)
+    if array.shape[-1] != 2 and 2 in array.shape[1:]:  # It may hold real and imaginary parts.
+        array = np.moveaxis(array, array.shape.index(2, 1), -1)
+    table = array.reshape(len(array), -1)
     if table.shape[1] > _MOST_COLUMNS:
         fault = f"{what} has more columns than the limit, {_MOST_COLUMNS:,}"
     if fault:

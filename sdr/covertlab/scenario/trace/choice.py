@@ -13,6 +13,7 @@ from covertlab.scenario.trace.names import meaning
 from covertlab.text import shown
 
 _RANGE = re.compile(r"(-?\d{1,15})(?: ?[-:] ?(-?\d{1,15}))?")
+_KNOBS = ("gain",), ("power",)
 _ANGLES = np.array([[-np.pi, np.pi], [0, 2 * np.pi], [-180, 180], [0, 360]])
 
 
@@ -89,10 +90,18 @@ def by_their_names(path: Path, columns: list[Column], in_pairs: bool) -> list[Co
         if varying == plain[:1] == plain:
             return plain  # The rest are settings, such as the receiver's gain.
         raise refusal(path, "has more than one quantity that may be the gain", columns)
-    if not varying and len(candidates) > len(chosen):
-        raise refusal(path, f"has a constant in {named(chosen)}", columns)
+    if len(candidates) > len(chosen) and all(map(_may_be_a_setting, chosen)):
+        raise refusal(path, f"has a constant, or a radio's setting, in {named(chosen)}", columns)
     # Beside complex gains, the real columns of an array are times, or unused subcarriers.
     return [column for column in chosen if column.is_complex] or chosen
+
+
+def _may_be_a_setting(column: Column) -> bool:
+    """A plain `gain` or `power` that goes in whole steps may be a knob's."""
+    if column.fault or column.is_complex:
+        return False
+    in_steps = ((column.values >= 0) & (np.floor(column.values) == column.values)).all()
+    return column.is_constant or bool(in_steps and column.meaning.kind[:1] in _KNOBS)
 
 
 def _unnamed(path: Path, columns: list[Column], in_pairs: bool) -> list[Column]:
@@ -136,18 +145,24 @@ def check_alike(path: Path, chosen: list[Column], columns: list[Column]) -> None
             "For such pairs, --set trace_unit=real_imag; else choose the gains with "
             "--set trace_columns=NUMBER"
         )
-    if _has_angles(values) or not _neighbours_agree(values):
+    if (angles := _are_angles(values)).any():
+        phases = [column for column, is_one in zip(varying, angles, strict=True) if is_one]
+        rest = [column for column in varying if column not in phases]
+        raise refusal(path, f"has phases, it seems, in {named(phases)}", columns, rest)
+    if not _neighbours_agree(values):
         raise InputError(
             f"{path} has columns that are not plainly of one kind; {listing(columns)}. Choose the "
-            "gains with --set trace_columns=NUMBER, or a range, or all"
+            "gains with --set trace_columns=NUMBER, or a range"
+            + "; for real and imaginary parts, --set trace_unit=real_imag"
+            * (len(chosen) % 2 == 0)
         )
 
 
-def _has_angles(values: Array) -> bool:
-    """A column that is spread evenly over a whole turn."""
+def _are_angles(values: Array) -> Array:
+    """Which columns are spread evenly over a whole turn."""
     ends = np.column_stack([values.min(0), values.max(0)])
     spans_a_turn = (np.abs(ends[:, None] - _ANGLES) < 0.02 * np.diff(_ANGLES)).all(2).any(1)
-    return bool((spans_a_turn & (values.std(0) > 0.26 * np.ptp(values, axis=0))).any())
+    return np.asarray(spans_a_turn & (values.std(0) > 0.26 * np.ptp(values, axis=0)))
 
 
 def _neighbours_agree(values: Array) -> bool:

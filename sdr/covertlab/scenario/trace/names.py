@@ -20,7 +20,7 @@ _POWER = _words("power powers pwr gain gains")
 _WATTS = _words("w mw uw µw μw nw watt watts")
 _DECIBELS = _words("db dbm dbw dbfs dbv dbuv dbµv dbμv")
 _STRENGTH = _words("rss rssi rsrp")
-_LOSS = _words("loss losses attenuation atten attn att pl")
+_LOSS = _words("loss losses attenuation atten attn att pl fspl")
 _QUANTITIES = _REAL | _IMAGINARY | _AMPLITUDE | _POWER | _STRENGTH | _LOSS
 _QUANTITIES |= _words("h csi cfr transfer prx")
 # These tell the recordings of one quantity apart.
@@ -30,7 +30,7 @@ _RECEIVER = _words("rx receive received receiver")
 _NEUTRAL = _DECIBELS | _WATTS | _RECEIVER | _SERIES
 _NEUTRAL |= _words(
     "channel path signal strength level fading measured complex part value values linear lin "
-    "normalised normalized in of v mv squared min max peak mean avg"
+    "normalised normalized in of v mv squared min max peak mean avg total sum"
 )
 # Alone, these count the rows. Beside a quantity, as in `gain_t`, they only qualify it.
 _COUNTERS = _words("t ts n no f slot sample row id frame packet")

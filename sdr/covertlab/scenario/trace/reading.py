@@ -77,8 +77,8 @@ def _columns(path: Path, rows_are_slots: bool) -> list[Column]:
 def _check_count(path: Path, values: Array) -> None:
     if len(values) < MIN_ROWS or values.size > MAX_GAINS:
         raise InputError(
-            f"{path} has {values.size:,} gains in {len(values):,} rows; a trace needs {MIN_ROWS} "
-            f"rows or more, and takes {MAX_GAINS:,} gains at most"
+            f"{path} has {values.size:,} gains in {len(values):,} rows; a trace needs a row for "
+            f"each slot, {MIN_ROWS} or more, and takes {MAX_GAINS:,} gains at most"
         )
 
 
@@ -98,8 +98,10 @@ def _unit(path: Path, chosen: list[Column], given: str | None) -> str:
     said = chosen[0].meaning
     if "db" in units and given not in (None, "db", "loss_db"):
         raise InputError(f"{path} says that {named(chosen)} is in dB; leave out channel.trace_unit")
-    is_negative = bool((stacked(chosen) < 0).all())
-    unit = given or (said.unit if len(units) == 1 else None)
+    is_negative = not (stacked(chosen) >= 0).any()
+    # Decibels of an unknown name, such as a fade's depth, may be a gain or a loss.
+    is_said = len(units) == 1 and (said.role, said.unit) != ("unknown", "db")
+    unit = given or (said.unit if is_said else None)
     unit = unit or ("db" if said.is_strength and is_negative else None)
     if unit is None:
         raise InputError(
@@ -145,7 +147,11 @@ def _gains(path: Path, values: Array, sources: list[list[Column]], unit: str) ->
         else:
             gains = values
     if (bad := np.flatnonzero(~np.isfinite(gains).all(1))).size:
-        raise InputError(f"{path}: gain number {bad[0] + 1} is not a finite number")
+        where = named(sources[int(np.isfinite(gains[bad[0]]).argmin())])
+        raise InputError(
+            f"{path}: gain number {bad[0] + 1} in {where} is not a finite number; remove the row"
+            + ", or choose the other columns with --set trace_columns" * (len(sources) > 1)
+        )
     if not 1e-150 < np.abs(gains).max() < 1e150:
         raise InputError(f"{path} holds no gains that can be scaled to a mean power of 1")
     return np.asarray(gains)
