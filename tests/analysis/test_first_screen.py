@@ -129,6 +129,14 @@ def test_a_sweep_gives_each_messages_verdict_and_delivery(first_screen, page, no
     assert wrong[2] == "NOT delivered (0 of 2,000 bytes)"
 
 
+def test_a_sweep_adds_the_points_that_only_theory_shows_to_leak(no_plots):
+    keys = {"engine": "statistic", "cooperators": 1, "alice_power": 1, "seed": 1, "workers": 1}
+    claim = covertlab.sweep(vary={"slots": [20, 2000]}, **keys).summary["conclusion"]["claim"]
+    assert claim == (
+        "Covertness is VIOLATED at 1 of 2 points; the design is NOT covert (by theory) at 1 more."
+    )
+
+
 def test_a_sweeps_advice_gives_every_point_a_verdict(no_plots):
     keys = {"vary": {"epsilon": [0.2, 0.1]}, "engine": "statistic", "seed": 1, "workers": 1}
     conclusion = covertlab.sweep(slots=50, **keys).summary["conclusion"]

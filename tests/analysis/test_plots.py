@@ -170,7 +170,7 @@ def test_the_reports_sections(monkeypatch):
     top, *sections, recording, _ = pages.pop()[1]
     assert top.lines[0].startswith("INCOMPLETE") and len(top.lines) == 3
     said = [" ".join(each.lines) for each in sections[:8:2]]
-    for at, words in enumerate(("DISAGREES", "VIOLATED", "NOT SHOWN. Why.")):
+    for at, words in enumerate(("DISAGREES", "VIOLATED", "But why.")):
         assert [words in each for each in said] == [n == at for n in range(4)]
     assert [each.pictures for each in sections[::2]] == [[], *([n] for n in range(1, 13))]
     assert (sections[2].title, recording.title) == ("Segment 1, from slot 0", "Recordings")

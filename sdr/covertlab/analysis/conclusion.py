@@ -82,18 +82,13 @@ def _of_segments(summary: Summary) -> list[Finding]:
     for segment in (worst, *used):
         for each in (*findings.of_design(segment), findings.agreement(segment)):
             if segment is worst or each.tone != "good":
-                placed = _placed(each, segment) if len(used) > 1 else each
+                placed = findings.placed(each, segment) if len(used) > 1 else each
                 kinds.setdefault(each.clause or each.tone, placed)
     if len(used) > 1:
         alike = sum(finding.clause == lead.clause for finding, _ in judged)
         clause = f"{lead.clause} in {alike:,} of {len(used):,} segments"
-        lead = _placed(lead, worst)._replace(clause=clause)
+        lead = findings.placed(lead, worst)._replace(clause=clause)
     return [lead, *kinds.values()]
-
-
-def _placed(finding: Finding, segment: SegmentSummary) -> Finding:
-    where = f"Segment {segment['index']}: " * bool(finding.sentence)
-    return finding._replace(sentence=where + finding.sentence)
 
 
 def covers(summaries: Sequence[Summary]) -> str:

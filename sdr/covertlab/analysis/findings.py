@@ -98,19 +98,21 @@ def of_design(segment: SegmentSummary) -> list[Finding]:
     ]
 
 
+def placed(finding: Finding, segment: SegmentSummary) -> Finding:
+    where = f"Segment {segment['index']}: " * bool(finding.sentence)
+    return finding._replace(sentence=where + finding.sentence)
+
+
 def segment_lines(segment: SegmentSummary, summary: Summary) -> list[str]:
-    """What stands under a segment's table: its own verdicts if it has fellows, and the notes."""
-    count = len(summary["segments"])
-    own = [covertness(segment, count), *of_design(segment), agreement(segment)] * (count > 1)
-    # The table has the figures, so a clause is enough.
-    verdicts = [wording.as_sentence(each.clause) if each.clause else each.sentence for each in own]
-    notes = wording.unsaid(segment["design"]["notes"], summary["conclusion"])
-    doubt = [wording.as_sentence(segment["doubt"])] if own and segment["doubt"] else []
-    return [
-        *filter(None, verdicts[:1] + doubt + verdicts[1:]),
-        *wording.result_notes(segment),
-        *notes,
-    ]
+    """What stands with a segment's table: its own findings if it has fellows, and the notes."""
+    count, conclusion, lines = len(summary["segments"]), summary["conclusion"], []
+    if count > 1:
+        for each in (covertness(segment, count), *of_design(segment), agreement(segment)):
+            is_new = wording.unsaid([placed(each, segment).sentence], conclusion)
+            lines.append((each if is_new else each._replace(sentence="")).in_full())
+    notes = wording.unsaid(segment["design"]["notes"], conclusion)
+    notes = [note for note in notes if not any(note in line for line in lines)]
+    return [*filter(None, lines), *wording.result_notes(segment), *notes]
 
 
 def agreement(segment: SegmentSummary) -> Finding:

@@ -33,7 +33,9 @@ def sweep_conclusion(axes: Axes, rows: Sequence[Row], results: Mapping[int, Resu
     unfinished = list(_unfinished(rows))
     if not covertness:
         return concluded([Finding("unsure", "no point has a result", "")], unfinished, "")
-    kinds = [_counted(found, len(rows)) for found in (delivery, covertness) if found]
+    kinds = [
+        _counted(found, len(rows), exclusive=True) for found in (delivery, covertness) if found
+    ]
     others = [*unfinished, *_counted(rest, len(rows))]
     # The worst kind leads, and the others follow with their counts alone.
     others += [
@@ -45,22 +47,28 @@ def sweep_conclusion(axes: Axes, rows: Sequence[Row], results: Mapping[int, Resu
     return concluded([kind[0] for kind in kinds], [*others, *_agreement(rows)], covered)
 
 
-def _counted(found: Sequence[_Found], points: int) -> list[Finding]:
-    """Each kind of finding once, the worst first, with the evidence of its worst point."""
+def _counted(found: Sequence[_Found], points: int, exclusive: bool = False) -> list[Finding]:
+    """Each kind of finding once, the worst first, with the evidence of its worst point.
+
+    Where a point is of one kind only, the lesser bad kinds hold at the worse points too.
+    """
     kinds: dict[str, list[_Found]] = {}
     for each in sorted(found, key=_badness):
         clause, sentence = each.finding.clause, each.finding.sentence
         kinds.setdefault(sentence if clause == caveats.CAUTION else clause, []).append(each)
-    counted = []
+    counted: list[Finding] = []
     for alike in kinds.values():
         finding, _, place = alike[0]
         # A finding with no clause is the design's, and the point's verdict has counted it.
         if not finding.clause:
             continue
         everywhere = len(alike) > 1 and {e.finding.sentence for e in alike} == {finding.sentence}
+        share = (
+            "more" if exclusive and counted and finding.tone == "bad" else f"of {points:,} points"
+        )
         counted.append(
             finding._replace(
-                clause=f"{finding.clause} at {len(alike):,} of {points:,} points",
+                clause=f"{finding.clause} at {len(alike):,} {share}",
                 sentence=finding.sentence if everywhere else f"At {place}: {finding.sentence}",
                 step=_more_slots(alike, points) if finding.clause == findings.FEW else finding.step,
                 leans=True,

@@ -18,6 +18,7 @@ Summary = Mapping[str, Any]
 
 _AGREEMENT = {True: "agrees", False: "DISAGREES", None: "-"}
 _DESIGN = {True: "", False: "; design NOT covert", None: "; no guarantee"}
+_SHORT_TABLE = 12  # A longer one would push the plots out of sight.
 _MARKS = {"bad": "!", "unsure": "?"}
 _LEGEND = "! marks a bad result and ? an unsure one. The column claim in table.csv says why."
 
@@ -118,10 +119,11 @@ def write_sweep_report(
         plots = [save_figure(folder / name, p.figure, 200) for name, p in pictures.items()]
     marked = {at for at, row in enumerate(summary["points"], 1) if _mark(row) == "!"}
     settings = [(key, str(value)[:300]) for key, value in description["scenario"].items()]
+    table = Section("Points", remarks(summary), (), brief_rows(summary), True, marked=marked)
+    figures = [Section("", pictures=[picture]) for picture in pictures.values()]
     sections = [
         Section("", [status_line(summary)]),
-        *(Section("", pictures=[picture]) for picture in pictures.values()),
-        Section("Points", remarks(summary), table=brief_rows(summary), headed=True, marked=marked),
+        *([table, *figures] if len(summary["points"]) <= _SHORT_TABLE else [*figures, table]),
         Section("Scenario keys that are not at their defaults", table=settings, folded=True),
     ]
     title = description["scenario"].get("run.name") or f"Sweep of {', '.join(summary['vary'])}"
