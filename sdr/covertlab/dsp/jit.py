@@ -11,35 +11,37 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
-_SHARED = ("jit.py", "vectors.py", "generator.py", "gaussian.py")
 
 
-def _cache_folder() -> str:
-    # numba notices a change only in a kernel's own file. Kernels call across files into the
-    # generator alone, so its source is part of the folder's name.
-    sources = (Path(__file__).with_name(name).read_bytes() for name in _SHARED)
+def _cache_folder() -> Path:
+    # numba looks only at a kernel's own file, but kernels call and take constants from others in
+    # this package. So the source of all of it is part of the folder's name.
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("[!.]*.py")))
     digest = hashlib.sha256(b"".join(sources)).hexdigest()[:12]
-    base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return str(Path(base) / "covertlab" / f"kernels-{digest}")
+    base = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(base, "covertlab", f"kernels-{digest}").absolute()
 
 
 _CACHE_FOLDER = _cache_folder()
 
 
 def kernels_are_cached() -> bool:
-    return any(Path(numba.config.CACHE_DIR or _CACHE_FOLDER).glob("*/*.nbi"))
+    return any(_CACHE_FOLDER.glob("*/*.nbi"))
 
 
 def _compile(function: Function, **choices: Any) -> Function:
     options = {**_OPTIONS, "fastmath": {"contract"}, **choices}
-    users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = users_folder or _CACHE_FOLDER
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE_FOLDER)
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # Nowhere is writable: compile in every run.
-        return cast(Function, numba.njit(**options)(function))
+        kept = numba.njit(cache=True, **options)(function)
+        # If the folder can't be written, numba takes another, where an edit would go unnoticed.
+        if kept is function or _CACHE_FOLDER in Path(kept.stats.cache_path).parents:
+            return cast(Function, kept)
+    except RuntimeError:  # Nowhere is writable.
+        pass
     finally:
         numba.config.CACHE_DIR = users_folder
+    return cast(Function, numba.njit(**options)(function))
 
 
 def kernel(function: Function) -> Function:
