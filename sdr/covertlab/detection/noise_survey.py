@@ -18,11 +18,12 @@ _LOOKS, _LOOK_SAMPLES = 32, 1 << 13
 
 @dataclass(frozen=True)
 class Survey:
-    """The valid windows' energies, which of them are dead, and which begin a span."""
+    """The valid windows' energies, which are dead, which begin a span, and their first samples."""
 
     energies: Array
     dead: Array
     opens: Array
+    starts: Array
 
     @property
     def live(self) -> Array:
@@ -32,17 +33,28 @@ class Survey:
 def survey(
     reader: Reader, front_end: FrontEnd, spans: list[Span], window: int, grain: Grain | None
 ) -> Survey:
-    rows = [np.empty((0, 3))]
+    rows = [np.empty((0, 4))]
 
     def keep(windows: Windows) -> None:
-        row = np.column_stack([windows.energy, windows.dead, windows.dead])[windows.valid]
+        row = np.column_stack([windows.energy, windows.dead, windows.dead, windows.start])
+        row = row[windows.valid]
         row[:, 2], row[:1, 2] = False, windows.opens
-        rows.append(row.astype(np.float32))
+        rows.append(row)
 
     graph = DetectorGraph(front_end, window, lambda at: np.full(at.size, np.inf), keep, grain)
     graph.run(reader.chunks(_first(spans, _MAX_WINDOWS * window), window))
-    energies, dead, opens = np.concatenate(rows).T
-    return Survey(energies.astype(float), dead != 0, opens != 0)
+    energies, dead, opens, starts = np.concatenate(rows).T
+    return Survey(energies.copy(), dead != 0, opens != 0, starts.astype(int))
+
+
+def samples_of(reader: Reader, front_end: FrontEnd, start: int, window: int) -> Array:
+    """A valid window's samples, after the band filter."""
+    span = Span(start - front_end.delay, start + window + front_end.delay)
+    samples = np.concatenate([chunk.samples for chunk in reader.chunks([span], 1)]).astype(complex)
+    if front_end.taps is None:
+        return samples
+    spectrum = np.fft.fft(samples) * np.fft.fft(front_end.taps, samples.size)
+    return np.fft.ifft(spectrum)[-window:]
 
 
 def glimpse(reader: Reader, spans: list[Span]) -> Array:

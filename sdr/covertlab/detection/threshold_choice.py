@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from covertlab.arrays import Array
 from covertlab.detection.chunk_reader import MAX_LOOK_AHEAD, Reader, length
 from covertlab.detection.front_end import FrontEnd
-from covertlab.detection.noise_survey import Survey, glimpse, grain_of, survey
+from covertlab.detection.noise_survey import Survey, glimpse, grain_of, samples_of, survey
 from covertlab.detection.request import DEFAULT_FALSE_ALARM, Request, noise_span
 from covertlab.detection.squelch import squelch_threshold
 from covertlab.detection.threshold_setting import ThresholdSetting
@@ -181,7 +182,8 @@ def _from_capture(
     if first.found.dead.any():
         samples = glimpse(reader, spans)
         law = first.law.of_parts(window / first.part) if first.law else None
-        if threshold := squelch_threshold(first.found, law, samples, first.part):
+        read = partial(samples_of, reader, front_end, window=first.part)
+        if threshold := squelch_threshold(first.found, law, samples, first.part, read):
             capture.warnings.append(_SQUELCHED)
             return ThresholdSetting(window, [(0, threshold)], "capture", grain=grain)
     if first.noise is None:
