@@ -88,7 +88,7 @@ def of_design(segment: SegmentSummary) -> list[Finding]:
     design, found = whole_design(segment["design"]), []
     if design["covert"] is False:  # `covertness` has a clause for that, or a worse one.
         found.append(Finding("bad", "", wording.design_leak(design)))
-    if design["covert"] is None:
+    if design["covert"] is None and "departure" not in segment:  # That has its own caution.
         why = design["notes"][0] if design["notes"] else ""
         found.append(Finding("unsure", "the design has no guarantee", why, leans=True))
     return found + [
@@ -134,6 +134,13 @@ def agreement(segment: SegmentSummary) -> Finding:
     return Finding("good", "", "There is not enough data to compare with theory." * judged)
 
 
+def is_flattered(message: Mapping[str, Any]) -> bool:
+    """Whether release 0.2 called it covert, by a DEP that left out what its length tells."""
+    return bool(message.get("covert") and message["mode"] == "slot") and not message.get(
+        "length_granted"
+    )
+
+
 def message_covertness(message: Mapping[str, Any]) -> Finding:
     unknown = "the message as a whole is NOT shown to be covert"
     if "window" not in message:  # Release 0.1 did not work it out.
@@ -142,6 +149,8 @@ def message_covertness(message: Mapping[str, Any]) -> Finding:
     evidence = wording.whole_message_evidence(message, message["epsilon"])
     if message["covert"] is None:
         return Finding("unsure", unknown, evidence)
+    if is_flattered(message):
+        return Finding("unsure", unknown, "Release 0.2 put its DEP too high.", "Repeat the run.")
     if message["covert"] and message["outcome"] == "incomplete" and message["mode"] == "slot":
         return Finding("good", "the part that was sent is covert (by theory)", evidence)
     if message["covert"]:

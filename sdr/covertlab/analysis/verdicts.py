@@ -98,6 +98,8 @@ def _doubt(
         segment["theory"],
         1 - segment["epsilon"],
     )
+    if "departure" in segment:
+        return "Willie's threshold is for the design, which Alice did not keep to"
     if design["covert"] is False:
         other = "" if design["warden"] == segment["warden"] else f" against {design['warden']}"
         source = "theory" if design["confirmed"] is None else "its design"

@@ -55,7 +55,7 @@ def design_rows(design: DesignRecord) -> Rows:
         "K_min": _optional(design["k_min"], "d"),
         "Cooperators, K": str(design["cooperators"]),
         "Alice's power, P_a": f"{design['alice_power']:.6g}",
-        "Willie's best threshold": _optional(design["threshold"], ".6g"),
+        "Willie's best single threshold": _optional(design["threshold"], ".6g"),
         "Rate, R (bit/sample)": f"{design['rate']:.6g}",
         f"DEP, {'measured' if measured else 'exact'}": number(design["dep"], 6),
         "DEP by the paper's Theorem 3": _optional(design["dep_paper"], ".6f"),
@@ -150,10 +150,16 @@ def radio_words(extras: Extras) -> str:
 def design_line(segment: SegmentFacts) -> str:
     design = segment["design"]
     trained = " (trained)" * (segment["threshold_from"] == "training")
+    test = f"threshold = {segment['theory']['threshold']:.6g}{trained}"
+    if several := segment["theory"].get("thresholds"):
+        ranges = (
+            f"{low:.4g} to {high:.4g}"
+            for low, high in zip(several[:-1:2], several[1::2], strict=True)
+        )
+        test = f"alarms from {', '.join(ranges)} and above {several[-1]:.6g}"
     return (
         f"M = {design['users']}, epsilon = {design['epsilon']:g}, K = {design['cooperators']}, "
-        f"P_a = {design['alice_power']:.4g}, R = {design['rate']:.4g}, "
-        f"threshold = {segment['theory']['threshold']:.6g}{trained}"
+        f"P_a = {design['alice_power']:.4g}, R = {design['rate']:.4g}, {test}"
     )
 
 

@@ -20,7 +20,7 @@ def lanes_for(segment: Segment) -> int:
     """The width of the separate users block's output: a power of two, as buffers prefer."""
     scenario, models = segment.scenario, segment.models
     most = models.transmitters(scenario)
-    if not (scenario.pilots.enabled or models.law.can_tie):
+    if not scenario.pilots.enabled:
         most = models.cover.most_on(segment.design.cooperators, most)
     return max(2, 1 << (most - 1).bit_length())
 

@@ -115,4 +115,5 @@ class Delivery:
             "window": window,
             "dep": dep,
             "covert": covert,
+            "length_granted": True,
         }

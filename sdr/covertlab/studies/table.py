@@ -6,6 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from covertlab.analysis.conclusion import conclusion_of
+from covertlab.analysis.findings import is_flattered
 from covertlab.analysis.results import CONSISTENT, NOT_ENOUGH, Summary
 from covertlab.arrays import Array
 from covertlab.records.manifest import FIGURES
@@ -78,13 +79,16 @@ def row_of(result: Result) -> Row:
     row["decoding_theory"] = theory.get("decoding")
     if row["throughput"] is not None:
         row["covert_bits"] = row["throughput"] * row["samples"]
-    return row | {
+    row |= {
         f"{option}_{name}": value
         for option, extra in result["extras"].items()
         if isinstance(extra, dict)
         for name, value in extra.items()
-        if isinstance(value, int | float) and name != "version"
+        if isinstance(value, int | float) and name not in ("version", "length_granted")
     }
+    if is_flattered(result["extras"].get("message", {})):
+        row["message_covert"] = None
+    return row
 
 
 def rows_of(axes: Axes, results: Mapping[int, Result]) -> list[Row]:
@@ -95,7 +99,9 @@ def rows_of(axes: Axes, results: Mapping[int, Result]) -> list[Row]:
         | row_of(results.get(number) or without_figures(PENDING, ""))
         for number, point in enumerate(combinations(axes))
     ]
-    columns = dict.fromkeys(name for row in rows for name in row)
+    names = dict.fromkeys(name for row in rows for name in row)
+    # Last, so that the columns of earlier releases keep their places.
+    columns = dict.fromkeys(sorted(names, key=lambda name: name in ("tone", "claim")))
     return [columns | row for row in rows]
 
 

@@ -71,7 +71,9 @@ def _energy(segment: Segment) -> Picture:
 
 def _mark_threshold(axes: Any, segment: Segment) -> None:
     if segment["decides_on"] == "energy":
-        axes.axvline(segment["theory"]["threshold"], color=INK, linestyle=":", label="threshold")
+        theory = segment["theory"]
+        for order, level in enumerate(theory.get("thresholds", [theory["threshold"]])):
+            axes.axvline(level, color=INK, linestyle=":", label="" if order else "threshold")
 
 
 def _dep(segment: Segment) -> Picture:
@@ -103,6 +105,8 @@ def _dep(segment: Segment) -> Picture:
         )
     if segment["decides_on"] != "energy":
         caption += " This is an energy detector's curve; the run's warden decides on his own score."
+    if "thresholds" in segment["theory"]:
+        caption += " The curve is for one threshold. Willie uses several, and does better."
     return Picture("DEP against threshold", caption, figure)
 
 
