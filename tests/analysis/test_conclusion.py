@@ -176,6 +176,13 @@ def test_a_message_leads_whatever_its_single_slots_say(good, short, message, ton
         assert ("by theory only" in conclusion["covers"]) == (message["covert"] is not None)
 
 
+def test_a_message_that_release_0_2_called_covert_is_in_doubt(good):
+    stored = {key: value for key, value in SENT.items() if key != "length_granted"}
+    conclusion = with_extras(good, message=stored)
+    assert conclusion["tone"] == "unsure" and "NOT shown to be covert" in conclusion["claim"]
+    assert with_extras(good, message=stored | {"mode": "whole"})["tone"] == "good"
+
+
 def test_a_measured_leak_is_not_hidden_by_a_messages_theory(violated):
     for message in (SENT, LOST):
         conclusion = with_extras(violated, message=message)

@@ -14,6 +14,7 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.control.alice_power import AlicePower
 from covertlab.control.batching import Needs, batch_slots, lanes_for
+from covertlab.control.live_changes import why_no_change
 from covertlab.control.measured_design import Progress, design_by_measurement
 from covertlab.control.plan import Plan
 from covertlab.control.planner import Planner
@@ -25,7 +26,6 @@ from covertlab.models.resolve import Models, resolve
 from covertlab.scenario.model import Scenario, full_key
 
 LIVE_KEYS = ("link.epsilon", "link.alice_power", "link.cooperators", "willie.threshold")
-MAX_SEGMENTS = 200
 _MAX_PLANNED_BYTES = 96 << 20
 _PATIENCE = 0.05
 
@@ -144,12 +144,8 @@ class Controller:
         changes = {full_key(key): value for key, value in changes.items()}
         if not changes or any(key not in LIVE_KEYS for key in changes):
             raise InputError(f"a live change takes {', '.join(LIVE_KEYS)}; not {list(changes)}")
-        if len(self.segments) >= MAX_SEGMENTS:
-            raise InputError(f"a run takes at most {MAX_SEGMENTS} segments")
-        if self.scenario.has_windows:
-            raise InputError("a window's design holds only if it never changes; start another run")
-        if self.models.warden.always_trains or not self.models.warden.on_energy:
-            raise InputError("a trained warden can't follow a live change; start another run")
+        if reason := why_no_change(self.segments):
+            raise InputError(reason)
         segment = prepared(self.segments[-1].scenario.changed(changes), self.models)
         if self._independent_samples is not None:
             segment = segment.with_independent_samples(self._independent_samples)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.control.controller import MAX_SEGMENTS
 from covertlab.control.exposure import Exposed, Exposure
+from covertlab.control.live_changes import MAX_SEGMENTS
 from covertlab.control.long_code import LongCode
 from covertlab.control.message_code import MessageCode
 from covertlab.control.message_files import deliver
