@@ -49,7 +49,7 @@ def caution_for(label: str) -> str:
 @contextmanager
 def watching(label: Label, method: str, is_installed: IsInstalled) -> Iterator[None]:
     """Following a call slows it, so only the start of each method's first one is followed."""
-    before = _numpy_state()
+    before, pythons, known = _numpy_state(), random.getstate(), _PYTHON_GLOBAL in label.sources
     follows = method not in label.followed and sys.getprofile() is None
     if follows:
         label.followed.add(method)
@@ -59,6 +59,8 @@ def watching(label: Label, method: str, is_installed: IsInstalled) -> Iterator[N
     finally:
         if follows:
             sys.setprofile(None)
+    if not known and random.getstate() == pythons:  # It was seeded for the call, and put back.
+        label.sources.discard(_PYTHON_GLOBAL)
     if _numpy_state() != before:
         label.sources.add(_NUMPY_GLOBAL)
 
