@@ -36,6 +36,10 @@ public:
           path_(std::polar(amplitude(-30 - 2 * board.trait("receive gain", channel)),
                            TURN * board.trait("receive phase", channel))),
           dc_(std::polar(0.01, TURN * board.trait("dc", channel))),
+          echo_(std::polar(amplitude(board.options.echo), TURN * board.trait("echo", channel))),
+          // A lane's samples have been through the attenuator, which the leakage goes around.
+          leak_(std::polar(amplitude(board.options.leak + board.options.loss),
+                           TURN * board.trait("leakage", channel))),
           state_(std::mt19937_64(std::random_device()())()) {}
 
     // The stream restarts with another phase, and between two of the old sampling instants.
@@ -56,11 +60,20 @@ public:
         }
         for (Tick i = 0; i < count && age + i < TRANSIENT; i++)
             out[i] += 20.f * dc_ * (1 - float(age + i) / TRANSIENT);
+        const Options &options = board_.options;
+        const int own = board_.cable(channel_);
         for (int cable = 0; cable < CABLES; cable++) {
-            const double leak = cable == board_.cable(channel_) ? 0 : board_.options.crosstalk;
-            for (int port = 0; port < PORTS && leak > -Options::NONE; port++)
-                add_lane(port, cable, path_ * float(amplitude(gain + leak)), out, count, tick);
+            const double level = cable == own ? 0 : options.crosstalk;
+            const Sample direct = path_ * float(amplitude(gain + level));
+            for (int port = 0; port < PORTS && level > -Options::NONE; port++) {
+                add_lane(port, cable, direct, 0, out, count, tick);
+                if (options.echo > -Options::NONE)
+                    add_lane(port, cable, direct * echo_, options.echo_samples, out, count, tick);
+            }
         }
+        if (options.leak > -Options::NONE)
+            add_lane(board_.medium.port(), own, path_ * leak_ * float(amplitude(gain)), 0, out, count, tick);
+        if (options.spur > -Options::NONE) add_spur(out, count, tick);
         convert(out, count, board_.options.model.bits);
     }
 
@@ -101,7 +114,17 @@ private:
         return normal;
     }
 
-    void add_lane(int port, int cable, Sample gain, Sample *out, Tick count, Tick tick) {
+    void add_spur(Sample *out, Tick count, Tick tick) const {
+        const double rate = board_.side[SOAPY_SDR_RX].rate, cycles = board_.options.spur_hz / rate;
+        if (std::abs(cycles) > 0.5) return;
+        const Tick age = tick - SoapySDR::timeNsToTicks(board_.medium.born(), rate);
+        const double phase = TURN * (board_.trait("spur", channel_) + std::fmod(cycles * age, 1));
+        const std::complex<double> step = std::polar(1.0, TURN * cycles);
+        std::complex<double> tone = std::polar(amplitude(board_.options.spur), phase);
+        for (Tick i = 0; i < count; i++) out[i] += Sample(tone), tone *= step;
+    }
+
+    void add_lane(int port, int cable, Sample gain, double lag, Sample *out, Tick count, Tick tick) {
         static const std::vector<Taps> filters = tabulate_filters();
         const Tuning &tuning = board_.side[SOAPY_SDR_RX];
         const Lane &lane = board_.medium.lane(port, cable);
@@ -118,7 +141,7 @@ private:
         for (Sample &each : turn) each = turned, turned *= step;
         for (Tick at = 0; at < count; at += STRIDE) {
             const Tick part = std::min<Tick>(STRIDE, count - at), size = part + TAPS - 1;
-            const double late = fraction_ - (lane.error - error) * (tick + at + part / 2 - born);
+            const double late = lag + fraction_ - (lane.error - error) * (tick + at + part / 2 - born);
             const double whole = std::floor(late);
             const Tick first = tick + at - delay_ - (TAPS - 1) - Tick(whole);
             if (first >= written) return;
@@ -138,6 +161,6 @@ private:
     const Tick delay_;
     double fraction_;
     Sample path_;
-    const Sample dc_;
+    const Sample dc_, echo_, leak_;
     uint64_t state_;
 };

@@ -49,6 +49,7 @@ struct Options {
     bool elastic, two_clocks;
     int cable;
     double loss, noise, offset, ppm, p1db, settling, drift, phase_noise, image, lo_leak, crosstalk;
+    double leak, spur, spur_hz, echo, echo_samples;
     Tick pps, overflow_every, underflow_every, late_every, unlock_after, vanish_after, leftover;
 
     explicit Options(SoapySDR::Kwargs args) {
@@ -85,7 +86,9 @@ struct Options {
         elastic = word("clock", {"real", "elastic"}) == "elastic";
         two_clocks = word("clocks", {"1", "2"}) == "2";
         cable = word("cable", {"0", "1"}) == "1";
-        loss = number("loss", 30);
+        // Nothing is heard through 300 dB, and the samples still fit a float for `leak` to scale.
+        loss = std::min(300., number("loss", 30));
+        leak = number("leak", -NONE, -NONE, 0);
         noise = number("noise", model.bits == 8 ? -34 : -52);
         offset = number("offset", 137);
         ppm = number("ppm", 0, -200, 200);
@@ -96,6 +99,10 @@ struct Options {
         image = number("image", -NONE, -NONE, 0);
         lo_leak = number("lo_leak", -NONE, -NONE, 0);
         crosstalk = number("crosstalk", -NONE, -NONE, 0);
+        spur = number("spur", -NONE, -NONE, 0);
+        spur_hz = number("spur_hz", 240e3, -20e6, 20e6);
+        echo = number("echo", -NONE, -NONE, 20);
+        echo_samples = number("echo_samples", 40, 0, 100'000);
         pps = number("pps", 1);
         overflow_every = number("overflow_every", 0);
         underflow_every = number("underflow_every", 0);
