@@ -10,6 +10,7 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.errors import InputError
 from covertlab.records.files import write_all
+from covertlab.records.mapping import map_privately
 
 SLOT = np.dtype(
     [
@@ -31,6 +32,8 @@ _ESSENTIAL = ("slot", "alice_on", "energy", "decision")
 _DEFAULTS = {"tau": np.nan, "sinr": np.nan, "rate": np.nan, "valid": 1}
 
 CHUNK_SLOTS = 1 << 16
+# A smaller record is read, since a process has only some 65,000 mappings.
+_LEAST_MAPPED_BYTES = 1 << 17
 
 
 def slot_dtype(scored: bool, paired: bool, windows: bool = False) -> np.dtype[np.void]:
@@ -118,9 +121,10 @@ class SlotFile:
 
     def mapped(self) -> Array:
         """Every row, paged in as it is used. Writing to it leaves the file alone."""
-        if self.count == 0 or self._lacking:
+        size = self._start + self.count * self._stored.itemsize
+        if size < _LEAST_MAPPED_BYTES or self._lacking:
             return self.read()
-        return np.asarray(np.memmap(self.path, self.dtype, "c", self._start, (self.count,)))
+        return np.frombuffer(map_privately(self.path, size), self.dtype, self.count, self._start)
 
     def chunks(self, start: int = 0, stop: int | None = None) -> Iterator[Array]:
         stop = self.count if stop is None else min(stop, self.count)
