@@ -1,5 +1,6 @@
 """A run's slots as CSV, .npz or .mat."""
 
+import struct
 import zipfile
 from pathlib import Path
 from typing import TextIO
@@ -10,8 +11,11 @@ from covertlab.errors import InputError
 from covertlab.records.csv_writer import write_numbers, write_table
 from covertlab.records.slots import SlotFile
 
-# A .mat file is built in memory, and its format ends at 2 GB.
-MAX_MAT_SLOTS = 20_000_000
+# In version 5 of the format, MATLAB takes a variable of up to 2³¹ bytes.
+MAX_MAT_SLOTS = 268_000_000
+_MAT_HEADER = b"MATLAB 5.0 MAT-file, written by covertlab".ljust(124) + b"\x00\x01IM"
+_INT8, _INT32, _UINT32, _DOUBLE, _MATRIX = 1, 5, 6, 9, 14
+_DOUBLE_CLASS = 6
 
 
 def write_csv(slots: SlotFile, stream: TextIO) -> None:
@@ -55,11 +59,24 @@ def _npz(slots: SlotFile, out: Path) -> None:
 
 
 def _mat(slots: SlotFile, out: Path) -> None:
-    from scipy.io import savemat
-
+    """SciPy's writer would need each column whole in memory, and several times over."""
     if slots.count > MAX_MAT_SLOTS:
         raise InputError(f".mat takes {MAX_MAT_SLOTS} slots at most, not {slots.count}; use .npz")
-    rows = slots.read()
-    # Doubles throughout: MATLAB's integer arithmetic would saturate and round.
-    columns = {name: rows[name].astype(float) for name in slots.dtype.names}
-    savemat(out, columns, appendmat=False, oned_as="column")
+    size = 8 * slots.count
+    with out.open("wb") as file:
+        file.write(_MAT_HEADER)
+        for name in slots.dtype.names:
+            head = (
+                _mat_element(_UINT32, struct.pack("<II", _DOUBLE_CLASS, 0))
+                + _mat_element(_INT32, struct.pack("<ii", slots.count, 1))
+                + _mat_element(_INT8, name.encode("latin-1"))
+                + struct.pack("<II", _DOUBLE, size)
+            )
+            file.write(struct.pack("<II", _MATRIX, len(head) + size) + head)
+            for rows in slots.chunks():
+                # Doubles throughout: MATLAB's integer arithmetic would saturate and round.
+                file.write(rows[name].astype("<f8").tobytes())
+
+
+def _mat_element(kind: int, data: bytes) -> bytes:
+    return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
