@@ -12,13 +12,17 @@ import orjson
 
 from covertlab.error_log import folders_written
 from covertlab.errors import CovertlabError, InputError
+from covertlab.text import shown
 
 LOCK_NAME = ".lock"
 _REPLACE_ATTEMPTS = 40
+# What systems leave in a folder and hide, beside the names that begin with a dot.
+_HIDDEN = {"thumbs.db", "ehthumbs.db", "desktop.ini", "icon\r", "__macosx", "@eadir"}
+_HIDDEN |= {"$recycle.bin", "system volume information", "lost+found"}
 
 
 def new_folder(out: Path | None, parent: str = "runs") -> Path:
-    """Make `out`, or a fresh folder under `parent`. A folder with anything in it is refused."""
+    """Make `out`, or a fresh folder under `parent`. One with a visible file is refused."""
     try:
         if out is not None:
             refuse_occupied(out)
@@ -41,8 +45,19 @@ def new_folder(out: Path | None, parent: str = "runs") -> Path:
 
 
 def refuse_occupied(out: Path) -> None:
-    if out.exists() and (not out.is_dir() or any(p.name != LOCK_NAME for p in out.iterdir())):
-        raise InputError(f"{out} already exists and is not an empty folder; choose another --out")
+    refusal = f"{out} already exists and is not an empty folder; choose another --out"
+    if out.is_dir():
+        if names := [path.name for path in out.iterdir() if _is_in_the_way(path)]:
+            raise InputError(f"{refusal} (it holds {shown(min(names), 200)})")
+    elif out.exists():
+        raise InputError(refusal)
+
+
+def _is_in_the_way(path: Path) -> bool:
+    if path.name.lower() == LOCK_NAME:  # Ours is an empty file, and is removed after use.
+        with suppress(FileNotFoundError):
+            return path.is_dir() or path.lstat().st_size > 0
+    return not (path.name.startswith(".") or path.name.lower() in _HIDDEN)
 
 
 @contextmanager
