@@ -1,5 +1,7 @@
 """The folder that `detect --out` writes."""
 
+import bisect
+import os
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -10,7 +12,7 @@ from covertlab.detection.overview import Overview
 from covertlab.detection.request import Request
 from covertlab.records.files import new_folder, to_json, write_atomically
 from covertlab.records.iq.capture import Capture
-from covertlab.records.sigmf_writer import DATA, META, Annotations
+from covertlab.records.sigmf_writer import DATA, META, Annotations, band
 
 
 class ResultsFolder:
@@ -47,18 +49,12 @@ class ResultsFolder:
                     self.path.rmdir()
 
     def annotate(self, bursts: list[Row]) -> None:
-        band, request = {}, self._request
-        known = self._capture.frequency is not None
-        # Edges are on the air if the centre is known, so several centres allow none.
-        if request.width and (known or not any(piece.frequency for piece in self._capture.pieces)):
-            low = (self._capture.frequency or 0) + (request.offset or 0) - request.width / 2
-            band = {"core:freq_lower_edge": low, "core:freq_upper_edge": low + request.width}
         self._annotations.extend(
             {
                 "core:sample_start": start,
                 "core:sample_count": samples,
                 "core:label": "burst",
-                **band,
+                **self._band(start),
                 "covertlab:mean_dbfs": mean,
                 "covertlab:peak_dbfs": peak,
             }
@@ -69,6 +65,15 @@ class ResultsFolder:
         self._write_annotations()
         write_report(self._new("report.html"), summary, overview)
         write_atomically(self._new("detection.json"), to_json(summary, indent=True))
+
+    def _band(self, start: int) -> dict[str, float]:
+        """What was listened to: on the air where the centre is known, and else about 0 Hz."""
+        capture, request = self._capture, self._request
+        at = bisect.bisect_right(capture.pieces, start, key=lambda piece: piece.start)
+        centre = (capture.pieces[at - 1].frequency if at else None) or 0.0
+        if request.width:
+            return band(centre + (request.offset or 0.0), request.width)
+        return band(centre, capture.rate)
 
     def _new(self, name: str) -> Path:
         self._made.append(self.path / name)
@@ -109,7 +114,13 @@ class ResultsFolder:
         conforms = size == (capture.count or 0) * capture.frame
         link = self._new(f"bursts{DATA}" if conforms else "bursts.dat")
         try:
-            link.symlink_to(capture.path.resolve())
+            link.symlink_to(_way_to(capture.path.resolve(), self.path.resolve()))
         except OSError:  # FAT has no links.
             return None
         return {} if conforms else {"core:dataset": link.name, "core:trailing_bytes": size - end}
+
+
+def _way_to(file: Path, folder: Path) -> Path:
+    """Relative, so that the two can move together, unless they share no folder but the root."""
+    are_neighbours = file.parts[:2] == folder.parts[:2]
+    return Path(os.path.relpath(file, folder)) if are_neighbours else file

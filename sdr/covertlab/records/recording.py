@@ -14,15 +14,15 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.errors import CovertlabError, InputError
 from covertlab.records.files import write_all
-from covertlab.records.sigmf_writer import ALICE, DATA, META, Annotations
+from covertlab.records.sigmf_writer import ALICE, DATA, META, Annotations, band
 from covertlab.records.slots import slot_dtype
 
 RECEIVERS = ("willie", "bob")
 # It keeps the metadata within what `detect` reads.
 MAX_SLOTS = 5_000_000
 _SAMPLE_BYTES = 8
-# Half the slots have an annotation of 80 bytes, in two files, a spool and a file being replaced.
-_META_BYTES_PER_SLOT = 160
+# Half the slots have an annotation of 170 bytes, in two files, a spool and a file being replaced.
+_META_BYTES_PER_SLOT = 340
 # Left free for the run's manifest and report.
 _RESERVE_BYTES = 4 << 20
 _COMMIT_SECONDS = 1.0
@@ -69,6 +69,7 @@ class RunRecording:
     ) -> None:
         self._folder, self._samples, self._facts = folder, samples, facts
         self._frequency = frequency
+        self._band = band(frequency or 0.0, facts.get("core:sample_rate"))
         self._channels = {name: 1 if name == "bob" else antennas for name in names}
         self._files = {name: (folder / f"{name}{DATA}").open("xb", buffering=0) for name in names}
         self._annotations = Annotations(folder)
@@ -114,6 +115,7 @@ class RunRecording:
                     "core:sample_start": start,
                     "core:sample_count": self._samples,
                     "core:label": ALICE,
+                    **self._band,
                 }
                 for start in starts[rows["alice_on"] != 0].tolist()
             )

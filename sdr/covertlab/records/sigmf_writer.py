@@ -10,9 +10,20 @@ from covertlab.records.files import replacing, to_json, write_all
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 EXTENSION = {"name": "covertlab", "version": "1.0.0", "optional": True}
-MAX_META_BYTES = 256 << 20
+MAX_META_BYTES = 512 << 20
 # The label of the annotations that mark Alice's active slots.
 ALICE = "alice"
+_MOST_HZ = 1e12  # SigMF's limit
+
+
+def band(centre: float, width: float | None) -> dict[str, float]:
+    """An annotation's edges in Hz, without which a viewer draws no box. None if unknown."""
+    if not width:
+        return {}
+    return {
+        "core:freq_lower_edge": max(centre - width / 2, -_MOST_HZ),
+        "core:freq_upper_edge": min(centre + width / 2, _MOST_HZ),
+    }
 
 
 class Annotations:
