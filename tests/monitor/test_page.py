@@ -260,6 +260,27 @@ def test_only_the_pages_own_origin_can_drive_it(page):
         assert session.controller.paused
 
 
+def test_behind_a_proxy_the_page_says_why_a_command_is_refused(page, words_only):
+    with (
+        running(new_session()) as session,
+        served(feed := LiveFeed(session.broadcast.endpoint)) as address,
+    ):
+        wait_for_state(feed, "live")
+
+        def as_a_proxy(route):
+            headers = route.request.headers | {"origin": "https://localhost:8443"}
+            route.fulfill(response=route.fetch(headers=headers))
+
+        page.route("**/command", as_a_proxy)
+        page.goto(address)
+        page.click("#pause")
+        expect(page.locator("#reply")).to_contain_text("origin is 'https://localhost:8443'")
+        assert not session.controller.paused
+        renamed = page.request.get(address, headers={"Host": "bench.invalid"})
+        assert renamed.status == 403
+        assert "asked for 'bench.invalid'" in renamed.text()
+
+
 def test_a_taken_port_is_refused_before_the_run_starts(capsys):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = str(taken.getsockname()[1])

@@ -6,7 +6,7 @@ import socket
 import time
 from collections.abc import Awaitable, Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import orjson
 from bokeh.settings import settings
@@ -21,8 +21,10 @@ from covertlab.monitor.messages import Run
 from covertlab.monitor.reading import read
 from covertlab.records.files import to_json
 from covertlab.telemetry.commands import MAX_COMMAND_BYTES
+from covertlab.text import shown
 
 _LOCAL_NAMES = ("127.0.0.1", "localhost", "[::1]")
+_PAST_A_PROXY = "If a proxy is in between, open the monitor directly or through ssh -L."
 # Bokeh writes its styles into the page.
 _POLICY = (
     "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
@@ -71,8 +73,28 @@ class _Guarded(web.RequestHandler):
         """Turn away other origins, and other names, which could be pointed at loopback."""
         request = self.request
         own = f"http://{request.host}"
-        if request.host_name not in _LOCAL_NAMES or request.headers.get("Origin", own) != own:
-            raise web.HTTPError(403)
+        if request.host_name not in _LOCAL_NAMES:
+            self.refuse(
+                403,
+                f"the monitor answers only to {', '.join(_LOCAL_NAMES)}, and was asked for "
+                f"{shown(request.host)}. {_PAST_A_PROXY}",
+            )
+        if (origin := request.headers.get("Origin", own)) != own:
+            self.refuse(
+                403,
+                f"the page's origin is {shown(origin)}, and the monitor was reached as "
+                f"{shown(own)}; it obeys only its own page. {_PAST_A_PROXY}",
+            )
+
+    def refuse(self, status: int, reason: str) -> NoReturn:
+        """The page shows the reason for a command, and the browser shows any other."""
+        self.set_status(status)
+        if self.request.method == "POST":
+            self.send(to_json({"ok": False, "message": reason}))
+        else:
+            self.set_header("Content-Type", "text/plain; charset=utf-8")
+            self.write(f"Refused: {reason}")
+        raise web.Finish
 
     @property
     def site(self) -> Site:
@@ -110,7 +132,7 @@ class _Command(_Guarded):
     async def post(self) -> None:
         # A form can't send this type, and a script on another origin may not.
         if self.request.headers.get("Content-Type") != "application/json":
-            raise web.HTTPError(415)
+            self.refuse(415, "a command's Content-Type must be application/json")
         try:
             message = await asyncio.to_thread(self.site.feed.command, *self._order())
             self.send(to_json({"ok": True, "message": message}))
