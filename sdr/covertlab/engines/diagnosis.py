@@ -11,7 +11,7 @@ from pathlib import Path
 from covertlab.engines.availability import gnuradio_problem
 from covertlab.release import VERSION
 
-_PACKAGES = ("numpy", "scipy", "numba", "zmq", "pydantic", "matplotlib", "bokeh", "sigmf")
+_PACKAGES = ("numpy", "scipy", "numba", "zmq", "pydantic", "matplotlib", "bokeh")
 
 
 @dataclass(frozen=True)
