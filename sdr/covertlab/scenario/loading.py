@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ from covertlab.scenario.model import (
     full_key,
 )
 from covertlab.scenario.model_names import CODE_KEYS, code_file
+from covertlab.scenario.moved_files import followed
 from covertlab.scenario.quantities import parse_count, parse_word
 from covertlab.scenario.toml_reader import Statement, read_statements
 from covertlab.text import place, read_text, shown
@@ -26,6 +27,8 @@ from covertlab.text import place, read_text, shown
 READY_MADE = Path(__file__).parent.parent / "scenarios"
 MAX_BYTES = 1 << 20
 _GAINS_FILE = "channel.gains_file"
+# Its paths were made absolute for the user. One that the user wrote is taken as it stands.
+_FROM_FIRST_LIGHT = "# Written by `covertlab first-light`"
 
 ScenarioSource = Scenario | str | Path | None
 
@@ -48,14 +51,14 @@ def load_scenario(
     """
     base, keys = source if isinstance(source, Scenario) else Scenario(), {}
     repeats = base.origin.repeats
+    on_top = {full_key(key): value for key, value in (overrides or {}).items()}
     if isinstance(source, str | os.PathLike):
-        keys = _read(path := _locate(source))
+        keys = _read(path := _locate(source), on_top)
         repeats = path.absolute() if path.suffix.lower() == ".json" else None
     elif source is not None and not isinstance(source, Scenario):
         raise InputError(f"a scenario is a file or a name, not {shown(source)}")
     elif base.channel.gains_file is not None:
         keys = {_GAINS_FILE: _Given(base.channel.gains_file)}
-    on_top = {full_key(key): value for key, value in (overrides or {}).items()}
     top = {key: _Given(_anchored(key, value, Path())) for key, value in on_top.items()}
     table = (keys | top).get(_GAINS_FILE, _Given(None)).value
     origin = Origin(Path(table) if isinstance(table, str) else base.origin.gains_file, repeats)
@@ -98,9 +101,9 @@ def _locate(source: str | Path) -> Path:
     )
 
 
-def _read(path: Path) -> _Keys:
+def _read(path: Path, overridden: Container[str]) -> _Keys:
     if path.suffix.lower() == ".json":
-        return _read_run(path)
+        return _read_run(path, overridden)
     keys: _Keys = {}
     lines: dict[str, int] = {}
     if not (text := read_text(path, MAX_BYTES)).strip():
@@ -118,6 +121,8 @@ def _read(path: Path) -> _Keys:
         if key in lines:
             raise KeyValueError(f"{where}: {key} was already given on line {lines[key]}", key)
         lines[key] = line
+        if text.startswith(_FROM_FIRST_LIGHT) and key not in overridden:
+            value = followed(key, value, path.parent, None)
         keys[key] = _Given(_anchored(key, value, path.parent), where)
     keys.pop("version", None)
     return keys
@@ -152,7 +157,7 @@ def _known_key(typed: str, value: Any) -> str | None:
     return "version"
 
 
-def _read_run(path: Path) -> _Keys:
+def _read_run(path: Path, overridden: Container[str]) -> _Keys:
     run = RUN.read(path)
     try:
         keys = {
@@ -161,8 +166,10 @@ def _read_run(path: Path) -> _Keys:
             for key, value in values.items()
         }
         changed_live = len(run["segments"]) > 1
-        for kept in run.get("inputs", ()):
-            _fall_back_on_copy(keys, kept["key"], kept["source"], kept["copy"], path.parent)
+        kept = {each["key"]: each for each in run.get("inputs", ())}
+        for key, (value, where) in keys.items():
+            if key not in overridden:
+                keys[key] = _Given(followed(key, value, path.parent, kept.get(key)), where)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (KeyError, AttributeError, TypeError):
@@ -170,16 +177,6 @@ def _read_run(path: Path) -> _Keys:
     if changed_live:
         warnings.warn(f"{path} was changed as it ran; the changes are not repeated", stacklevel=4)
     return keys
-
-
-def _fall_back_on_copy(keys: _Keys, key: str, source: str, copy: str | None, folder: Path) -> None:
-    """A run folder that has moved to another machine still repeats, from its own copies."""
-    value = keys[key].value if key in keys else None
-    if not (copy and isinstance(value, str) and source in (value, code_file(value))):
-        return
-    is_gone = Path(source).is_absolute() and not Path(source).exists()
-    if is_gone and (kept := folder.absolute() / copy).is_file():
-        keys[key] = keys[key]._replace(value=str(kept) + value.removeprefix(source))
 
 
 def _anchored(key: str, value: Any, folder: Path) -> Any:

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
+from os.path import relpath
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from covertlab.errors import InputError
@@ -39,7 +40,7 @@ def sweep_folder(out: Path | None, description: Mapping[str, Any]) -> Iterator[P
         if (stored := stored_description(folder)) is None:
             stamped = SWEEP.stamped(description)
             write_atomically(folder / "sweep.json", to_json(stamped, indent=True))
-        elif difference := _difference(stored, description):
+        elif difference := _difference(_as_moved(stored, description), description):
             raise InputError(f"{folder} holds another sweep ({difference}); choose another --out")
         (folder / "points").mkdir(exist_ok=True)
         yield folder
@@ -64,6 +65,35 @@ def saved_point(folder: Path, number: int) -> Result | None:
 
 def _point_path(folder: Path, number: int) -> Path:
     return folder / "points" / f"{number:04}.json"
+
+
+def _as_moved(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> dict[str, Any]:
+    """The stored description with its files at their new places, where their digests must fit."""
+    moved, places = dict(stored), dict[str, str]()
+    for part in ("files", "code"):
+        # Both list their files in the order in which the points name them.
+        arrived = [new for new in asked[part] if new not in stored.get(part, {})]
+        for old in stored.get(part, {}):
+            namesakes = [new for new in arrived if _name(new) == _name(old)]
+            if namesakes and old not in asked[part]:
+                places[old] = namesakes[0]
+                arrived.remove(namesakes[0])
+        moved[part] = {places.get(old, old): value for old, value in stored.get(part, {}).items()}
+    moved["scenario"] = dict(stored["scenario"])
+    for key, old in stored["scenario"].items():
+        new = asked["scenario"].get(key)
+        if not (isinstance(old, str) and isinstance(new, str)):
+            continue
+        for then, now in places.items():
+            # A key has no digest, so it must lie as it did beside a file that has one.
+            is_beside = key.endswith("key_file") and relpath(old, then) == relpath(new, now)
+            if is_beside or (old.startswith(then) and new == now + old.removeprefix(then)):
+                moved["scenario"][key] = new
+    return moved
+
+
+def _name(path: str) -> str:
+    return PureWindowsPath(path).name  # It takes either system's separator.
 
 
 def _difference(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> str | None:
