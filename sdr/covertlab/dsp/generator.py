@@ -10,9 +10,9 @@ from typing import Any
 
 from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
+from covertlab.dsp.numba_parts import alloca_once_value, for_range, for_range_slice, unpack_tuple
 from covertlab.dsp.vectors import F32, I32, I64, Memory, Value, polynomial
 
 
@@ -95,7 +95,7 @@ def _spans(samples: Value, streams: Any = None) -> Iterator[tuple[Value, int]]:
         many = build.icmp_signed(">=", streams, I64(_MANY_STREAMS))
         stops = {_WIDE: Value(build, build.select(many, (samples & -_WIDE).code, I64(0)))} | stops
     for width, stop in stops.items():
-        with cgutils.for_range_slice(build, start.code, stop.code, I64(width)) as (at, _):
+        with for_range_slice(build, start.code, stop.code, I64(width)) as (at, _):
             yield Value(build, at), width
         start = stop
 
@@ -112,7 +112,7 @@ def _written(signature: Any, write: Callable[..., Any]) -> Any:
                     build, array.data, array.nitems, I32 if kind.dtype == types.int32 else F32
                 )
             if isinstance(kind, types.UniTuple):
-                return [wrapped(kind.dtype, each) for each in cgutils.unpack_tuple(build, code)]
+                return [wrapped(kind.dtype, each) for each in unpack_tuple(build, code)]
             return Value(build, code)
 
         made = write(*map(wrapped, typed.args, arguments))
@@ -175,8 +175,8 @@ def _mixed(
     The streams are the inner loop, so that the part of Philox that they share is worked out once.
     """
     build, zero = start.build, ir.Constant(ir.VectorType(F32, width), None)
-    totals = [[cgutils.alloca_once_value(build, zero) for _ in "ri"] for _ in range(receivers)]
-    with cgutils.for_range(build, streams.size) as loop:
+    totals = [[alloca_once_value(build, zero) for _ in "ri"] for _ in range(receivers)]
+    with for_range(build, streams.size) as loop:
         stream = Value(build, loop.index)
         who = Value(build, build.zext(streams.load(stream).code, I64))
         real, imag = _samples(key, who, start, width)

@@ -8,12 +8,12 @@ of what Bob receives.
 """
 
 import numpy as np
-from numba.cpython.unsafe.tuple import tuple_setitem
 
 from covertlab.arrays import Array
 from covertlab.dsp.gaussian import TILE, Purpose, fill_gaussian, fill_slot
 from covertlab.dsp.generator import STEP, write_mixed, write_stream
 from covertlab.dsp.jit import kernel, lean_kernel, summing_kernel
+from covertlab.dsp.numba_parts import tuple_setitem
 
 _ALICE, _USER, _EQUIVALENT = int(Purpose.ALICE), int(Purpose.USER), int(Purpose.EQUIVALENT)
 _NOISE_BOB, _NOISE_WILLIE = int(Purpose.NOISE_BOB), int(Purpose.NOISE_WILLIE)

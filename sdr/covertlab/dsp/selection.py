@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from covertlab.arrays import Array
 from covertlab.dsp.gaussian import Purpose, box_muller, fill_words
 from covertlab.dsp.jit import inlined, kernel, lean_kernel
+from covertlab.dsp.numba_parts import trailing_zeros
 
 _GAIN_BOB = int(Purpose.GAIN_BOB)
 # An unsigned index spares numba the test for a negative one.

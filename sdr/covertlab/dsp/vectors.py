@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
+
+from covertlab.dsp.numba_parts import get_or_insert_function
 
 I32, I64, F32 = ir.IntType(32), ir.IntType(64), ir.FloatType()
 
@@ -105,9 +106,7 @@ class Value:
         kind = arguments[0].type
         suffix = f"v{kind.count}f32" if isinstance(kind, ir.VectorType) else "f32"
         signature = ir.FunctionType(kind, [kind] * len(arguments))
-        function = cgutils.get_or_insert_function(
-            self.build.module, signature, f"llvm.{name}.{suffix}"
-        )
+        function = get_or_insert_function(self.build.module, signature, f"llvm.{name}.{suffix}")
         return Value(self.build, self.build.call(function, arguments))
 
     @staticmethod

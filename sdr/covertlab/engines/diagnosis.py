@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from covertlab.engines.availability import gnuradio_problem
+from covertlab.errors import CovertlabError
 from covertlab.release import VERSION
 
 _PACKAGES = ("numpy", "scipy", "numba", "zmq", "pydantic", "matplotlib", "bokeh")
@@ -43,7 +44,12 @@ def diagnose() -> list[Finding]:
 
 def _package(name: str) -> Finding:
     try:
-        return Finding(name, True, importlib.import_module(name).__version__)
+        version = importlib.import_module(name).__version__
+        if name == "numba":
+            importlib.import_module("covertlab.dsp.numba_parts")
+        return Finding(name, True, version)
+    except CovertlabError as error:
+        return Finding(name, False, str(error))
     except Exception as error:
         return Finding(name, False, f"{error}; install covertlab again, in a fresh environment")
 
