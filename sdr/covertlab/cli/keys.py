@@ -20,7 +20,8 @@ def command(
     make_keys(out)
     folder = str(out.resolve())
     if as_json:
-        print_json({"folder": folder, "files": sorted(path.name for path in out.iterdir())})
+        files = sorted(path.name for path in out.glob("[!.]*.key*"))
+        print_json({"folder": folder, "files": files})
         return
     print(f"Keys are in {printable(folder)}")
     print("Copy the folder to the other machine, privately, and give it as --keys at both ends.")
