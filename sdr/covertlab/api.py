@@ -15,11 +15,13 @@ from covertlab.arrays import Array
 from covertlab.control.designing import design_of
 from covertlab.errors import InputError
 from covertlab.models.user_code import register
+from covertlab.models.wardens.base import Warden
 from covertlab.models.wardens.learned import is_classifier
 from covertlab.records.folder import RunFolder
 from covertlab.scenario.loading import ScenarioSource, load_scenario
 from covertlab.scenario.model import full_key
 from covertlab.scenario.model_names import CODE_KEYS
+from covertlab.stopping import terminable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -86,14 +88,15 @@ def scenario_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
     """Keyword arguments name scenario keys; `table__key` stands for `table.key`."""
     named = {key.replace("__", "."): value for key, value in keys.items()}
     detector = named.get("detector")
-    if callable(detector) and not (isinstance(detector, type) or is_classifier(detector)):
+    if callable(detector) and not (isinstance(detector, type | Warden) or is_classifier(detector)):
         named |= {"detector": "custom", "function": detector}
     return {key: as_value(key, value) for key, value in named.items()}
 
 
 def design(scenario: ScenarioSource = None, /, **keys: Any) -> Design:
     """The best design for a scenario file, a ready-made name or the defaults, changed by `keys`."""
-    return design_of(load_scenario(scenario, scenario_keys(keys)))
+    with terminable():
+        return design_of(load_scenario(scenario, scenario_keys(keys)))
 
 
 def run(

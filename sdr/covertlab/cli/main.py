@@ -7,6 +7,7 @@ import os
 import sys
 import threading
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Annotated
 
 import typer
@@ -15,6 +16,7 @@ from covertlab.cli.encodings import print_in_any_encoding
 from covertlab.cli.output import complain, complain_of_unexpected
 from covertlab.error_log import folders_written
 from covertlab.errors import CovertlabError, InputError
+from covertlab.stopping import INTERRUPTED, own_the_process, terminable
 
 COMMANDS = (
     *("design", "run", "report", "export", "monitor", "control", "keys"),
@@ -72,12 +74,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.environ.pop("MPLBACKEND", None)  # Figures go to files, which needs no backend.
         threading.excepthook = _thread_failed
         atexit.register(_skip_last_collection)
-    arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+        own_the_process()
+    given = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    with terminable() if given[0] in ("design", "run", "sweep") else nullcontext():
+        status = _status_of(given)
+    aside = sys.modules.get("covertlab.models.aside")
+    if arguments is None and aside is not None and aside.any_still_running():
+        sys.stdout.flush()
+        os._exit(status)
+    return status
+
+
+def _status_of(arguments: list[str]) -> int:
     try:
         app = build_app(arguments[:1] if arguments[0] in COMMANDS else COMMANDS)
         status = app(args=arguments, prog_name="covertlab", standalone_mode=False)
     except (KeyboardInterrupt, typer.Abort):
-        return 130
+        return INTERRUPTED
     except CovertlabError as error:
         complain(str(error))
         return 2 if isinstance(error, InputError) else 1

@@ -1,12 +1,11 @@
-"""Following a long job: its progress bar, and the signal that stops it."""
+"""Following a long job: its progress bar."""
 
-import signal
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from covertlab.cli.output import note
+from covertlab.stopping import terminable as terminable
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -105,16 +104,3 @@ def designing() -> Iterator[Callable[[float, str], None]]:
         raise
     for bar in bars:
         bar.stop()
-
-
-@contextmanager
-def terminable() -> Iterator[None]:
-    """SIGTERM acts as Ctrl-C does: it breaks into a silent pipe's read, and stops a transmitter."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)

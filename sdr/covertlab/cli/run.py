@@ -38,6 +38,7 @@ def command(
 ) -> int:
     """Run one experiment, and hold the measurement against theory."""
     from covertlab.control.session import Session
+    from covertlab.control.unstarted import kept_if_stopped
     from covertlab.dsp.jit import kernels_are_cached
     from covertlab.engines.availability import choose_engine
     from covertlab.engines.runner import conduct
@@ -53,9 +54,11 @@ def command(
         engine, notice = choose_engine(scenario)
         if notice:
             complain(notice)
+        scenario = resolved(scenario, engine)
+        stack.enter_context(kept_if_stopped(scenario, out))
         with designing() as progress_of_design:
             session = Session(
-                resolved(scenario, engine),
+                scenario,
                 out=out,
                 publish=endpoint_or_none(publish),
                 control=endpoint_or_none(control),

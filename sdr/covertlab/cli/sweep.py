@@ -10,7 +10,7 @@ import typer
 from covertlab.cli.conclusion import check_status, print_conclusion
 from covertlab.cli.options import Check, Json, Scheduler, Workers, takes_scenario
 from covertlab.cli.output import complain, note, print_json, print_table, stdout_to_stderr
-from covertlab.cli.progress import counting, terminable
+from covertlab.cli.progress import counting
 from covertlab.errors import InputError
 from covertlab.text import printable
 
@@ -56,7 +56,7 @@ def command(
         sweeper = Sweeper(source, overrides, axes, out, workers, scheduler)
         if sweeper.grid.notice:
             complain(sweeper.grid.notice)
-        with terminable(), counting("points") as count:
+        with counting("points") as count:
             summary = sweeper.run(_announcing(count))
     _print(summary, as_json)
     again = f"repeat the command with --out {shlex.quote(str(sweeper.folder))}"

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from covertlab.control.planner import Planner
 from covertlab.control.segment import Segment
+from covertlab.models.resolve import check_links
 from covertlab.scenario.model import Scenario
 
 
@@ -29,6 +30,7 @@ def batch_slots(scenario: Scenario, segment: Segment, planner: Planner, lanes: i
     """Large enough to make Python's cost small, and small enough to stay in cache and be live."""
     run, users = scenario.run, segment.models.transmitters(scenario)
     receivers, k = 1 + scenario.willie.antennas, segment.design.cooperators
+    check_links("link.cooperators", k, scenario.willie.antennas)
     limits = [planner.block_slots or 1 << 15, (1 << 23) // (k + 1)]
     if not planner.draws_sums_alone:
         drawn = 1 if segment.models.law.is_plain else receivers

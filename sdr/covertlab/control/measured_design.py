@@ -17,6 +17,7 @@ from covertlab.analysis.design_notes import channel_notes, delivery_notes
 from covertlab.analysis.estimates import batches_are_long, ends, half_width, measure
 from covertlab.analysis.summary import new_tally
 from covertlab.arrays import Array
+from covertlab.control.duration import Duration
 from covertlab.control.planner import Planner
 from covertlab.control.preparation import briefed, ready
 from covertlab.control.scoring import score
@@ -64,7 +65,13 @@ class _Trial:
 
 def design_by_measurement(scenario: Scenario, models: Models, progress: Progress) -> Segment:
     """A ready segment. Its design depends on `willie.training_seed`, and not on the run's seed."""
-    return _Search(scenario, models, progress).run()
+    duration = Duration("The measured design", 1, ", as a rough guess")
+
+    def timed(done: float, step: str) -> None:
+        duration.reached(done)
+        progress(done, step)
+
+    return _Search(scenario, models, timed).run()
 
 
 class _Search:
@@ -191,7 +198,8 @@ class _Search:
         paired = fresh.run.paired
         tally, willie = new_tally({**segment.describe(), "paired": paired}), Willie(segment)
         dtype, sent, check = slot_dtype(not segment.warden.on_energy, paired), 0.0, 0.0
-        for batch in simulate(segment, fresh, willie.needs):
+        duration = Duration("This trial", self._expected_slots, "; a design has two or more")
+        for batch in duration.over(simulate(segment, fresh, willie.needs)):
             tally.add(score(batch.plan, batch.measured(willie), dtype))
             sent += batch.plan.sent_power()
             if (slots := batch.plan.stop) < check:

@@ -13,6 +13,9 @@ from typing import Any
 from covertlab.errors import InputError
 from covertlab.formats import RUN
 from covertlab.models import user_code
+from covertlab.models.installed import is_installed
+from covertlab.models.model_file import file_of, plain_name
+from covertlab.models.neighbours import imported_by
 from covertlab.models.resolve import Models
 from covertlab.records.manifest import InputRecord
 from covertlab.release import VERSION
@@ -111,9 +114,13 @@ def code_of(key: str, reference: str, thing: Any) -> Iterator[Input]:
     else:
         yield Input(key, reference, "object.py", _source_of(thing).encode(errors="replace"))
         names = {}
-    for name, file in sorted(own_imports(names, {}).items()):
-        if module is None or name != module.__name__:
-            yield Input(f"{key} imports {name}", file, Path(file).name, Path(file).read_bytes())
+    imported = own_imports(names, {})
+    imported.pop(getattr(module, "__name__", ""), None)
+    files = {plain_name(name): file for name, file in imported.items()}
+    if model := file_of(module):
+        files |= {name: str(path) for name, path in imported_by(model.path).items()}
+    for name, file in sorted(files.items()):
+        yield Input(f"{key} imports {name}", file, Path(file).name, Path(file).read_bytes())
 
 
 def own_imports(names: dict[str, Any], found: dict[str, str]) -> dict[str, str]:
@@ -124,7 +131,7 @@ def own_imports(names: dict[str, Any], found: dict[str, str]) -> dict[str, str]:
         file = getattr(module, "__file__", None) or ""
         if module is None or module.__name__ in found or not file.endswith(".py"):
             continue
-        if not user_code.is_installed(file) and Path(file).is_file():
+        if not is_installed(file) and Path(file).is_file():
             found[module.__name__] = file
             own_imports(vars(module), found)
     return found

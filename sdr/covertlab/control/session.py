@@ -174,7 +174,8 @@ class Session:
                 self.finished.set()
 
     def fail(self, error: BaseException) -> None:
-        self.finish("failed", error)
+        stopped = isinstance(error, KeyboardInterrupt)
+        self.finish(*(("interrupted", None) if stopped else ("failed", error)))
 
     def pause(self, paused: bool) -> None:
         self.controller.paused = paused

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from covertlab.arrays import Array
+from covertlab.control.duration import Duration
 from covertlab.control.segment import Segment
 from covertlab.control.simulation import Batch, simulate
 from covertlab.control.willie import Willie
@@ -35,7 +36,8 @@ class Lesson:
 def own_simulation(segment: Segment, seed: int, slots: int) -> Scenario:
     """The segment's link with no radio, FDMA or message, on the quickest engine that serves."""
     warden = segment.warden
-    keys = {"engine": "equivalent" if warden.needs == "samples" else "statistic", "seed": seed}
+    by_samples = warden.needs == "samples" or segment.scenario.willie.function is not None
+    keys = {"engine": "equivalent" if by_samples else "statistic", "seed": seed}
     keys |= {"slots": slots, "paired": not warden.memory_slots}
     single_slots = segment.scenario.link_alone().changed({"window": 1, "activity": None})
     return single_slots.changed(keys | {"threads": segment.scenario.run.threads})
@@ -46,8 +48,11 @@ def train(segment: Segment, slots: int | None = None) -> Lesson:
     scenario, warden = segment.scenario, user_code.fresh(segment.warden)
     run, table = scenario.run, scenario.willie
     seed, slots = table.training_seed or 0, slots or training_slots(segment)
+    fitted = _fitting_slots(segment) if warden.learns else 0
+    duration = Duration("Willie's training", fitted + slots, ", besides his fit" * warden.learns)
     if warden.learns:
-        _fit(warden, segment, own_simulation(segment, seed ^ _FITTING_KEY, _fitting_slots(segment)))
+        lesson = own_simulation(segment, seed ^ _FITTING_KEY, fitted)
+        _fit(warden, duration.over(simulate(segment, lesson, warden.needs)))
     lesson = own_simulation(segment, seed ^ _THRESHOLD_KEY, slots)
     if follows_seed := _follows_the_runs_seed(segment):
         assert run.seed is not None
@@ -55,7 +60,7 @@ def train(segment: Segment, slots: int | None = None) -> Lesson:
         lesson = lesson.changed(keys | {"slots": table.training_slots})
     willie, sent = Willie(replace(segment, warden=warden)), 0.0
     columns: dict[str, list[Array]] = {}
-    for batch in simulate(segment, lesson, warden.needs):
+    for batch in duration.over(simulate(segment, lesson, warden.needs)):
         plan, sent = batch.plan, sent + batch.plan.sent_power()
         found = [("tau", plan.tau), ("cooperators", plan.cooperators)]
         found.append(("capacity", np.log2(1 + batch.sinr[plan.alice_on].astype(float))))
@@ -110,8 +115,8 @@ def _fitting_slots(segment: Segment) -> int:
     return min(rows, most) // (1 if warden.memory_slots else 2)
 
 
-def _fit(warden: Warden, segment: Segment, lesson: Scenario) -> None:
-    parts = [part for batch in simulate(segment, lesson, warden.needs) for part in _labelled(batch)]
+def _fit(warden: Warden, batches: Iterable[Batch]) -> None:
+    parts = [part for batch in batches for part in _labelled(batch)]
     seen, on = joined([seen for seen, _ in parts]), np.concatenate([on for _, on in parts])
     del parts
     user_code.call(warden.label, warden.fit, seen, on)

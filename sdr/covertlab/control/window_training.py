@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from covertlab.arrays import Array
+from covertlab.control.duration import Duration
 from covertlab.control.segment import Segment
 from covertlab.control.simulation import simulate
 from covertlab.control.training import own_simulation, steady_threshold, train, training_slots
@@ -46,15 +47,19 @@ def train_window(segment: Segment) -> WindowLesson:
         training_slots(segment),
     )
 
+    fitted, centred = min(slots, _MOST_FITTED_SLOTS), max(slots, _WINDOWS_TO_CENTRE * window)
+    duration = Duration("Willie's training for windows", fitted + centred)
+
     def pairs(key: int, count: int) -> Iterator[Array]:
-        for batch in simulate(segment, own_simulation(segment, seed ^ key, count), willie.needs):
+        simulated = own_simulation(segment, seed ^ key, count)
+        for batch in duration.over(simulate(segment, simulated, willie.needs)):
             assert batch.silent is not None
             yield np.stack([willie.level(batch.silent), willie.level(batch.seen)]).astype(float)
 
-    silent, active = np.hstack(list(pairs(_RATIO_KEY, min(slots, _MOST_FITTED_SLOTS))))
+    silent, active = np.hstack(list(pairs(_RATIO_KEY, fitted)))
     ratios = Ratios.learned(silent, active, activity)
     counts = np.zeros((2, ratios.log_ratios.size))
-    for scores in pairs(_CENTRE_KEY, max(slots, _WINDOWS_TO_CENTRE * window)):
+    for scores in pairs(_CENTRE_KEY, centred):
         counts += [np.bincount(cells, minlength=counts.shape[1]) for cells in ratios.cells(scores)]
     without, with_alice = counts / counts[0].sum()
     # Many more windows than were simulated are put together from these slots.

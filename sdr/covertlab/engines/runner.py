@@ -9,12 +9,14 @@ from typing import Any, Protocol
 
 from covertlab.analysis.results import Summary
 from covertlab.control.session import Session
+from covertlab.control.unstarted import kept_if_stopped
 from covertlab.engines.availability import choose_engine
 from covertlab.engines.warm_up import warm_up
 from covertlab.errors import CovertlabError, describe_error
 from covertlab.records.manifest import cautions_of
 from covertlab.scenario.defaults import resolved
 from covertlab.scenario.model import Scenario
+from covertlab.stopping import terminable
 
 _POLL_SECONDS = 0.1
 
@@ -73,6 +75,8 @@ def conduct(
             session.fail(error)
         finally:
             session.finish("interrupted")
+            if session.status != "complete":
+                session.controller.models.stop_waiting()
             engine.stop()
             summary = session.close()
     progress(session)
@@ -84,10 +88,12 @@ def measure(scenario: Scenario, **session_options: Any) -> Summary:
     engine, notice = choose_engine(scenario)
     if notice:
         warnings.warn(notice, stacklevel=3)
-    session = Session(resolved(scenario, engine), **{"store": False, **session_options})
-    for line in (foreseen := session.differences):
-        warnings.warn(line, stacklevel=3)
-    summary = _completed(session, conduct(session))
+    scenario = resolved(scenario, engine)
+    with terminable(), kept_if_stopped(scenario, session_options.get("out")):
+        session = Session(scenario, **{"store": False, **session_options})
+        for line in (foreseen := session.differences):
+            warnings.warn(line, stacklevel=3)
+        summary = _completed(session, conduct(session))
     for line in (*summary["differences"], *cautions_of(summary["extras"])):
         if line not in foreseen:
             warnings.warn(line, stacklevel=3)
@@ -109,6 +115,7 @@ def _interruptible(session: Session) -> Iterator[None]:
         return
 
     def interrupt(_number: int, _frame: object) -> None:
+        session.controller.models.stop_waiting()
         # The handler may have broken into a holder of the session's locks.
         threading.Thread(target=session.finish, args=("interrupted",)).start()
 

@@ -32,6 +32,7 @@ class Label(str):
     def __init__(self, _name: str) -> None:
         self.sources: set[str] = set()
         self.followed: set[str] = set()  # The methods whose first call has been followed
+        self.is_stopped = False  # Its run has ended, and waits for no call
 
     def __deepcopy__(self, memo: object) -> "Label":
         return self

@@ -11,6 +11,7 @@ from covertlab.models import user_code
 from covertlab.models.chance import Label, caution_for, held_generators
 from covertlab.models.channels.base import ChannelLaw, FunctionLaw, examine
 from covertlab.models.covers.base import Cover, FunctionCover
+from covertlab.models.installed import is_installed
 from covertlab.models.setting import Setting
 from covertlab.models.wardens.base import Warden
 from covertlab.models.wardens.function import FunctionWarden
@@ -19,6 +20,7 @@ from covertlab.scenario.model import Scenario
 from covertlab.scenario.model_names import COVERS, LAWS, WARDENS, code_file
 
 Kind = TypeVar("Kind", Cover, ChannelLaw, Warden)
+MAX_LINKS = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,12 @@ class Models:
         """A sentence for each model that has drawn numbers which the seed does not set."""
         found = (caution_for(model.label) for model in (self.cover, self.law, self.warden))
         return [sentence for sentence in found if sentence]
+
+    def stop_waiting(self) -> None:
+        """From now on a call of a user's model that does not return at once is abandoned."""
+        for model in (self.cover, self.law, self.warden):
+            if isinstance(model.label, Label):
+                model.label.is_stopped = True
 
     @property
     def slots_are_correlated(self) -> bool:
@@ -70,16 +78,16 @@ def resolve(scenario: Scenario) -> Models:
             return built_in
         own[key], label = found, Label(f"the {noun} {_short(name)}")
         thing = user_code.call(label, found) if inspect.isclass(found) else found
-        label.sources |= held_generators(thing, user_code.is_installed)
+        label.sources |= held_generators(thing, is_installed)
         if not isinstance(thing, kind):
             if not (callable(thing) or (kind is Warden and is_classifier(thing))):
                 raise InputError(
                     f"{key}: {_short(name)} must be a function, or a covertlab.{kind.__name__}"
                     + ", or have fit and predict_proba or decision_function" * (kind is Warden)
                 )
-            thing = wrap(thing)
-        made: Kind = user_code.fresh(thing)
-        made.label = label
+            thing = wrap(user_code.own_copy(thing) if is_classifier(thing) else thing)
+        made: Kind = user_code.own_copy(thing)
+        user_code.assign(made, "label", label)
         return made
 
     cover = make(Cover, "cover.scheme", scenario.cover.scheme, COVERS, FunctionCover, "cover")
@@ -92,11 +100,23 @@ def resolve(scenario: Scenario) -> Models:
     user_code.call(law.label, law.configure, setting)
     user_code.call(warden.label, warden.configure, setting)
     models = Models(cover, law, warden, own)
+    if not (law.draws_any_slot and cover.on_off):
+        check_links("link.users", models.transmitters(scenario), willie.antennas)
     if "channel.law" in own:
         links = (models.transmitters(scenario) + 1) * (1 + willie.antennas)
-        law.memory_slots = examine(law, links)
+        if (memory := examine(law, links)) != law.memory_slots:
+            user_code.assign(law, "memory_slots", memory)
     check_fit(scenario, models)
     return models
+
+
+def check_links(key: str, transmitters: int, antennas: int) -> None:
+    """Refuse a slot whose gains, which are all held at once, would take over 1 GB to work with."""
+    if transmitters * (1 + antennas) > MAX_LINKS:
+        raise InputError(
+            f"{key} × (willie.antennas + 1) = {transmitters * (1 + antennas):,} is above the "
+            f"limit for this law and cover, {MAX_LINKS:,} gains in a slot"
+        )
 
 
 def check_fit(scenario: Scenario, models: Models) -> None:

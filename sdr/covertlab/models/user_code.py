@@ -1,33 +1,30 @@
 """Finding and calling users' own code, and saying where it went wrong."""
 
 import copy
+import dataclasses
 import importlib
 import itertools
 import sys
-import sysconfig
 import traceback
 import types
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.errors import CovertlabError, InputError
+from covertlab.models.aside import aside
 from covertlab.models.chance import Label, watching
-from covertlab.text import check_size
+from covertlab.models.installed import is_installed
+from covertlab.models.model_file import forget_aliases, load_file
+from covertlab.stopping import before_users_code
 
-MAX_CODE_BYTES = 16 << 20
 IN_MEMORY = "python-object"
 
 Thing = TypeVar("Thing")
 
-_PACKAGE = Path(__file__).resolve().parent.parent
-_INSTALLED = {
-    Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")
-} | {_PACKAGE}
 # Objects handed over in Python, under the references that stand for them in a scenario.
 _registered: dict[str, Any] = {}
 _modules: dict[str, types.ModuleType] = {}
@@ -64,8 +61,11 @@ def load(key: str, reference: str) -> Any:
         return _registered[reference]
     if not source:
         raise InputError(f"{key} = {reference} must be written as file.py:name")
+    if not source.startswith("covertlab."):
+        before_users_code()
     try:
-        module = load_file(source) if source.endswith(".py") else importlib.import_module(source)
+        is_file = source.endswith(".py")
+        module = load_file(source).module if is_file else importlib.import_module(source)
     except (Exception, SystemExit) as error:
         raise InputError(f"{key}: can't load {source}: {error}{_place(error)}") from error
     _modules[reference] = module
@@ -83,47 +83,52 @@ def module_of(reference: str) -> types.ModuleType | None:
     return _modules.get(reference) or sys.modules.get(reference.rpartition(":")[0])
 
 
-def load_file(source: str) -> types.ModuleType:
-    """The file as a module, whose `__source__` holds the very bytes that were run."""
-    path = Path(source).resolve()
-    with path.open("rb") as file:
-        content = file.read(MAX_CODE_BYTES + 1)
-    check_size(path, len(content), MAX_CODE_BYTES)
-    return _module(path, content)
-
-
-@cache
-def _module(path: Path, content: bytes) -> types.ModuleType:
-    # Not by importlib, whose bytecode cache misses an edit within the same second.
-    module = types.ModuleType(f"covertlab_user_{path.stem}_{next(_numbers)}")
-    vars(module).update(__file__=str(path), __source__=content)
-    sys.modules[module.__name__] = module
-    exec(compile(content, path, "exec"), vars(module))
-    return module
-
-
-def is_installed(file: str) -> bool:
-    """Whether a file belongs to Python, to an installed package or to covertlab."""
-    path = Path(file).resolve()
-    packaged = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
-    return packaged or file.startswith("<frozen") or not _INSTALLED.isdisjoint(path.parents)
-
-
 def fresh(thing: Thing) -> Thing:
     """A copy to work with, so that no state is carried from one use of an object to the next."""
     try:
-        return copy.deepcopy(thing)
+        made = copy.deepcopy(thing)
     except Exception:  # It holds a file, a lock or a device, and so is used as it is.
         return thing
+    # Such a class with slots copies its fields alone, and not what has been set on it since.
+    has_fields = dataclasses.is_dataclass(thing) or hasattr(thing, "__attrs_attrs__")
+    for name, value in list(getattr(thing, "__dict__", {}).items()):
+        if (has_fields or isinstance(value, Label)) and name not in vars(made):
+            vars(made)[name] = fresh(value)
+    return made
+
+
+def own_copy(thing: Thing) -> Thing:
+    """As `fresh`, but where no deep copy can be made, one that shares the object's parts."""
+    if (made := fresh(thing)) is thing:
+        with suppress(Exception):
+            return copy.copy(thing)
+    return made
+
+
+def assign(model: Any, name: str, value: Any) -> None:
+    """Set a member of the run's copy of a model, even if it is frozen or has a property there."""
+    kind = type(model)
+    if isinstance(getattr(kind, name, None), property):
+        kind = type(kind)(kind.__name__, (kind,), {"__slots__": (), "__module__": kind.__module__})
+        setattr(kind, name, value)
+        object.__setattr__(model, "__class__", kind)
+    object.__setattr__(model, name, value)
 
 
 def call(label: str, function: Callable[..., Thing], *arguments: Any) -> Thing:
     """`function(*arguments)`. An exception becomes one line with the user's own file and line."""
+
+    def watched(label: Label) -> Thing:
+        try:
+            with watching(label, getattr(function, "__name__", ""), is_installed):
+                return function(*arguments)
+        finally:
+            forget_aliases()
+
     try:
         if not isinstance(label, Label):
             return function(*arguments)
-        with watching(label, getattr(function, "__name__", ""), is_installed):
-            return function(*arguments)
+        return aside(lambda: watched(label), lambda: label.is_stopped)
     except CovertlabError:
         raise
     except (Exception, SystemExit) as error:
@@ -136,6 +141,8 @@ def numbers(label: str, returned: Any, shape: tuple[int, ...], kinds: str, wante
         array = np.asarray(returned)
     except (ValueError, TypeError, RuntimeError):
         array = np.asarray(None)
+    if len(shape) == 1 and array.shape == (*shape, 1):  # As a network's last layer gives them
+        array = array[:, 0]
     if array.shape != shape or array.dtype.kind not in kinds:
         found = f"{array.dtype} of shape {array.shape}"
         found = type(returned).__name__ if array.dtype == object else found

@@ -11,6 +11,7 @@ from covertlab.api import as_value, scenario_keys
 from covertlab.arrays import Array
 from covertlab.errors import CovertlabError, InputError
 from covertlab.scenario.loading import ScenarioSource
+from covertlab.stopping import terminable
 from covertlab.studies.axes import read_axes
 from covertlab.studies.job import FAILED
 from covertlab.studies.sweep_report import brief_rows, remarks, status_line
@@ -63,7 +64,8 @@ def sweep(
     sweeper = Sweeper(scenario, scenario_keys(keys), axes, folder, workers, scheduler)
     if sweeper.grid.notice:
         warnings.warn(sweeper.grid.notice, stacklevel=2)
-    summary = sweeper.run()
+    with terminable():
+        summary = sweeper.run()
     rows = summary["points"]
     if summary["status"] == "interrupted":
         raise KeyboardInterrupt

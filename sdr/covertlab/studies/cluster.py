@@ -83,7 +83,7 @@ def _results(
             numbers[future.key] = number
             finished.add(future)
 
-    largest = max(sum(map(len, job.files.values())) for job in jobs.values())
+    largest = max(job.size for job in jobs.values())
     submit(max(1, min(_IN_FLIGHT, _IN_FLIGHT_BYTES // (largest + 1))))
     for future in finished:
         try:

@@ -6,11 +6,10 @@ import json
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from covertlab.control.provenance import code_of
 from covertlab.engines.availability import choose_engine
 from covertlab.errors import InputError
 from covertlab.models import user_code
@@ -19,6 +18,7 @@ from covertlab.scenario.loading import ScenarioSource, load_scenario
 from covertlab.scenario.model import Scenario, full_key
 from covertlab.scenario.model_names import CODE_KEYS
 from covertlab.studies.axes import Axes
+from covertlab.studies.beside import digests_of
 from covertlab.studies.job import Job, changed_keys, digest, named_files, packed
 
 _GAINS_FILE = "channel.gains_file"
@@ -89,11 +89,15 @@ def make_grid(
         raise InputError(refusals[0])
     for path in filter(None, axes.get(_GAINS_FILE, ())):
         files[path] = packed(_GAINS_FILE, str(Path(path).expanduser()))
+    code = _code_digests(jobs)
+    for number, job in jobs.items():
+        sent = [name for _, name in _references({0: job}) if user_code.registered(name) is None]
+        jobs[number] = replace(job, code={name: code[name] for name in sent if name in code})
     description = {
         "vary": axes,
         "scenario": common,
         "files": {path: digest(content) for path, content in files.items() if path not in secret},
-        "code": _code_digests(jobs),
+        "code": {path: value for each in code.values() for path, value in each.items()},
         "seed": None if "run.seed" in axes else seed,
     }
     return Grid(description, jobs, refusals, notice)
@@ -104,13 +108,12 @@ def _references(jobs: Mapping[int, Job]) -> set[tuple[str, str]]:
     return {(key, reference) for key, reference in named if ":" in reference}
 
 
-def _code_digests(jobs: Mapping[int, Job]) -> dict[str, str]:
-    """Of the users' modules too, which workers import for themselves."""
+def _code_digests(jobs: Mapping[int, Job]) -> dict[str, dict[str, str]]:
+    """By reference. They cover the users' modules too, which workers import for themselves."""
     digests = {}
     for key, reference in sorted(_references(jobs)):
         with suppress(InputError):  # Its points will fail, and say why.
-            for each in code_of(key, reference, user_code.load(key, reference)):
-                digests[each.source] = hashlib.sha256(each.content).hexdigest()
+            digests[reference] = digests_of(key, reference)
     return digests
 
 

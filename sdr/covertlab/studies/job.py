@@ -6,6 +6,7 @@ import json
 import re
 import tempfile
 from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from covertlab.records.files import to_json
 from covertlab.release import VERSION
 from covertlab.scenario.model import TABLES, Scenario
 from covertlab.scenario.model_names import CODE_KEYS, code_file
+from covertlab.studies.beside import Beside, check_no_stand_in, check_same, is_here, lay_out
 from covertlab.studies.objects import unpack
 from covertlab.studies.probes import Probes
 
@@ -42,7 +44,8 @@ class Job:
 
     Its verdicts share their level with `runs` − 1 others. `files` holds the content of the files
     that it names, and `objects` the Python objects. `probes`, if given, has the arguments of
-    `Probes`.
+    `Probes`. For each model that is named, `code` holds the digests that the worker must find, and
+    `beside` the files around it.
     """
 
     keys: dict[str, Any]
@@ -50,8 +53,17 @@ class Job:
     files: dict[str, str] = field(default_factory=dict)
     probes: dict[str, list[float]] | None = None
     objects: dict[str, str] = field(default_factory=dict)
+    code: dict[str, dict[str, str]] = field(default_factory=dict)
+    beside: dict[str, Beside] = field(default_factory=dict)
+    is_local: bool = True
     threads: int = 1
     version: str = VERSION
+
+    @property
+    def size(self) -> int:
+        """The bytes of the files that it carries."""
+        groups = self.files, *self.beside.values()
+        return sum(len(content or "") for files in groups for content in files.values())
 
     def encoded(self) -> str:
         return json.dumps(vars(self))
@@ -100,7 +112,8 @@ def run_encoded(text: str) -> str:
         with tempfile.TemporaryDirectory(prefix="covertlab-") as scratch:
             job = Job(**given)
             unpack(job.objects.items())
-            result = _run(job, _unpacked(job, Path(scratch)))
+            with _unpacked(job, Path(scratch)) as scenario:
+                result = _run(job, scenario)
     except InfeasibleError as error:
         result = without_figures(INFEASIBLE, str(error))
     except Exception as error:
@@ -110,14 +123,25 @@ def run_encoded(text: str) -> str:
     return to_json(result).decode()
 
 
-def _unpacked(job: Job, scratch: Path) -> Scenario:
+@contextmanager
+def _unpacked(job: Job, scratch: Path) -> Iterator[Scenario]:
+    """A model's file is run where it is, among its neighbours, if this machine has them all."""
     keys = {"run.threads": job.threads} | job.keys
-    for key, path in named_files(job.keys):
-        copy = scratch / key / Path(path).name
-        copy.parent.mkdir()
-        copy.write_bytes(base64.b64decode(job.files[path]))
-        keys[key] = str(copy) + job.keys[key].removeprefix(path)
-    return Scenario().changed(keys)
+    with ExitStack() as afterwards:
+        for key, path in named_files(job.keys):
+            itself: Beside = {Path(path).name: job.files[path]}
+            beside = job.beside.get(job.keys[key], {})
+            needed = itself if job.is_local else beside | itself
+            if key in CODE_KEYS and is_here(Path(path).parent, needed):
+                continue
+            copy = scratch / key / Path(path).name
+            lay_out(copy.parent, beside | itself)
+            afterwards.callback(check_no_stand_in, key, copy, beside)
+            keys[key] = str(copy) + job.keys[key].removeprefix(path)
+        for key in CODE_KEYS:
+            if digests := job.code.get(job.keys.get(key) or ""):
+                check_same(key, keys[key], digests)
+        yield Scenario().changed(keys)
 
 
 def _run(job: Job, scenario: Scenario) -> Result:

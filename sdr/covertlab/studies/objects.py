@@ -10,6 +10,7 @@ import cloudpickle
 
 from covertlab.errors import InputError
 from covertlab.models import user_code
+from covertlab.models.installed import is_installed
 
 
 def pack(reference: str) -> str:
@@ -36,11 +37,7 @@ def _own_modules() -> Iterator[ModuleType]:
     for name, module in list(sys.modules.items()):
         names = vars(module) if type(module) is ModuleType else {}
         file = names.get("__file__") or ""
-        if (
-            names.get("__name__") == name
-            and file.endswith(".py")
-            and not user_code.is_installed(file)
-        ):
+        if names.get("__name__") == name and file.endswith(".py") and not is_installed(file):
             yield module
 
 

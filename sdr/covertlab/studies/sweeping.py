@@ -11,6 +11,7 @@ from covertlab.errors import InputError
 from covertlab.scenario.loading import ScenarioSource
 from covertlab.studies import store
 from covertlab.studies.axes import Axes
+from covertlab.studies.beside import files_beside
 from covertlab.studies.grid import make_grid
 from covertlab.studies.job import COMPLETE, FAILED, INFEASIBLE, Result, without_figures
 from covertlab.studies.objects import pack
@@ -59,6 +60,8 @@ class Sweeper:
             if scheduler is None and (workers := workers or 1) == 1:
                 objects = set()
         self._objects = {reference: pack(reference) for reference in objects}
+        references = {name for job in self.grid.jobs.values() for name in job.code}
+        self._beside = {name: files_beside(name, scheduler is not None) for name in references}
         self._workers, self._scheduler = workers, scheduler
 
     def run(self, progress: Callable[["Sweeper"], None] = lambda sweeper: None) -> dict[str, Any]:
@@ -73,7 +76,12 @@ class Sweeper:
                     self.results[number] = saved
             self.resumed = len(self.results)
             left = {
-                n: replace(job, objects=self._objects)
+                n: replace(
+                    job,
+                    objects=self._objects,
+                    beside={name: self._beside[name] for name in job.code},
+                    is_local=self._scheduler is None,
+                )
                 for n, job in self.grid.jobs.items()
                 if n not in self.results
             }

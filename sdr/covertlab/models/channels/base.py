@@ -94,7 +94,7 @@ def examine(law: ChannelLaw, links: int) -> float:
     correlates. Correlation between slots that the law does not declare is measured here.
     """
     trials = max(8, min(_TRIALS, (1 << 22) // (4 * links)))
-    shape = max(4, min(64, 4096 // links)), links
+    shape = max(4 if links <= 1 << 20 else 2, min(64, 4096 // links)), links
     means, products = np.empty((2, trials))
     for trial in range(trials):
         gains = user_code.fresh(law).checked_gains(shape, np.random.default_rng(trial))
@@ -103,6 +103,7 @@ def examine(law: ChannelLaw, links: int) -> float:
         # Bounded, so that a heavy tail neither hides a correlation nor feigns one.
         signs = np.sign(np.where(np.abs(excess) > 1e-4, excess - np.median(excess), 0))
         products[trial] = (signs[1:] * signs[:-1]).mean() - signs.mean() ** 2
+        del gains, excess, signs
     if abs(means.mean()) > 0.005 + 6 * means.std(ddof=1) / np.sqrt(trials):
         raise CovertlabError(
             f"{law.label} gives a mean power of {1 + means.mean():.3g}, and it must be 1; "
