@@ -72,7 +72,7 @@ def _as_moved(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> dict[str, 
     moved, places = dict(stored), dict[str, str]()
     for part in ("files", "code"):
         # Both list their files in the order in which the points name them.
-        arrived = [new for new in asked[part] if new not in stored.get(part, {})]
+        arrived = [new for new in asked.get(part, {}) if new not in stored.get(part, {})]
         for old in stored.get(part, {}):
             namesakes = [new for new in arrived if _name(new) == _name(old)]
             if namesakes and old not in asked[part]:
