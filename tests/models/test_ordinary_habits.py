@@ -180,3 +180,14 @@ def test_only_a_long_training_says_how_long(monkeypatch, caplog):
         monkeypatch.setattr(duration, "monotonic", lambda: seconds * next(ticks))  # noqa: B023
         measured(**keys)
         assert caplog.messages == lines
+
+
+def test_a_run_folder_alone_repeats_a_model_with_the_modules_beside_it():
+    write("a", model_py="from kit.part import X\ndef f(gains, k, rng): return 0 * gains.real + X")
+    write("a/kit", part_py="from near import X", **{"__init___py": ""})
+    write("a", near_py="X = 0.3")
+    first = covertlab.run(scheme="a/model.py:f", out="out", **LINK)
+    shutil.rmtree("a")
+    again = covertlab.run(shutil.move("out", "moved"))
+    assert (again.slots["energy"] == first.slots["energy"]).all()
+    assert again.summary["differences"] == []

@@ -68,4 +68,5 @@ def test_a_fit_is_ended_and_the_folder_claims_nothing():
         covertlab.run(detector=Endless, out="out", users=8, training_slots=400, engine="statistic")
     run = covertlab.open_run("out")
     assert run.summary["status"] == "interrupted" and run.summary["design"]["covert"] is None
+    assert run.summary["design"]["k_min"] is None and not run.summary["design"]["notes"]
     assert ended.wait(60) and run.slots.size == 0

@@ -11,8 +11,9 @@ import typer
 
 from covertlab.cli.options import Json, Publish, endpoint_or_none
 from covertlab.cli.output import complain, note, print_json, print_table, stdout_to_stderr
-from covertlab.cli.progress import progress_bar, terminable
+from covertlab.cli.progress import progress_bar
 from covertlab.errors import CovertlabError, InputError
+from covertlab.stopping import terminable
 from covertlab.text import printable
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ import typer
 
 from covertlab.cli.options import Json, takes_scenario
 from covertlab.cli.output import complain, note, print_json, stdout_to_stderr
-from covertlab.cli.progress import terminable
 from covertlab.errors import CovertlabError, InputError
+from covertlab.stopping import terminable
 from covertlab.text import printable
 
 _FREQUENCY = typer.Option(metavar="HZ", help="Where to transmit, such as 915MHz.")

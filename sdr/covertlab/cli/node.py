@@ -11,8 +11,9 @@ import typer
 from covertlab.cli.conclusion import conclude
 from covertlab.cli.options import Check, Json, Out, Publish, endpoint_or_none, takes_scenario
 from covertlab.cli.output import complain, note, print_json, print_table, stdout_to_stderr
-from covertlab.cli.progress import following, terminable
+from covertlab.cli.progress import following
 from covertlab.errors import InputError
+from covertlab.stopping import terminable
 
 if TYPE_CHECKING:
     from covertlab.scenario.model import Scenario

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from covertlab.cli.output import note
-from covertlab.stopping import terminable as terminable
 
 if TYPE_CHECKING:
     from rich.progress import Progress

@@ -7,7 +7,8 @@ import typer
 from covertlab.cli.conclusion import check_status
 from covertlab.cli.options import PAIRED, Check, Json, Out, Scheduler, Workers
 from covertlab.cli.output import print_json, print_table, stdout_to_stderr
-from covertlab.cli.progress import counting, terminable
+from covertlab.cli.progress import counting
+from covertlab.stopping import terminable
 from covertlab.text import printable
 
 

@@ -30,6 +30,7 @@ class Input:
     source: str
     name: str  # Of its copy
     content: bytes
+    beside: str | None = None  # The key of the model among whose files the copy must lie
 
 
 def inputs_of(scenario: Scenario, models: Models) -> list[Input]:
@@ -102,7 +103,7 @@ def _has_changed(kept: InputRecord) -> bool:
 
 
 def _copy_path(each: Input) -> str:
-    return f"inputs/{re.sub(r'[^A-Za-z0-9_.]+', '-', each.key)}/{each.name}"
+    return f"inputs/{re.sub(r'[^A-Za-z0-9_.]+', '-', each.beside or each.key)}/{each.name}"
 
 
 def code_of(key: str, reference: str, thing: Any) -> Iterator[Input]:
@@ -120,7 +121,10 @@ def code_of(key: str, reference: str, thing: Any) -> Iterator[Input]:
     if model := file_of(module):
         files |= {name: str(path) for name, path in imported_by(model.path).items()}
     for name, file in sorted(files.items()):
-        yield Input(f"{key} imports {name}", file, Path(file).name, Path(file).read_bytes())
+        path, place, beside = Path(file), Path(file).name, None
+        if model and model.path.parent in path.parents:  # So that the model's copy finds it
+            place, beside = path.relative_to(model.path.parent).as_posix(), key
+        yield Input(f"{key} imports {name}", file, place, path.read_bytes(), beside)
 
 
 def own_imports(names: dict[str, Any], found: dict[str, str]) -> dict[str, str]:

@@ -37,6 +37,7 @@ def _manifest(scenario: Scenario, started: datetime) -> Manifest:
     keys |= {"cooperators": 1, "alice_power": 1, "rate": 1}
     segment = without_theory(Segment.of(Scenario().changed(keys)).describe(), _WHY)
     segment["design"].update({"cooperators": 0, "alice_power": 0.0, "rate": 0.0, "threshold": 0.0})
+    segment["design"].update({"k_min": None, "notes": [], "upsilon": 0.0, "cross_point": 0.0})
     segment["theory"]["threshold"] = 0.0
     segment["warden"] = segment["design"]["warden"] = "a warden who saw no slot"
     return {

@@ -1,12 +1,12 @@
 """Finding a user's file again, after it has moved together with a folder that names it."""
 
-import hashlib
 import os
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+from covertlab.file_digest import file_digest
 from covertlab.scenario.model import TABLES
 from covertlab.scenario.model_names import CODE_KEYS, code_file
 
@@ -25,7 +25,7 @@ def followed(key: str, value: Any, folder: Path, kept: Mapping[str, Any] | None)
         return value
     found = _namesakes(source, folder.resolve())
     if kept is not None:
-        found = (path for path in found if _digest(path) == kept["sha256"])
+        found = (path for path in found if file_digest(path) == kept["sha256"])
     place = next(found, None)
     if place is not None and kept is None:
         warnings.warn(f"{source} ({key}) is gone; {place} is taken in its place", stacklevel=2)
@@ -41,14 +41,3 @@ def _namesakes(source: str, folder: Path) -> Iterator[Path]:
         for above in (folder, *folder.parents):
             if os.path.isfile(path := above.joinpath(*parts[first:])):  # noqa: PTH113
                 yield path
-
-
-def _digest(path: Path) -> str | None:
-    digest = hashlib.sha256()
-    try:
-        with path.open("rb") as file:
-            while block := file.read(1 << 20):
-                digest.update(block)
-    except OSError:
-        return None
-    return digest.hexdigest()

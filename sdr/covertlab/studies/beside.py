@@ -9,6 +9,7 @@ from pathlib import Path
 
 from covertlab.control.provenance import code_of
 from covertlab.errors import CovertlabError
+from covertlab.file_digest import file_digest
 from covertlab.models import user_code
 from covertlab.models.model_file import ModelFile, file_of, opened_by
 from covertlab.models.neighbours import named_by
@@ -25,7 +26,8 @@ def digests_of(key: str, reference: str) -> dict[str, str]:
     code = code_of(key, reference, user_code.load(key, reference))
     digests = {each.source: hashlib.sha256(each.content).hexdigest() for each in code}
     for path in model.read_at_first if (model := _file(reference)) else ():
-        digests.setdefault(str(path), _digest(path))
+        if digest := file_digest(path):
+            digests.setdefault(str(path), digest)
     return digests
 
 
@@ -89,11 +91,3 @@ def _file(reference: str) -> ModelFile | None:
 
 def _is_file(path: Path) -> bool:
     return os.access(path, os.R_OK) and path.is_file()
-
-
-def _digest(path: Path) -> str:
-    digest = hashlib.sha256()
-    with path.open("rb") as file:
-        while piece := file.read(1 << 20):
-            digest.update(piece)
-    return digest.hexdigest()
