@@ -107,7 +107,7 @@ def own_copy(thing: Thing) -> Thing:
 
 def assign(model: Any, name: str, value: Any) -> None:
     """Set a member of the run's copy of a model, even if it is frozen or has a property there."""
-    kind = type(model)
+    kind: Any = type(model)
     if isinstance(getattr(kind, name, None), property):
         kind = type(kind)(kind.__name__, (kind,), {"__slots__": (), "__module__": kind.__module__})
         setattr(kind, name, value)

@@ -62,7 +62,7 @@ class Job:
     @property
     def size(self) -> int:
         """The bytes of the files that it carries."""
-        groups = self.files, *self.beside.values()
+        groups: list[Mapping[str, str | None]] = [self.files, *self.beside.values()]
         return sum(len(content or "") for files in groups for content in files.values())
 
     def encoded(self) -> str:
@@ -126,7 +126,7 @@ def run_encoded(text: str) -> str:
 @contextmanager
 def _unpacked(job: Job, scratch: Path) -> Iterator[Scenario]:
     """A model's file is run where it is, among its neighbours, if this machine has them all."""
-    keys = {"run.threads": job.threads} | job.keys
+    keys: dict[str, Any] = {"run.threads": job.threads} | job.keys
     with ExitStack() as afterwards:
         for key, path in named_files(job.keys):
             itself: Beside = {Path(path).name: job.files[path]}
