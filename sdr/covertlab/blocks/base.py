@@ -10,6 +10,7 @@ import numpy as np
 from gnuradio import gr
 
 from covertlab.arrays import Array
+from covertlab.blocks.lifetime import hold_connected_blocks
 from covertlab.control.controller import Controller
 from covertlab.control.plan import Plan
 
@@ -17,6 +18,10 @@ from covertlab.control.plan import Plan
 DONE = -1
 # Batches that a buffer holds. The scheduler hands over half a buffer at most.
 BUFFERED_BATCHES = 2
+
+# A block that is disconnected goes on running until its flowgraph stops or is unlocked.
+_running: set["Block"] = set()
+hold_connected_blocks()
 
 Port = np.dtype[Any] | type | tuple[type, int]
 
@@ -71,17 +76,32 @@ class Block(gr.basic_block):  # type: ignore[misc]
         """
         raise NotImplementedError
 
+    def start(self) -> bool:
+        _running.add(self)
+        return True
+
+    def stop(self) -> bool:
+        _running.discard(self)
+        return True
+
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [self._in_items] * ninputs
 
     def handle_general_work(
-        self, room: int, available: list[int], inputs: list[Any], outputs: list[Any]
+        self,
+        noutput_items: int,
+        ninput_items: list[int],
+        input_items: list[Any],
+        output_items: list[Any],
     ) -> int:
         # GNU Radio's own version defines a class for each port in each call. That takes longer
         # than many batches do, and leaves garbage that only a full collection frees.
         return self.general_work(
-            list(map(_as_array, inputs, self._in_types, available)),
-            [_as_array(*port, room) for port in zip(outputs, self._out_types, strict=True)],
+            list(map(_as_array, input_items, self._in_types, ninput_items)),
+            [
+                _as_array(*port, noutput_items)
+                for port in zip(output_items, self._out_types, strict=True)
+            ],
         )
 
     def general_work(self, input_items: list[Array], output_items: list[Array]) -> int:

@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 from gnuradio import gr
@@ -14,12 +14,13 @@ from gnuradio.gr.gateway import gateway_block
 
 from covertlab.blocks.base import DONE, Block
 from covertlab.blocks.emulator import Channel
+from covertlab.blocks.lifetime import python_blocks
 from covertlab.cli.conclusion import conclude
 from covertlab.cli.output import complain
 from covertlab.cli.progress import following
 from covertlab.companion.locking import locks_refused, take_over_locks
 from covertlab.control.session import Session
-from covertlab.engines.graph import DRAIN_SECONDS, Graph
+from covertlab.engines.graph import DRAIN_SECONDS, MAX_NOUTPUT_ITEMS, Graph
 from covertlab.engines.runner import conduct
 from covertlab.errors import CovertlabError, InputError, describe_error
 
@@ -38,18 +39,18 @@ class Conductor:
         self._top, self._session, self._patience = top, session, patience
         self._graph = Graph(session.fail, top)
         self._thread = threading.Thread(target=self._conduct, name="covertlab-run", daemon=True)
-        self._start_arguments: tuple[int, ...] = ()
+        self._max_noutput_items = MAX_NOUTPUT_ITEMS
         self._refusal: BaseException | None = None
         # Plain flags, because the script's signal handler calls `wait` from inside `wait`.
         self._started = self._closed = False
         top.start, top.stop, top.wait = self._start, self._stop, self._wait
         take_over_locks(top)
 
-    def _start(self, *arguments: int) -> None:
+    def _start(self, max_noutput_items: int = MAX_NOUTPUT_ITEMS) -> None:
         if self._thread.ident is not None:
             raise CovertlabError("a flowgraph with a Controller runs once; start the script again")
         _end_with_the_terminal()
-        self._start_arguments = arguments
+        self._max_noutput_items = max_noutput_items
         atexit.register(self._end_with_the_script)
         self._thread.start()
         while not (self._started or self._closed):
@@ -92,7 +93,7 @@ class Conductor:
 
     def _engine(self, session: Session) -> "_DrawnEngine":
         _refuse_unserved_options(session)
-        for block in _python_blocks(self._top):
+        for block in python_blocks(self._top):
             if isinstance(block, Channel) and session.scenario.fdma.enabled:
                 block.set_noise(0, 0)  # The wideband stream has the noise.
             _report_errors(block, session.fail)
@@ -100,7 +101,7 @@ class Conductor:
 
     def _start_blocks(self) -> None:
         try:
-            self._graph.start(*self._start_arguments)
+            self._graph.start(self._max_noutput_items)
         except RuntimeError as error:
             raise CovertlabError(f"the flowgraph can't start: {error}") from None
         self._started = True
@@ -154,15 +155,6 @@ def _refuse_unserved_options(session: Session) -> None:
     for name, (wanted, key, block) in options.items():
         if wanted and name not in served:
             raise InputError(f"the scenario sets {key}, which needs {block} in the flowgraph")
-
-
-def _python_blocks(parent: gr.hier_block2) -> Iterator[gateway_block]:
-    """Those that generated code keeps as attributes, in hier blocks too."""
-    for block in vars(parent).values():
-        if isinstance(block, gateway_block):
-            yield block
-        elif isinstance(block, gr.hier_block2) and not isinstance(block, gr.top_block):
-            yield from _python_blocks(block)
 
 
 def _report_errors(block: gateway_block, fail: Callable[[BaseException], None]) -> None:

@@ -82,7 +82,7 @@ class ControllerBlock(Scorer):
         if self._has_started and not self.session.finished.is_set():
             self.session.fail(CovertlabError(RECONFIGURED))
         self._has_started = True
-        return True
+        return super().start()
 
     def plans_on_lanes(self, lanes: int) -> Controller:
         """`plans`, for the separate users and emulator, whose vector length Companion must know."""

@@ -1,4 +1,4 @@
-"""A GNU Radio top block that keeps its blocks alive, hears their errors, and can be stopped."""
+"""A GNU Radio top block that hears its blocks' errors, and can be stopped."""
 
 import threading
 from collections.abc import Callable
@@ -15,6 +15,7 @@ AnyBlock = TypeVar("AnyBlock")
 Stream = Any
 # Time enough for the blocks of a finished run to empty their buffers.
 DRAIN_SECONDS = 3.0
+MAX_NOUTPUT_ITEMS = 10_000_000  # GNU Radio's default
 
 
 @dataclass(frozen=True)
@@ -38,23 +39,20 @@ class Graph:
     def __init__(self, on_error: Callable[[BaseException], None], top: Any = None) -> None:
         self.top = gr.top_block("covertlab") if top is None else top
         self._on_error = on_error
-        # A Python block that nothing refers to is freed under the scheduler's feet.
-        self._blocks: list[Any] = []
         self.ended = threading.Event()
 
     def add(self, block: AnyBlock) -> AnyBlock:
         if isinstance(block, Block):
             block.on_error = self._on_error
-        self._blocks.append(block)
         return block
 
     def connect(self, *streams: Stream) -> None:
         self.top.connect(*streams)
 
-    def start(self, *arguments: int) -> None:
+    def start(self, max_noutput_items: int = MAX_NOUTPUT_ITEMS) -> None:
         """Start it. `ended` is set once every block has finished."""
         # top_block.run() would swallow Ctrl-C, and its wait() can't time out.
-        gr.top_block.start(self.top, *arguments)
+        gr.top_block.start(self.top, max_noutput_items)
         threading.Thread(target=self._watch, name="covertlab-flowgraph", daemon=True).start()
 
     def stop(self, drain_seconds: float = 0.0) -> None:
