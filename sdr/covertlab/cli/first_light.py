@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from covertlab.cli.conclusion import print_conclusion
 from covertlab.cli.options import Json, takes_scenario
 from covertlab.cli.output import complain, note, print_json, stdout_to_stderr
 from covertlab.errors import CovertlabError, InputError
@@ -60,9 +61,14 @@ def command(
             return 1
     if as_json:
         print_json(light.found)
-    else:
-        written = shlex.quote(str(light.folder / "scenario.toml"))
-        print(printable(f"The radio works. Use it with: covertlab run {written}"))
+        return 0
+    if light.conclusion is not None:
+        print_conclusion(light.conclusion)
+    for caveat in light.found["untested"]:
+        print(caveat)
+    written = shlex.quote(str(light.folder / "scenario.toml"))
+    print("The radio passed its calibration, and Willie found Alice when she had no cover.")
+    print(printable(f"For the whole experiment: covertlab run {written}"))
     return 0
 
 

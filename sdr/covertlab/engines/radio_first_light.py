@@ -12,11 +12,13 @@ from gnuradio import uhd
 
 from covertlab.analysis.report.radio import calibration_rows, faults
 from covertlab.analysis.report.run_report import write_report
-from covertlab.analysis.results import Summary
+from covertlab.analysis.results import Conclusion, Summary
+from covertlab.analysis.tally import willies_trials
 from covertlab.control.controller import Controller
 from covertlab.control.session import Session
 from covertlab.engines.radio import LoopbackPaths, open_loopback
 from covertlab.engines.radio_gain_ramp import STEP_DB, raise_gain
+from covertlab.engines.radio_wiring import Wiring
 from covertlab.engines.runner import conduct
 from covertlab.errors import CovertlabError, InputError, describe_error
 from covertlab.formats import FIRST_LIGHT
@@ -24,10 +26,12 @@ from covertlab.radio.burst_format import Layout
 from covertlab.radio.device import Radio
 from covertlab.radio.error_budget import Levels
 from covertlab.radio.levels import CompressionError, RangeError
+from covertlab.radio.transmitter import check_rate
 from covertlab.radio.tuning import check_gain
 from covertlab.records.files import new_folder, to_json, write_atomically
 from covertlab.release import versions
 from covertlab.scenario.defaults import resolved
+from covertlab.scenario.message_table import MessageTable
 from covertlab.scenario.model import Scenario
 
 LEAST_ATTENUATOR_DB = 30
@@ -35,12 +39,16 @@ LEAST_ATTENUATOR_DB = 30
 _SAFE_ATTENUATOR_DB = 35
 _CONTROL = {"link.cooperators": 0, "link.alice_power": 1, "run.slots": 2000}
 _COVERT_SLOTS = 3000
+_FEWEST_TRIALS = 100  # of Willie's, with Alice and without her, for a DEP that means anything
 _BACK_OFF_DB, _TRIES = 3.0, 6
 _MOST_LOST = 0.05
 
 
 class FirstLight:
-    """`confirm` returns the attenuator that the user has fitted, in dB. Nothing is sent before."""
+    """`confirm` returns the attenuator that the user has fitted, in dB. Nothing is sent before.
+
+    A scenario that can't be designed is refused as this is made.
+    """
 
     def __init__(
         self,
@@ -50,11 +58,29 @@ class FirstLight:
         say: Callable[[str], None],
     ) -> None:
         self._given, self._out, self._confirm, self._tell = scenario, out, confirm, say
-        self._scenario = scenario.changed(
-            {"radio.calibration": None, "run.slots": scenario.run.slots or _COVERT_SLOTS}
-        )
+        self._scenario = scenario = scenario.changed({"radio.calibration": None})
         self._folder: Path | None = None
-        self.found: dict[str, Any] = {"step": "probe", "log": []}
+        self.found: dict[str, Any] = {"step": "probe", "log": [], "untested": []}
+        kept = {"run.samples": scenario.run.samples, "run.seed": scenario.run.seed}
+        self._control = Scenario(radio=scenario.radio).changed(_CONTROL | kept)
+        whole, control = (Controller(resolved(s, "waveform")) for s in (scenario, self._control))
+        self._levels = [Levels.of(whole), Levels.of(control)]
+        self._covert = scenario.changed(
+            {"run.slots": min(scenario.run.slots or _COVERT_SLOTS, _COVERT_SLOTS)}
+        )
+        self._obstacle = _too_long_to_try(self._covert)
+        if self._obstacle:
+            self._covert = _on_single_slots(self._covert, whole)
+            Controller(resolved(self._covert, "waveform"))  # It may refuse.
+            self.found["untested"].append(
+                f"First light did not test this scenario's covertness: {self._obstacle}. It tried "
+                "the same powers on single slots instead."
+            )
+
+    @property
+    def conclusion(self) -> Conclusion | None:
+        """The covert run's, if that was a run of the scenario itself."""
+        return None if self._obstacle else self.found["covert"]["conclusion"]
 
     @property
     def folder(self) -> Path:
@@ -63,28 +89,31 @@ class FirstLight:
 
     def run(self) -> None:
         scenario = self._scenario
-        kept = {"run.samples": scenario.run.samples, "run.seed": scenario.run.seed}
-        control = Scenario(radio=scenario.radio).changed(_CONTROL | kept)
-        levels = [Levels.of(Controller(resolved(each, "waveform"))) for each in (scenario, control)]
         with closing(open_loopback(scenario, gentle=True)) as radio:
             self._probe(radio)
             self.found["step"] = "confirmation"
-            ceiling = self._ceiling(radio, self._confirm())
+            layout = Layout(scenario.run.samples, radio.channels > 1)
+            check_rate(layout, radio.rate)
+            wiring = Wiring.of(radio, str(scenario.radio.args), self._confirm())
+            ceiling = self._ceiling(wiring)
             self._begin("gain", f"Raising the transmit gain, to {ceiling:g} dB at most")
-            raise_gain(radio, ceiling, lambda line: self._say(f"  {line}"))
+            raise_gain(wiring, ceiling, lambda line: self._say(f"  {line}"))
             self._begin("calibration", "Calibrating")
-            paths = self._calibrate(radio, levels, ceiling)
+            paths = self._calibrate(radio, layout, ceiling)
             taken = {f"radio.{key}": radio.settings[key] for key in ("tx_gain", "rx_gain")}
             taken["run.sample_rate"] = radio.rate
         paths.calibration.write(stored := self.folder / "calibration.json")
         tuned = taken | {"radio.calibration": str(stored.resolve())}
         self._begin("control", "Running the control, in which Willie must win")
-        summary = self._run("control", control.changed(tuned))
+        summary = self._run("control", self._control.changed(tuned))
         if summary["verdict"] != "violated":
             raise CovertlabError("Willie did not find Alice even with no cover")
-        self._begin("covert", "Running the scenario")
-        short = min(scenario.run.slots or _COVERT_SLOTS, _COVERT_SLOTS)
-        self._run("covert", scenario.changed(tuned | {"run.slots": short}))
+        tried = "the scenario's powers on single slots" if self._obstacle else "the scenario"
+        self._begin("covert", f"Running {tried}")
+        if self._run("covert", self._covert.changed(tuned))["agrees"] is None:
+            self.found["untested"].append(
+                "The covert run was not checked against theory: it has none, or too few slots."
+            )
         reusable = self._given.changed(taken | {"radio.calibration": None})
         write_atomically(self.folder / "scenario.toml", _as_toml(reusable).encode())
         self.found |= {"step": "done", "scenario": str((self.folder / "scenario.toml").resolve())}
@@ -119,16 +148,26 @@ class FirstLight:
             least, most = radio.gain_range(side)
             self._say(f"  {label} {settings[f'{side}_antenna']}; gains {least:g} to {most:g} dB")
 
-    def _ceiling(self, radio: Radio, attenuator: float) -> float:
+    def _ceiling(self, wiring: Wiring) -> float:
+        radio, attenuator = wiring.radio, wiring.attenuator
         self.found["attenuator_db"] = attenuator
+        if wiring.kind is None:
+            if self._given.radio.tx_gain is None:
+                raise InputError(
+                    "this kind of radio's levels are not known, so a missing cable would go "
+                    "unnoticed: set radio.tx_gain to the most that may be tried; nothing was sent"
+                )
+            self.found["untested"].append(
+                "The cable's loss was not checked, since this kind of radio's levels are not known."
+            )
         ceiling = radio.gain_range("tx")[1] - max(0.0, _SAFE_ATTENUATOR_DB - attenuator)
         if (wanted := self._given.radio.tx_gain) is not None:
             check_gain("radio.tx_gain", wanted, radio.sink)
         return ceiling if wanted is None else min(ceiling, wanted)
 
-    def _calibrate(self, radio: Radio, levels: list[Levels], ceiling: float) -> LoopbackPaths:
+    def _calibrate(self, radio: Radio, layout: Layout, ceiling: float) -> LoopbackPaths:
         """It trades transmit gain for receive gain, while that helps either run's levels."""
-        layout, moves = Layout(self._scenario.run.samples, radio.channels > 1), list[float]()
+        levels, moves = self._levels, list[float]()
         while True:
             try:
                 paths = LoopbackPaths.sound(radio, layout, levels[0])
@@ -170,13 +209,42 @@ class FirstLight:
             )
         measured, theory = summary["measured"]["dep"], summary["theory"]["dep"]
         dep, low, high = measured["value"], measured["low"], measured["high"]
-        if dep is None:
-            raise InputError("there are too few slots to measure a DEP; raise --slots")
+        counts = summary["segments"][0]["counts"]
         told = "there is no theory to compare" if theory is None else f"theory has {theory:.3f}"
-        self._say(f"  The DEP is {dep:.3f}, from {low:.3f} to {high:.3f}; {told}")
+        if min(counts[side] for side in willies_trials(counts)) < _FEWEST_TRIALS:
+            self._say("  Willie made too few decisions to measure a DEP")
+        else:
+            self._say(f"  The DEP is {dep:.3f}, from {low:.3f} to {high:.3f}; {told}")
         if summary["agrees"] is False:
             raise CovertlabError(f"the {name} run disagrees with theory; see {report}")
         return summary
+
+
+def _too_long_to_try(short: Scenario) -> str:
+    """Why a short run of the scenario would measure nothing, or ""."""
+    link, slots, chance = short.link, short.run.slots or 0, short.link.sending_chance
+    if short.message.enabled:
+        return "a message does not fit in a short run"
+    if link.window > 1:
+        if slots / link.window < 2 * _FEWEST_TRIALS:
+            return f"{slots:,} slots hold too few windows of {link.window:,}"
+    elif chance != 0.5 and slots * min(chance, 1 - chance) < _FEWEST_TRIALS:
+        return f"at an activity of {chance:g}, {slots:,} slots can't measure a DEP"
+    return ""
+
+
+def _on_single_slots(short: Scenario, whole: Controller) -> Scenario:
+    """A stand-in with the powers of the `whole` scenario's design, which a short run can check."""
+    design = whole.segments[0].design
+    return short.model_copy(update={"message": MessageTable()}).changed(
+        {
+            "link.window": 1,
+            "link.activity": None,
+            "link.cooperators": design.cooperators,
+            "link.alice_power": design.alice_power,
+            "run.name": "First light: the scenario's powers on single slots, not the scenario",
+        }
+    )
 
 
 def _as_toml(scenario: Scenario) -> str:

@@ -9,9 +9,9 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.dsp.gaussian import Purpose, gaussian
 from covertlab.engines.radio_flowgraph import POLL_SECONDS, RadioFlowgraph, first_tick
-from covertlab.errors import CovertlabError, InputError
+from covertlab.engines.radio_wiring import Wiring
+from covertlab.errors import InputError
 from covertlab.radio.burst_format import ALICE, CARRIERS, FFT, LEVEL, Layout, Modulator
-from covertlab.radio.device import Radio
 from covertlab.radio.path_calibration import decibels
 
 STEP_DB = 5.0
@@ -22,6 +22,7 @@ _NO_ATTENUATOR_DB = 12.0
 _STALE_SECONDS, _MEASURED_SECONDS = 0.3, 0.1
 _MAX_SHORTFALL_DB = 1.0
 _CHUNK = 4096
+_AUDIBLE = 3.0  # times the noise's power
 _SENT_POWERS = (LEVEL**2 * CARRIERS / FFT, LEVEL**2)  # on each channel
 
 
@@ -51,8 +52,9 @@ class _Meter:
             self._counted += samples.size
 
 
-def raise_gain(radio: Radio, ceiling: float, say: Callable[[str], None]) -> None:
+def raise_gain(wiring: Wiring, ceiling: float, say: Callable[[str], None]) -> None:
     """Leave the radio with a loop gain near −5 dB, and its transmit gain at most `ceiling`."""
+    radio = wiring.radio
     quiet = RadioFlowgraph(radio)
     try:
         meter = _Meter(quiet)
@@ -60,6 +62,9 @@ def raise_gain(radio: Radio, ceiling: float, say: Callable[[str], None]) -> None
         floors = meter.read(0)
     finally:
         quiet.stop()
+    sent = np.array(_SENT_POWERS[: radio.channels])
+    faintest = [decibels(power) for power in _AUDIBLE * floors / sent]
+    wiring.check_audible(max(faintest), ceiling)
     air, layout = RadioFlowgraph(radio), Layout(1024, radio.channels > 1)
     known = gaussian(0, Purpose.RADIO, 0, 2 * layout.slots, layout.samples, 5) * np.float32(LEVEL)
     air.send_known(known.reshape(layout.slots, 2, -1), Modulator(layout, ALICE, 0, 1.0))
@@ -69,19 +74,24 @@ def raise_gain(radio: Radio, ceiling: float, say: Callable[[str], None]) -> None
         air.begin_at(start := first_tick(radio))
 
         def loop_gains() -> list[float]:
-            powers = meter.read(max(start, radio.now()))
-            heard = zip(powers, floors, _SENT_POWERS, strict=False)
-            return [decibels((p - f) / sent) if p > 4 * f else -np.inf for p, f, sent in heard]
+            powers = meter.read(max(start, radio.now())) - floors
+            heard = zip(powers, floors, sent, strict=True)
+            return [decibels(p / full) if p > _AUDIBLE * f else -np.inf for p, f, full in heard]
 
-        _climb(radio, ceiling, loop_gains, say)
+        _climb(wiring, ceiling, loop_gains, faintest, say)
     finally:
         air.stop()
 
 
 def _climb(
-    radio: Radio, ceiling: float, loop_gains: Callable[[], list[float]], say: Callable[[str], None]
+    wiring: Wiring,
+    ceiling: float,
+    loop_gains: Callable[[], list[float]],
+    faintest: list[float],
+    say: Callable[[str], None],
 ) -> None:
-    least = radio.settings["tx_gain"]
+    radio = wiring.radio
+    least, unheard = radio.settings["tx_gain"], list(range(radio.channels))
     heard: list[tuple[float, float]] = []  # each gain so far, with its loop gain
     while True:
         gain, loudest = radio.settings["tx_gain"], max(gains := loop_gains())
@@ -92,24 +102,25 @@ def _climb(
                 "the receiver is overloaded at the least transmit gain: check that the attenuator "
                 "is in the cable, or lower radio.rx_gain"
             )
+        # Each cable is judged when it is first heard, before compression can pass for loss.
+        for channel in unheard:
+            wiring.check(channel, max(gains[channel], faintest[channel]), gains[channel] > -np.inf)
+        unheard = [channel for channel in unheard if gains[channel] == -np.inf]
         if any(level + gain - then - loudest > _MAX_SHORTFALL_DB for then, level in heard[-2:]):
             gain, loudest = heard[-1]
             radio.set_gain("tx", gain)
             say(f"The level no longer follows, which is compression: back to {gain:g} dB")
             break
         heard.append((gain, loudest))
-        step = min(STEP_DB, _TARGET_DB - loudest, ceiling - gain)
+        most = min(ceiling, wiring.gain_for(_TARGET_DB)) if unheard else ceiling
+        step = min(STEP_DB, _TARGET_DB - loudest, most - gain)
         if step < 1:
             break
         radio.set_gain("tx", gain + step)
         if radio.settings["tx_gain"] <= gain:  # Its steps are coarser than this.
             break
-    if not np.isfinite(gains).all():
-        cable = "the cable" if len(gains) == 1 else f"the cable of channel {np.argmin(gains)}"
-        raise CovertlabError(
-            f"the receiver heard nothing at a transmit gain of {gain:g} dB: check {cable}, its "
-            "ports and radio.rx_antenna"
-        )
+    if unheard:
+        raise wiring.unheard(unheard[0])
     if abs(_TARGET_DB - loudest) > 2:
         wanted = round(radio.settings["rx_gain"] + _TARGET_DB - loudest)
         radio.set_gain("rx", float(np.clip(wanted, *radio.gain_range("rx"))))
