@@ -7,15 +7,15 @@ import pytest
 from gnuradio import uhd
 
 from covertlab.errors import CovertlabError, InputError
-from covertlab.radio import device, uhd_blocks
+from covertlab.radio import device, references, uhd_blocks
 from covertlab.radio.burst_format import Layout
 from covertlab.radio.device import Radio
 from covertlab.radio.transmitter import check_rate
 from covertlab.radio.uhd_blocks import explain_failure
-from covertlab.radio.virtual import build, uhd_arguments
+from covertlab.radio.virtual import build, split_arguments, uhd_arguments
 from covertlab.scenario.loading import load_scenario
 from covertlab.scenario.radio_table import RadioTable
-from helpers import refusal
+from helpers import refusal, wait_until
 
 
 def opened(args="virtual", **table):
@@ -80,6 +80,9 @@ def test_the_virtual_radio_is_always_named_in_full():
             {"frequency": 1e9, "tx_gain": 0, "rx_gain": 0},
             "uhd-soapysdr",
         ),
+        ("virtual,refuse_stream=rx", {}, "can't make its streams.*no stream to give"),
+        ("virtual,refuse_stream=tx", {}, "can't make its streams.*no stream to give"),
+        ("virtual,gpsdo=locked", {"clock_source": "external"}, "GPSDO.*takes no external 10 MHz"),
         ("virtual,los=3", {}, "no option los"),
         ("virtual,loss=much", {}, "loss=much is not a number"),
         ("virtual,image=3", {}, "image=3 is not from -999 to 0.*options after `virtual`"),
@@ -125,7 +128,7 @@ def test_the_ends_of_a_range_are_taken_as_a_manual_rounds_them():
     assert (settings["tx_gain"], settings["rx_gain"]) == (89.75, 0)
 
 
-@pytest.mark.parametrize("model", ["rtlsdr", "hackrf"])
+@pytest.mark.parametrize("model", ["rtlsdr", "hackrf", "limesdr"])
 def test_a_device_with_one_tuner_takes_no_lo_offset(model):
     table = RadioTable(args=f"virtual,model={model}", lo_offset=1e6)
     with pytest.raises(InputError, match=r"one tuner alone; leave radio.lo_offset out"):
@@ -143,6 +146,50 @@ def test_a_b200mini_shares_its_time_through_its_one_socket():
     assert sources == ("internal", "external")
     with pytest.raises(InputError, match="one reference input"):
         opened(table.args, clock_source="external", time_source="external")
+
+
+def test_a_b200mini_must_lock_to_its_pps_and_is_given_the_time_to(monkeypatch):
+    monkeypatch.setattr(uhd_blocks, "LOCK_SECONDS", 0.1)
+    with closing(opened("virtual,model=b200mini,lock_after=0.5", time_source="external")) as radio:
+        assert radio.sink.get_mboard_sensor("ref_locked", 0).to_bool()
+    monkeypatch.setattr(references, "_PPS_LOCK_SECONDS", 0.1)
+    with pytest.raises(CovertlabError, match="no lock on its PPS reference; check the PPS cable"):
+        opened("virtual,model=b200mini,pps=0", time_source="external")
+
+
+def test_a_b200mini_that_loses_its_pps_says_so():
+    args = "virtual,model=b200mini,unlock_after=1000"
+    with closing(opened(args, time_source="external")) as radio:
+        radio.stream.listen([None], print)
+        wait_until(lambda: radio.stream.tick)
+        with pytest.raises(CovertlabError, match="lost its lock on its PPS reference"):
+            radio.check()
+
+
+@pytest.mark.parametrize(("lo_offset", "width"), [(None, 9e6), (0, 3e6), (-5e6, 18e6)])
+def test_the_analogue_filter_is_narrowed_to_the_band_and_its_lo_offset(lo_offset, width):
+    with closing(opened(lo_offset=lo_offset)) as radio:
+        assert [block.get_bandwidth() for block in radio._sides.values()] == [width] * 2
+
+
+@pytest.mark.parametrize("args", ["type=b200", "serial=31A", "name=left,num_send_frames=256"])
+def test_a_usb_radio_gets_buffers_for_a_quarter_of_a_second(args):
+    frames = {key: n for key, n in split_arguments(uhd_arguments(args)).items() if "frames" in key}
+    assert frames == {"num_recv_frames": "256", "num_send_frames": "256"}
+    assert "num_recv_frames=20," in uhd_arguments(f"num_recv_frames=20,{args}")
+    assert uhd_arguments("addr=192.168.10.2") == "addr=192.168.10.2"
+
+
+@pytest.mark.parametrize(("frames", "held"), [(16, 16 * 2040), (256, 500_000)])
+def test_the_virtual_radio_buffers_as_many_frames_as_it_is_asked_to(frames, held):
+    """An elastic clock stops when the samples that nobody reads fill half of the buffers."""
+    table = RadioTable(args=f"virtual,clock=elastic,num_recv_frames={frames}")
+    with closing(Radio(table, None, transmit=False, receive=True)) as radio:
+        start = uhd.stream_cmd_t(uhd.STREAM_MODE_START_CONTINUOUS)
+        start.stream_now, start.time_spec = False, uhd.time_spec_t(1000.0)
+        radio._board.set_time_now(uhd.time_spec_t(999.0))
+        radio._board.issue_stream_cmd(start)
+        wait_until(lambda: abs(radio.now() - 2e9 - held / 2) <= 2, 9)
 
 
 def test_an_n210_keeps_its_own_time_under_another_name():
@@ -166,6 +213,17 @@ def test_a_b210s_master_clock_is_one_that_two_channels_can_share():
     args = load_scenario("b210").radio.args
     assert uhd_blocks.for_two_channels(args) == "type=b200,master_clock_rate=16000000"
     assert uhd_blocks.for_two_channels(args := load_scenario("x310").radio.args) == args
+
+
+@pytest.mark.parametrize("clock", ["", ",master_clock_rate=32e6"])
+def test_a_b210_has_changed_its_clock_for_two_channels_before_anyone_reads_its_time(clock):
+    table = RadioTable(args=f"virtual{clock}")
+    with closing(Radio(table, None, transmit=True, receive=False, channels=2)) as radio:
+        assert (radio.sink.get_clock_rate(), radio.rate) == (16e6 if clock else 20e6, 2e6)
+        pulse = radio.last_pps()
+        radio.sink.start()
+        radio.sink.stop()
+        assert (radio.last_pps() - pulse + 1) % 2e6 <= 2
 
 
 def test_a_missing_pps_is_reported(monkeypatch):

@@ -27,6 +27,7 @@ public:
         if (options_.settling)
             for (Tick i = 0; i < count && on + i / rate < 15 * SETTLING_SECONDS; i++)
                 samples[i] *= amplitude(-options_.settling * std::exp(-(on + i / rate) / SETTLING_SECONDS));
+        if (!board_.filter_passes(SOAPY_SDR_TX)) std::fill_n(samples, count, 0);
         const Sample factor = path_ * float(amplitude(gain + std::min(60., options_.drift * used)));
         for (Tick i = 0; i < count; i++) samples[i] *= factor;
     }

@@ -36,6 +36,7 @@ inline void nap() { std::this_thread::sleep_for(std::chrono::milliseconds(2)); }
 // One side's settings, as the device took them. Its channels share all but the gain.
 struct Tuning {
     std::atomic<double> rate{1e6}, oscillator{1e9}, shift{0}, correction{0}, gain[CABLES] = {};
+    std::atomic<double> bandwidth{56e6};  // of the analogue filter, about the oscillator
     std::atomic<size_t> channels{1};  // in its stream
 };
 
@@ -44,6 +45,7 @@ struct Board {
     Medium medium;
     Tuning side[2];
     std::atomic<bool> referenced{false};
+    std::atomic<Time> locks_at{0};   // on the wall's clock
     std::atomic<Time> epoch;         // the crystal's time when the device's was zero
     std::atomic<Tick> streamed{0};   // the samples sent or received, whichever are more
 
@@ -74,9 +76,17 @@ struct Board {
     }
     int cable(size_t channel) const { return (options.cable + channel) % CABLES; }
 
+    // The analogue filter is taken to be sharp, and to pass a signal whole or not at all.
+    bool filter_passes(int direction) const {
+        const Tuning &tuning = side[direction];
+        return 2 * std::abs(tuning.shift) + 0.75 * tuning.rate <= tuning.bandwidth;
+    }
+
     bool passed(Tick samples) const { return samples >= 0 && streamed >= samples; }
     bool vanished() const { return passed(options.vanish_after); }
-    bool locked() const { return referenced && !passed(options.unlock_after); }
+    bool locked() const {
+        return referenced && Medium::wall() >= locks_at && !passed(options.unlock_after);
+    }
     void count(Tick samples) { streamed = std::max<Tick>(streamed, samples); }
 };
 
@@ -93,7 +103,10 @@ protected:
     Tick from_device(Time time) const { return ticks(time) + ticks(board_.epoch); }
     Time to_device(Tick tick) const { return nanoseconds(tick - ticks(board_.epoch)); }
     // What the buffers between the host and the converter hold.
-    Tick depth() const { return std::min<Tick>(RING / 4, tuning_.rate / 4); }
+    Tick depth() const {
+        const Tick framed = FRAME * board_.options.frames[direction_] / Tick(tuning_.channels);
+        return std::min({RING / 4, Tick(tuning_.rate / 4), framed});
+    }
 
     void hold(Tick limit) {
         if (board_.options.elastic)
@@ -105,6 +118,8 @@ protected:
     const Tuning &tuning_;
 
 private:
+    static constexpr Tick FRAME = 2040;  // the samples in one of a B210's USB frames
+
     Time nanoseconds(Tick tick) const { return SoapySDR::ticksToTimeNs(tick, tuning_.rate); }
     const int direction_;
 };

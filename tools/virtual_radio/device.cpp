@@ -2,6 +2,7 @@
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Registry.hpp>
+#include <utility>
 
 #include "receiver.hpp"
 #include "transmitter.hpp"
@@ -9,7 +10,7 @@
 namespace {
 
 using SoapySDR::Kwargs;
-constexpr double MASTER_CLOCK = 40e6;
+constexpr double MASTER_CLOCK = 40e6, MOST_FOR_TWO_CHANNELS = 30.72e6;
 
 class VirtualRadio : public SoapySDR::Device {
 public:
@@ -17,9 +18,11 @@ public:
 
     std::string getDriverKey() const override { return "covertlab"; }
     std::string getHardwareKey() const override { return model().name; }
-    Kwargs getHardwareInfo() const override { return {{"serial", board_.options.serial}}; }
+    Kwargs getHardwareInfo() const override {
+        return model().has_serial ? Kwargs{{"serial", board_.options.serial}} : Kwargs{};
+    }
     size_t getNumChannels(int side) const override { return model().channels[side]; }
-    double getMasterClockRate() const override { return MASTER_CLOCK; }
+    double getMasterClockRate() const override { return clock() / (halved_ ? 2 : 1); }
 
     Names listAntennas(int side, size_t) const override {
         return side == SOAPY_SDR_TX ? Names{"TX/RX"} : Names{"TX/RX", "RX2"};
@@ -28,10 +31,10 @@ public:
     std::string getAntenna(int side, size_t) const override { return antenna_[side]; }
 
     SoapySDR::RangeList getSampleRateRange(int, size_t) const override {
-        return {{MASTER_CLOCK / 512, MASTER_CLOCK}};
+        return {{clock() / 512, clock()}};
     }
     void setSampleRate(int side, size_t, double rate) override {
-        board_.side[side].rate = MASTER_CLOCK / std::clamp(std::round(MASTER_CLOCK / rate), 1., 512.);
+        board_.side[side].rate = clock() / std::clamp(std::round(clock() / rate), 1., 512.);
     }
     double getSampleRate(int side, size_t) const override { return board_.side[side].rate; }
 
@@ -69,7 +72,10 @@ public:
         return name == "RF" ? tuning.oscillator : tuning.correction;
     }
     SoapySDR::RangeList getBandwidthRange(int, size_t) const override { return {{200e3, 56e6}}; }
-    double getBandwidth(int, size_t) const override { return 56e6; }
+    void setBandwidth(int side, size_t, double width) override {
+        board_.side[side].bandwidth = std::clamp(width, 200e3, 56e6);
+    }
+    double getBandwidth(int side, size_t) const override { return board_.side[side].bandwidth; }
 
     Names listClockSources() const override { return model().clock_sources; }
     void setClockSource(const std::string &name) override { set_sources(name, time_source_); }
@@ -103,7 +109,9 @@ public:
     long long getHardwareTime(const std::string &what) const override {
         answer();
         if (!model().timed || (what == "PPS" && external_pps_ && !board_.options.pps)) return 0;
-        if (what != "PPS" && newest_[SOAPY_SDR_TX]) tx_.expect_burst();
+        // A host that has sent nothing, and reads the PPS and then the time, is comparing clocks.
+        const bool comparing = read_pps_.exchange(what == "PPS") && tx_.is_unused();
+        if (what != "PPS" && !comparing && newest_[SOAPY_SDR_TX]) tx_.expect_burst();
         return on_crystal(what == "PPS" ? last_pps() : board_.medium.now()) - board_.epoch;
     }
     void setHardwareTime(long long time, const std::string &what) override {
@@ -116,6 +124,9 @@ public:
                                   const std::vector<size_t> &channels, const Kwargs &) override {
         if (format != SOAPY_SDR_CF32) throw std::runtime_error("the virtual radio streams fc32 only");
         if (channels.size() > model().channels[side]) throw std::runtime_error("no such channel");
+        if (board_.options.refuse_stream == (side == SOAPY_SDR_TX ? "tx" : "rx"))
+            throw std::runtime_error("the device has no stream to give");
+        if (channels.size() == 2 && model().key == "b210") use_both_channels();
         board_.side[side].channels = std::max<size_t>(1, channels.size());
         return newest_[side] = reinterpret_cast<SoapySDR::Stream *>(++streams_);
     }
@@ -146,8 +157,21 @@ public:
     }
 
 private:
-    // UHD subtracts the digital shift when it receives, and adds it when it transmits.
-    static int sign(int side) { return side == SOAPY_SDR_TX ? 1 : -1; }
+    int sign(int side) const { return side == SOAPY_SDR_TX ? 1 : model().receive_shift; }
+    double clock() const {
+        return board_.options.master_clock_rate ? board_.options.master_clock_rate : MASTER_CLOCK;
+    }
+
+    // A B210 halves an automatic master clock, so the ticks so far count double. It then reads its
+    // time and sets it again, which loses the moment in between.
+    void use_both_channels() {
+        if (board_.options.master_clock_rate > MOST_FOR_TWO_CHANNELS)
+            throw std::runtime_error("the master clock is too fast for 2 channels");
+        if (std::exchange(both_used_, true)) return;
+        halved_ = !board_.options.master_clock_rate;
+        const Time time = on_crystal(board_.medium.now()) - board_.epoch;
+        board_.epoch += SECOND / 500 - (halved_ ? time : 0);
+    }
 
     const Model &model() const { return board_.options.model; }
     Time on_crystal(Time time) const { return board_.on_crystal(time, SOAPY_SDR_TX); }
@@ -160,7 +184,10 @@ private:
         clock_source_ = clock;
         time_source_ = time;
         external_pps_ = time != "internal" && time != "none";
-        board_.referenced = clock != "internal" || (mini && external_pps_);
+        // A GPSDO in a B210's socket cuts off its external 10 MHz.
+        const bool cut = model().key == "b210" && clock == "external" && board_.options.gpsdo != "none";
+        board_.referenced = (clock != "internal" && !cut) || (mini && external_pps_ && board_.options.pps);
+        board_.locks_at = Medium::wall() + Time(board_.options.lock_after * SECOND);
     }
 
     void answer() const {
@@ -179,6 +206,8 @@ private:
     std::string antenna_[2] = {"TX/RX", "RX2"};
     std::string clock_source_ = "internal", time_source_ = model().key == "n210" ? "none" : "internal";
     std::atomic<bool> external_pps_{false};
+    mutable std::atomic<bool> read_pps_{false};
+    bool both_used_ = false, halved_ = false;
     std::atomic<uintptr_t> streams_{0};
     std::atomic<SoapySDR::Stream *> newest_[2] = {};
 };

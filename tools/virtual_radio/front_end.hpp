@@ -129,7 +129,7 @@ private:
         const Tuning &tuning = board_.side[SOAPY_SDR_RX];
         const Lane &lane = board_.medium.lane(port, cable);
         const double rate = tuning.rate, error = board_.error(SOAPY_SDR_RX);
-        if (lane.rate != rate) return;
+        if (lane.rate != rate || !board_.filter_passes(SOAPY_SDR_RX)) return;
         // A radio that hears itself keeps its crystal's error out of its own tuner, or none would show.
         const double mistuned = (port == board_.medium.port() ? 0 : error) + tuning.correction * 1e-6;
         const double cycles = (lane.frequency - (tuning.oscillator + tuning.shift) * (1 + mistuned)) / rate;

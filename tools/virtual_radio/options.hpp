@@ -1,6 +1,8 @@
 // The devices that the virtual radio can stand for, and the options after its name.
 #pragma once
 
+#include <SoapySDR/Constants.h>
+
 #include <SoapySDR/Types.hpp>
 #include <cmath>
 
@@ -17,6 +19,9 @@ struct Model {
     Names clock_sources, time_sources;
     int bits;
     bool timed;
+    bool has_serial = true;
+    // UHD subtracts the digital shift when it receives. SoapySDR's own drivers add it.
+    int receive_shift = -1;
 };
 
 inline Model model_called(const std::string &key) {
@@ -30,13 +35,16 @@ inline Model model_called(const std::string &key) {
          {"internal", "external", "mimo"}, {"none", "external", "_external_", "mimo"}, 12, true},
         // Its second stage is no shift, but a correction of its crystal in ppm.
         {"rtlsdr", "virtual RTL-SDR", {0, 1}, {tx, Range(0, 49.6)}, {0, 0}, {"RF", "CORR"},
-         {}, {}, 8, false},
+         {}, {}, 8, false, false},
+        {"limesdr", "virtual LimeSDR", {2, 2}, {Range(0, 64, 1), Range(0, 61, 1)}, {25, 0}, shifted,
+         {}, {}, 12, true, false, 1},
         {"hackrf", "virtual HackRF", {0, 1}, {tx, Range(0, 62, 2)}, {0, 0}, {"RF"},
          {}, {}, 8, false},
     };
     for (const Model &model : models)
         if (model.key == key) return model;
-    throw std::runtime_error("model=" + key + " is not b210, b200mini, n210, rtlsdr or hackrf");
+    throw std::runtime_error("model=" + key +
+                             " is not b210, b200mini, n210, rtlsdr, limesdr or hackrf");
 }
 
 // docs/virtual-radio.md describes each of these.
@@ -45,11 +53,12 @@ struct Options {
     static constexpr double NONE = 999;
 
     Model model;
-    std::string medium, serial, gpsdo;
+    std::string medium, serial, gpsdo, refuse_stream;
     bool elastic, two_clocks;
     int cable;
     double loss, noise, offset, ppm, p1db, settling, drift, phase_noise, image, lo_leak, crosstalk;
-    double leak, spur, spur_hz, echo, echo_samples;
+    double leak, spur, spur_hz, echo, echo_samples, master_clock_rate, lock_after;
+    Tick frames[2];
     Tick pps, overflow_every, underflow_every, late_every, unlock_after, vanish_after, leftover;
 
     explicit Options(SoapySDR::Kwargs args) {
@@ -83,6 +92,11 @@ struct Options {
         medium = text("medium", "");
         serial = text("serial", "");
         gpsdo = word("gpsdo", {"none", "locked", "searching"});
+        refuse_stream = word("refuse_stream", {"none", "tx", "rx"});
+        master_clock_rate = number("master_clock_rate", 0, 220'000, 61'440'000);
+        frames[SOAPY_SDR_TX] = number("num_send_frames", 1024, 1, 1024);
+        frames[SOAPY_SDR_RX] = number("num_recv_frames", 1024, 1, 1024);
+        lock_after = number("lock_after", 0, 0, 3600);
         elastic = word("clock", {"real", "elastic"}) == "elastic";
         two_clocks = word("clocks", {"1", "2"}) == "2";
         cable = word("cable", {"0", "1"}) == "1";

@@ -21,7 +21,7 @@ public:
         const Tick offered = count;
         const bool timed = flags & SOAPY_SDR_HAS_TIME;
         count = std::min({count, PACKET, depth() / 8});
-        engaged_ = true;
+        engaged_ = used_ = true;
         if (!in_burst_) begin_burst(timed);
         if (sending_ && (cursor_ < now() || is_starved())) underflow();
         if (!sending_ && timed) cursor_ = from_device(time);
@@ -59,6 +59,8 @@ public:
     void expect_burst() {
         if (!engaged_.exchange(true)) hold(now());
     }
+
+    bool is_unused() const { return !used_; }
 
     int status(int &flags, Time &time, long timeout_us) {
         std::unique_lock lock(mutex_);
@@ -140,7 +142,7 @@ private:
     Tick cursor_ = 0, bursts_ = 0, sent_ = 0, spoilt_ = 0, starve_at_ = 0;
     Tick switched_on_ = 0, first_used_ = -1;
     bool in_burst_ = false, sending_ = false, just_ended_ = false, timed_ = false, planned_ = false;
-    std::atomic<bool> engaged_{false};
+    std::atomic<bool> engaged_{false}, used_{false};
     std::mutex mutex_;
     std::condition_variable reported_;
     std::deque<std::pair<int, Tick>> events_;

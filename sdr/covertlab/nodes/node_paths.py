@@ -113,7 +113,8 @@ class NodePaths:
             raise InputError(
                 f"alice's and the users' radios do not share a clock: their carriers are "
                 f"{hertz:,.0f} Hz apart. Feed both with one 10 MHz reference, and leave "
-                "radio.clock_source at external"
+                "radio.clock_source at external. A B200mini follows only the PPS, which may be too "
+                "loose: lower radio.frequency, or use it to receive"
             )
         lags = [self._delay("alice", role) - self._delay("users", role) for role in self._receivers]
         if np.ptp(lags) > GUARD:

@@ -13,6 +13,7 @@ from covertlab.radio.uhd_blocks import (
     check_offered,
     comes_true,
     for_two_channels,
+    identify,
     one_line,
     open_block,
 )
@@ -52,7 +53,6 @@ class Radio:
         self.channels, self._args = channels, str(table.args)
         if channels > 1:
             self._args = for_two_channels(self._args)
-        tuning.choose_lo_offset(self._args, table.lo_offset, 0)  # Before UHD holds the device.
         self._sides: dict[str, Any] = {}
         self.stream: ReceiveStream | None = None
         try:
@@ -83,7 +83,7 @@ class Radio:
         for channel in range(self.channels):
             tuning.check_gain(f"radio.{side}_gain", gain, block, channel)
         for channel in range(self.channels):
-            block.set_gain(gain, channel)
+            tuning.set_gain(block, gain, channel)
         self.settings[f"{side}_gain"] = block.get_gain()
 
     def now(self) -> int:
@@ -105,10 +105,9 @@ class Radio:
     def check(self) -> None:
         """Raise if the device has gone, or has lost its reference."""
         self.last_pps()
-        source = self.settings["clock_source"]
         with self._answering():
-            if self._referenced and not references.is_locked(self._board, source):
-                raise CovertlabError(references.unlocked("lost its lock", source))
+            if not references.is_locked(self._board, self._reference):
+                raise CovertlabError(references.unlocked("lost its lock", self._reference))
 
     def silence(self) -> None:
         """Turn the transmitter right down, for whatever is still in the device's buffers."""
@@ -141,20 +140,20 @@ class Radio:
             if gentle and (side == "tx" or gains[side] is None):
                 gains[side] = least if side == "tx" else (least + most) // 2
             tuning.check_gain(f"radio.{side}_gain", gains[side], block)
-        references.set_references(board, table, shared)
-        self._referenced = shared or table.clock_source is not None
+        kind, serial = identify(board, self._args)
+        self._reference = references.set_references(board, kind, table, shared)
         for block in self._sides.values():
             block.set_samp_rate(rate)
+        self._make_streams()
         self.rate: float = board.get_samp_rate()
         if self.sink is not None and not math.isclose(self.sink.get_samp_rate(), self.rate):
             raise InputError(
                 f"the radio transmits at {self.sink.get_samp_rate():.10g} S/s but receives at "
                 f"{self.rate:.10g}; choose a run.sample_rate that divides its master clock"
             )
-        info = board.get_usrp_info()
         self.settings: dict[str, Any] = {
-            "device": info.get("mboard_id", ""),
-            "serial": info.get("mboard_serial", ""),
+            "device": kind,
+            "serial": serial,
             "subdevice": " ".join(board.get_subdev_spec(0).split()[: self.channels]),
             "sample_rate": self.rate,
             "lo_offset": tuning.choose_lo_offset(self._args, table.lo_offset, self.rate),
@@ -164,6 +163,17 @@ class Radio:
         for side in self._sides:
             self._tune(side)
             self.set_gain(side, gains[side])
+
+    def _make_streams(self) -> None:
+        """gr-uhd would make them as a flowgraph starts, which hangs for ever if UHD refuses.
+
+        A B210's first stream of two channels also changes its master clock, and sets its time anew.
+        """
+        with self._answering("can't make its streams"):
+            for block in self._sides.values():
+                block.start()
+            if self.sink is not None:
+                self.sink.stop()
 
     def _subdevices(self, block: Any, named: str) -> str:
         """The named front ends, and the device's others if more channels are needed."""

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import gr
+from gnuradio import gr, uhd
 
 from covertlab.arrays import Array
 from covertlab.blocks.base import Block
 from covertlab.errors import CovertlabError
 from covertlab.radio.levels import count_clipped
 from covertlab.radio.ticks import to_ticks
+from covertlab.radio.uhd_blocks import one_line
 
 # A receiver's first samples hold its DC correction and its filters settling.
 SETTLING_SAMPLES = 1 << 18
@@ -22,6 +23,7 @@ SETTLING_SAMPLES = 1 << 18
 _FULL_SCALE = 0.99
 _CHUNK = 1 << 14
 _DEAF_SECONDS = 20.0
+_START_SECONDS = 0.1
 _TIME = pmt.intern("rx_time")
 
 # It gets the tick of an unbroken stretch, and its samples, which are good until it returns.
@@ -37,6 +39,7 @@ class ReceiveStream:
 
     def __init__(self, source: Any, rate: float, channels: int) -> None:
         self._block, self._started = _Receiver(rate, channels), False
+        self._source, self._channels = source, channels
         self._top: Any = gr.top_block("covertlab receiver")
         for channel in range(channels):
             source.set_min_output_buffer(channel, 128 * _CHUNK)
@@ -56,6 +59,7 @@ class ReceiveStream:
             block.takers, block.on_error = takers, on_error
             block.counts = Counter(overflows=0, adc_clips=0)
         if not self._started:
+            self._command_start()
             self._started, block.heard_at = True, time.monotonic()
             self._top.start()
         return block.counts
@@ -73,12 +77,24 @@ class ReceiveStream:
     def close(self) -> None:
         if (top := self._top) is None:
             return
-        self._top = None
+        self._top = self._source = None
         self.stop_listening()
         if self._started:
             top.stop()
             gr.top_block_wait_unlocked(top._impl)
         top.disconnect_all()
+
+    def _command_start(self) -> None:
+        """Two channels keep in step only from a set time, which not every device can be given."""
+        command = uhd.stream_cmd_t(uhd.STREAM_MODE_START_CONTINUOUS)
+        command.stream_now = self._channels == 1
+        try:
+            command.time_spec = self._source.get_time_now() + uhd.time_spec_t(_START_SECONDS)
+            self._source.issue_stream_cmd(command)
+        except (RuntimeError, LookupError, OSError) as error:
+            raise CovertlabError(
+                f"the radio can't start to receive ({one_line(str(error))})"
+            ) from None
 
 
 class _Receiver(Block):

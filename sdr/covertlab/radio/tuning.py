@@ -1,6 +1,5 @@
 """Frequency and gain. UHD takes any value of either, and sets what it can without a word."""
 
-from functools import cache
 from typing import Any
 
 from covertlab.errors import CovertlabError, InputError
@@ -9,11 +8,16 @@ from covertlab.radio.virtual import split_arguments
 
 # Manuals round a range's ends: a B210's 89.75 dB is quoted as 89.8.
 _GAIN_SLACK_DB = 0.1
+_VIRTUAL_USRPS = ("b210", "b200mini", "n210")
+# An analogue filter droops towards its edges, so it is made this much wider than the signal.
+_FILTER_MARGIN = 1.5
 
 
 def gain_range(block: Any, channel: int = 0) -> tuple[float, float]:
-    found = block.get_gain_range(channel)
-    return found.start(), found.stop()
+    span = block.get_gain_range(channel)
+    # Debian's HackRF driver reports the AMP as on, but switches it only during a stream.
+    unused = block.get_gain_range("AMP", channel).stop() if _is_hackrf(block, channel) else 0
+    return span.start(), span.stop() - unused
 
 
 def check_gain(name: str, gain: float, block: Any, channel: int = 0) -> None:
@@ -26,28 +30,33 @@ def check_gain(name: str, gain: float, block: Any, channel: int = 0) -> None:
         )
 
 
-@cache
+def set_gain(block: Any, gain: float, channel: int = 0) -> None:
+    if not _is_hackrf(block, channel):
+        block.set_gain(gain, channel)
+        return
+    # Its driver may hide its steps from UHD, and reads back gains that it does not have.
+    rest = max(0, int(gain))
+    if "LNA" in block.get_gain_names(channel):
+        block.set_gain(first := min(40, 8 * round(rest / 16)), "LNA", channel)
+        rest = (rest - first) // 2 * 2
+    block.set_gain(rest, "VGA", channel)
+    block.set_gain(0, "AMP", channel)
+
+
+def _is_hackrf(block: Any, channel: int) -> bool:
+    return {"AMP", "VGA"} <= set(block.get_gain_names(channel))
+
+
 def can_shift(args: str) -> bool:
     """Whether a digital shift can make up for an oscillator tuned off centre.
 
-    Every USRP has one. To a SoapySDR device with one tuner UHD lends a shift that does nothing,
-    and it takes an RTL-SDR's ppm correction for one. So SoapySDR itself is asked, which must
-    happen before UHD opens the device.
+    Every USRP has one. UHD takes any SoapySDR device's second stage for it, but an RTL-SDR's is a
+    ppm correction, and a LimeSDR's turns the other way, while UHD reports the frequency asked for.
     """
     options = split_arguments(args)
-    if options.pop("type", None) != "soapy":
-        return True
-    if "driver" not in options:
-        return False
-    driver = f"driver={options.pop('driver')}"
-    rest = ",".join(f"{key}={value}" for key, value in options.items())
-    try:
-        from gnuradio import soapy
-
-        stages = soapy.source(driver, "fc32", 1, rest, "", [""], [""]).list_frequencies(0)
-    except (ImportError, RuntimeError, LookupError, ValueError):
-        return False  # If the device is not there, UHD will say so.
-    return bool(stages[1:2] == ["BB"])
+    if options.get("driver") == "covertlab":
+        return options.get("model", "b210") in _VIRTUAL_USRPS
+    return options.get("type") != "soapy"
 
 
 def choose_lo_offset(args: str, wanted: float | None, rate: float) -> float:
@@ -56,8 +65,8 @@ def choose_lo_offset(args: str, wanted: float | None, rate: float) -> float:
         return rate if wanted is None else wanted
     if wanted:
         raise InputError(
-            f"radio.lo_offset = {wanted:.10g} Hz needs a digital shift, and this device has one "
-            "tuner alone; leave radio.lo_offset out"
+            f"radio.lo_offset = {wanted:.10g} Hz needs a digital shift, and a SoapySDR device is "
+            "used with one tuner alone; leave radio.lo_offset out"
         )
     return 0.0
 
@@ -76,6 +85,7 @@ def tune(block: Any, args: str, frequency: float, lo_offset: float, channel: int
             f"radio.frequency = {frequency:.10g} Hz is out of this radio's reach; "
             f"it tuned to {taken:.10g} Hz"
         )
+    _narrow_filter(block, args, lo_offset, channel)
     if "lo_locked" in block.get_sensor_names(channel) and not uhd_blocks.comes_true(
         lambda: block.get_sensor("lo_locked", channel).to_bool(), uhd_blocks.LOCK_SECONDS
     ):
@@ -84,3 +94,13 @@ def tune(block: Any, args: str, frequency: float, lo_offset: float, channel: int
             "radio.lo_offset is in the daughterboard's range"
         )
     return taken
+
+
+def _narrow_filter(block: Any, args: str, lo_offset: float, channel: int) -> None:
+    """The analogue filter lies about the oscillator, and a B210's starts at its widest."""
+    width, offered = block.get_samp_rate(), block.get_bandwidth_range(channel)
+    # A USRP filters again as it decimates. On other devices this filter may be the only one.
+    if can_shift(args):
+        width = _FILTER_MARGIN * (width + 2 * abs(lo_offset))
+    if offered.start() < offered.stop():
+        block.set_bandwidth(min(max(width, offered.start()), offered.stop()), channel)

@@ -17,6 +17,7 @@ def open_block(args: str, side: str, channels: int = 1) -> Any:
     """The sink (`side` is tx) or the source (rx). It sends nothing until its flowgraph starts.
 
     A sink of one channel takes bursts with a length tag, and one of two takes a continuous stream.
+    A source hears nothing until it is given a stream command.
     """
     # UHD would print a page of notices, and a letter for each fault. The faults are counted.
     os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
@@ -26,17 +27,30 @@ def open_block(args: str, side: str, channels: int = 1) -> Any:
     stream = uhd.stream_args("fc32", channels=list(range(channels)))
     try:
         if side == "rx":
-            return uhd.usrp_source(args, stream)
+            return uhd.usrp_source(args, stream, False)
         return uhd.usrp_sink(args, stream, LENGTH_TAG if channels == 1 else "")
     except (RuntimeError, LookupError, ValueError, OSError) as error:
         raise CovertlabError(explain_failure(args, str(error))) from None
 
 
+def identify(block: Any, args: str) -> tuple[str, str]:
+    """The device's kind and serial. UHD tells neither if a SoapySDR driver gives it no serial."""
+    try:
+        info = block.get_usrp_info()
+    except (RuntimeError, LookupError):
+        named = split_arguments(args)
+        return named.get("model", named.get("driver", "radio")), named.get("serial", "unknown")
+    return info.get("mboard_id", ""), info.get("mboard_serial", "")
+
+
 def for_two_channels(args: str) -> str:
-    """A B210 shares its master clock's 61.44 MHz between its channels, so a fast one is halved."""
+    """A B210 shares its master clock's 61.44 MHz between its channels, so a fast one is halved.
+
+    The arguments may name it by its serial alone. USRPs without that limit have faster clocks.
+    """
     options = split_arguments(args)
     with suppress(KeyError, ValueError):
-        if options["type"] == "b200" and (clock := float(options["master_clock_rate"])) > 30.72e6:
+        if 30.72e6 < (clock := float(options["master_clock_rate"])) <= 61.44e6:
             options["master_clock_rate"] = f"{clock / 2:.10g}"
             return ",".join(f"{key}={value}" for key, value in options.items())
     return args

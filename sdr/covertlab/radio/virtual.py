@@ -12,6 +12,8 @@ from covertlab.scenario.radio_table import RadioTable, refuse_unnamed
 # The virtual radio radiates nothing, so it alone may have these without being asked.
 _SETTINGS = {"frequency": 915e6, "tx_gain": 56.0, "rx_gain": 30.0}
 _N210_GAINS = {"tx_gain": 0.0, "rx_gain": 13.0}
+# UHD's 16 USB frames last a B210 for 16 ms at 2 MS/s, and a host often stalls for longer.
+_USB_FRAMES, _FRAME_KEYS = 256, ("num_recv_frames", "num_send_frames")
 _COMPILE = ("-std=c++17", "-O3", "-fcx-limited-range", "-fno-trapping-math", "-shared", "-fPIC")
 _CURE = "run: sudo apt-get install --no-install-recommends g++ libsoapysdr-dev uhd-soapysdr"
 
@@ -31,7 +33,12 @@ def uhd_arguments(args: str, **options: str) -> str:
     if not is_virtual(args):
         named = split_arguments(args)
         # Only SoapySDR has drivers. With the type, UHD's other finders keep off the network.
-        return f"{args},type=soapy" if "driver" in named and "type" not in named else args
+        if "driver" in named and "type" not in named:
+            return f"{args},type=soapy"
+        networked = any(key.startswith(("addr", "mgmt_addr", "resource")) for key in named)
+        if named.get("type", "b200") == "b200" and not networked:
+            args += "".join(f",{key}={_USB_FRAMES}" for key in _FRAME_KEYS if key not in named)
+        return args
     folder, searched = str(build()), os.environ.get("SOAPY_SDR_PLUGIN_PATH", "").split(os.pathsep)
     if folder not in searched:
         os.environ["SOAPY_SDR_PLUGIN_PATH"] = os.pathsep.join(filter(None, [folder, *searched]))
