@@ -8,6 +8,8 @@ log=$root/setup.log
 # The compiler and the Soapy packages build the virtual radio and let UHD open it.
 lab_packages=(gnuradio python3-venv python3-gi-cairo gir1.2-gtk-3.0 g++ libsoapysdr-dev uhd-soapysdr)
 dev_packages=(chromium fonts-dejavu-core git)
+# Real drivers, which the tests run over stand-ins for the vendors' libraries.
+test_modules=(soapysdr-module-rtlsdr soapysdr-module-hackrf)
 
 say() { echo "covertlab: $*" >&2; }
 
@@ -90,20 +92,40 @@ python_with_gnuradio() { first_python 'import gnuradio.gr'; }
 # The bindings import only under the major version of NumPy that they were built for.
 numpy_for() { "$1" -s -c 'import numpy; print("numpy==" + numpy.__version__.split(".")[0] + ".*")'; }
 
+# unpack FOLDER PACKAGE…: the packages' files, with no root and nothing installed.
+unpack() (
+    apt=(apt-get -o "Dir::State::Lists=$1/lists" -o "Dir::Cache=$1")
+    mkdir -p "$1/lists/partial" && cd "$1" || exit
+    "${apt[@]}" update
+    "${apt[@]}" download "${@:2}" || exit
+    for package in ./*.deb; do dpkg-deb --extract "$package" . || exit; done
+)
+
 make_environment() {
     "$@" --clear "$venv" && return
     # Debian keeps pip's installer in python3-venv. Anybody may download and unpack its wheel.
     local scratch=$venv/pip-wheel
-    local apt=(apt-get -o "Dir::State::Lists=$scratch/lists" -o "Dir::Cache=$scratch")
-    "$@" --clear --without-pip "$venv" && mkdir -p "$scratch/lists/partial" || return
+    "$@" --clear --without-pip "$venv" || return
     "$venv/bin/python" -m pip --version || (
-        cd "$scratch" || exit
-        "${apt[@]}" update
-        "${apt[@]}" download python3-pip-whl && dpkg-deb --extract ./*.deb . || exit
+        unpack "$scratch" python3-pip-whl || exit
         wheel=$(echo "$scratch"/usr/share/python-wheels/pip-*.whl)
         "$venv/bin/python" "$wheel/pip" install --no-index "$wheel"
     ) || return
     rm -rf "$scratch"
+}
+
+# Installed in the system, these would search USB whenever SoapySDR looks for a device.
+unpack_test_modules() {
+    local scratch=$venv/soapy-packages modules=$venv/soapy-modules
+    unpack "$scratch" "${test_modules[@]/soapysdr/soapysdr$(soapy_release)}" || return
+    mkdir -p "$modules" && cp "$scratch"/usr/lib/*/SoapySDR/modules*/*.so "$modules" || return
+    rm -rf "$scratch"
+}
+
+soapy_release() {
+    local release
+    release=$(dpkg-query -W -f '${Version}' libsoapysdr-dev | cut -d. -f1,2)
+    echo "${release:-0.8}"
 }
 
 pip_install() {
@@ -138,6 +160,9 @@ install() {
         echo "$made_for" >"$venv/checkout"
     fi
     step "installing covertlab and its Python dependencies" pip_install --editable "$target" "${numpy[@]}"
+    if [[ $1 == dev ]] && command -v apt-get >/dev/null; then
+        step "unpacking SoapySDR's drivers for the tests" unpack_test_modules
+    fi
     step "compiling the kernels, and trying a short run" try_a_run
     grep FAULT "$venv/doctor.txt" | grep -v "No module named 'gnuradio'" || true
 }
