@@ -204,6 +204,15 @@ def test_transmitters_stop_when_their_controller_goes_quiet(launch):
     assert [each.wait() for each in (controller, nodes["bob"], nodes["willie"])] == [1, 1, 1]
 
 
+def test_every_node_names_a_controller_that_has_died(launch):
+    controller, nodes = launch("--slots 0")
+    wait_for_slots(controller)
+    controller.kill()
+    for node in nodes.values():
+        assert "lost the controller" in node.communicate()[1].splitlines()[-1]
+        assert node.returncode == 1
+
+
 def test_a_second_node_in_a_role_or_another_release_is_turned_away(monkeypatch):
     controller = ControllerLink("127.0.0.1:*", None)
     links = [controller, NodeLink(controller.endpoint, None, "alice")]

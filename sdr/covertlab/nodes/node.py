@@ -40,6 +40,18 @@ class Node:
     def serve(self, wait_seconds: float, say: Callable[[str], None]) -> dict[str, Any]:
         """Follow orders until the run ends. However that happens, the transmitter stops."""
         try:
+            return self._follow(wait_seconds, say)
+        except CovertlabError:
+            # Transmitters stop when the controller goes, which a receiver takes for a broken cable.
+            if self.link.is_abandoned:
+                raise self._loss() from None
+            raise
+
+    def _loss(self) -> CovertlabError:
+        return CovertlabError(f"lost the controller at {self.link.endpoint}, and stopped")
+
+    def _follow(self, wait_seconds: float, say: Callable[[str], None]) -> dict[str, Any]:
+        try:
             self._join(wait_seconds)
             say(f"Joined the controller at {self.link.endpoint}")
             while (order := self.link.receive(POLL_SECONDS)) is None or order["kind"] != "end":
@@ -90,7 +102,7 @@ class Node:
 
     def _check(self) -> None:
         if self._lost:
-            raise CovertlabError(f"lost the controller at {self.link.endpoint}, and stopped")
+            raise self._loss()
         if self._air is None or self._air.start_tick is None:
             return
         self.link.faults = self._air.counts()

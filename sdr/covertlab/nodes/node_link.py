@@ -232,6 +232,11 @@ class NodeLink(_Link):
     def heard_at(self) -> float | None:
         return self._controller.heard_at
 
+    @property
+    def is_abandoned(self) -> bool:
+        """Whether the controller has gone without ending the run. After `close`, that is known."""
+        return self.heard_at is not None and self._is_done() and not self._dismissed
+
     def send(self, kind: str, **fields: Any) -> None:
         self._outbox.put((self._controller, self._heading() | {"kind": kind, **fields}))
 
