@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import sigmf
 from gnuradio import analog, gr, uhd
 
 from covertlab.radio.virtual import uhd_arguments
@@ -31,7 +32,7 @@ def test_willie_alone_keeps_his_false_alarm_rate_through_overflows():
     assert 10 * math.log10(summary["noise"]["noise_power"]) == pytest.approx(-51.865, abs=0.02)
 
 
-@pytest.mark.parametrize("model", ["rtlsdr", "hackrf"])
+@pytest.mark.parametrize("model", ["rtlsdr", "hackrf", "limesdr"])
 def test_he_is_tuned_where_he_says_he_is(model):
     radio = f"{VIRTUAL},medium=tone{os.getpid()},offset=0"
     address, top = uhd_arguments(radio), gr.top_block()
@@ -73,6 +74,32 @@ def test_on_a_dongle_with_no_clock_he_keeps_his_rate_and_writes_every_window():
     assert (stored["format"], stored["detections"]) == ("covertlab-watch", summary["detections"])
     assert Path("out/report.html").read_text().count("<img") == 2
     assert "already exists" in refusal(*ALONE, 1, "--radio", radio, "--out", "out")
+
+
+def test_he_records_what_he_decided_on_and_marks_the_gaps():
+    radio = f"{VIRTUAL},overflow_every=3e5"
+    sizes = "--samples", 256, "--slots", 3000, "--false-alarm", "5%"
+    summary = cli_json(*ALONE, 0.2, "--radio", radio, *sizes, "--set", "run.record=true")
+    folder = Path(summary["folder"])
+    with (folder / "windows.csv").open() as file:
+        valid = [row for row in csv.DictReader(file) if row["valid"] == "1"]
+    recording = sigmf.sigmffile.fromfile(str(meta := folder / summary["recording"]))
+    recording.validate()
+    assert recording.get_global_field("core:sample_rate") == 2e6
+    energy = np.mean(abs(recording.read_samples().reshape(-1, 256)) ** 2, axis=1)
+    assert energy == pytest.approx([float(row["energy"]) for row in valid], rel=1e-5)
+    starts = np.array([int(row["start"]) for row in valid])
+    (resumed,) = np.nonzero(np.diff(starts, prepend=-1) != 256)
+    assert len(resumed) >= 3
+    assert recording.get_captures() == [
+        {"core:sample_start": 256 * at, "core:global_index": starts[at], "core:frequency": 915e6}
+        for at in resumed
+    ]
+    found = cli_json("detect", meta)
+    assert (found["windows"], found["detections"]) == (len(valid), summary["detections"])
+    assert "at most 5000000 slots" in refusal(
+        *ALONE, 1, "--radio", radio, "--slots", 6e6, "--set", "run.record=true"
+    )
 
 
 def test_a_gain_too_low_for_8_bits_is_refused():

@@ -148,7 +148,7 @@ def _watch_alone(
     if as_json:
         print_json(summary)
     else:
-        folder = [("Results", summary["folder"])] * (out is not None)
+        folder = [("Results", summary["folder"])] if summary["folder"] else []
         print_table([*lone_willie_rows(summary), *folder])
     for alert in lone_willie_alerts(summary):
         complain(alert)

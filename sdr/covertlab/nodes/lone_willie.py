@@ -17,6 +17,8 @@ from covertlab.errors import InputError
 from covertlab.nodes.watch_folder import WatchFolder
 from covertlab.radio.device import Radio
 from covertlab.radio.path_calibration import decibels
+from covertlab.records.recording import check_room
+from covertlab.records.sigmf_writer import META
 from covertlab.scenario.model import Scenario
 from covertlab.telemetry.standalone import WillieTelemetry
 
@@ -38,8 +40,10 @@ class LoneWillie:
         out: Path | None = None,
     ) -> None:
         run = scenario.run
+        if run.record:
+            check_room(out or Path("runs"), run.slots or 0, run.samples, 0)
         radio = Radio(scenario.radio, run.sample_rate, transmit=False, receive=True)
-        self._out = out
+        self._out, self._records = out, run.record
         self._folder: WatchFolder | None = None
         self._samples, self._slots_left = run.samples, run.slots or math.inf
         self._false_alarm = false_alarm
@@ -71,8 +75,10 @@ class LoneWillie:
         try:
             with self.telemetry:
                 try:
-                    if self._out is not None:
+                    if self._out is not None or self._records:
                         self._folder = WatchFolder(self._out, self._samples, radio.rate)
+                        if self._records:
+                            self._folder.start_recording(radio.settings)
                     self._listen(say)
                 except KeyboardInterrupt:
                     self.telemetry.close("interrupted")
@@ -101,6 +107,7 @@ class LoneWillie:
             "false_alarm": self._false_alarm,
             "noise": self._found and asdict(self._found),
             "radio": self._describe(),
+            "recording": f"willie{META}" if self._records else None,
             "folder": self._folder and str(self._folder.path.resolve()),
         }
 
@@ -127,6 +134,8 @@ class LoneWillie:
         windows, self._pending = np.split(self._pending, [count * size])
         centred = windows.reshape(count, size) - self._dc
         self._watch.look(centred)
+        if self._folder is not None and self._found is not None:
+            self._folder.record(centred[: min(count, self._slots_left)], self._found.threshold)
         self._decide(energies(centred).astype(float), valid=True)
 
     def _decide(self, energy: Array, valid: bool) -> None:

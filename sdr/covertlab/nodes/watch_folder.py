@@ -13,6 +13,8 @@ from covertlab.arrays import Array
 from covertlab.errors import CovertlabError
 from covertlab.formats import WATCH
 from covertlab.records.files import new_folder, to_json, write_atomically
+from covertlab.records.recording import RunRecording
+from covertlab.records.slots import slot_dtype
 
 _HEADER = "start,start_s,energy,energy_dbfs,decision,valid\n"
 _MOST_POINTS = 2048
@@ -21,11 +23,29 @@ _MOST_POINTS = 2048
 class WatchFolder:
     """Windows go to disk as they come. Memory holds only the loudest of each stretch of them."""
 
-    def __init__(self, out: Path, samples: int, rate: float) -> None:
+    def __init__(self, out: Path | None, samples: int, rate: float) -> None:
         self.path, self._samples, self._rate = new_folder(out), samples, rate
         self._table = (self.path / "windows.csv").open("x")
         self._table.write(_HEADER)
         self._peaks, self._stretch, self._windows = np.zeros(_MOST_POINTS), 1, 0
+        self.recording: RunRecording | None = None
+
+    def start_recording(self, settings: Mapping[str, Any]) -> None:
+        facts = {
+            "core:sample_rate": self._rate,
+            "core:hw": settings["device"],
+            "core:description": "What Willie alone received, less his radio's DC",
+            "covertlab:has_schedule": False,
+        }
+        frequency = settings["rx_frequency"]
+        self.recording = RunRecording(self.path, self._samples, 1, facts, frequency, ["willie"])
+
+    def record(self, windows: Array, threshold: float) -> None:
+        """Keep the samples of the windows that will be added next."""
+        if self.recording is not None:
+            rows = np.zeros(len(windows), slot_dtype(scored=False, paired=False))
+            rows["slot"], rows["valid"] = self._windows + np.arange(rows.size), 1
+            self.recording.append(rows, {"willie": windows}, np.full(rows.size, threshold))
 
     def add(self, energy: Array, decision: Array, valid: bool) -> None:
         numbers = self._windows + np.arange(energy.size)
@@ -51,6 +71,13 @@ class WatchFolder:
 
     def finish(self, summary: Mapping[str, Any], spectrum: Mapping[str, Any] | None) -> None:
         self._table.close()
+        try:
+            if self.recording is not None:
+                self.recording.close(summary["status"])
+        finally:
+            self._report(summary, spectrum)
+
+    def _report(self, summary: Mapping[str, Any], spectrum: Mapping[str, Any] | None) -> None:
         stored = WATCH.stamped({**summary, "spectrum_db": spectrum and spectrum["mean_db"]})
         write_atomically(self.path / "watch.json", to_json(stored, indent=True))
         centre = summary["radio"]["settings"]["rx_frequency"]

@@ -19,10 +19,12 @@ def lone_willie_rows(summary: Mapping[str, Any]) -> Rows:
         return [*table, ("Threshold", "none; the noise was still being measured")]
     valid = summary["slots"] - summary["invalid_slots"]
     power, threshold = (10 * math.log10(noise[key]) for key in ("noise_power", "threshold"))
-    return [
-        *table,
+    table += [
         ("Noise", f"{power:.2f} dBFS, from {noise['windows']:,} windows"),
         ("Threshold", f"{threshold:.2f} dBFS, for {summary['false_alarm']:.3g} false alarms"),
         ("Detections", f"{summary['detections']:,} in {valid:,} windows"),
         ("Windows left out", f"{summary['invalid_slots']:,}"),
     ]
+    if recording := summary.get("recording"):
+        table.append(("Recording", recording))
+    return table
