@@ -17,13 +17,12 @@ from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.dsp.slot_queue import SlotQueue
 from covertlab.engines.graph import Graph, Signals
 from covertlab.engines.radio_flowgraph import (
-    EMPTY_BURSTS,
     RadioFlowgraph,
     calibrate_loopback,
     first_tick,
     sound_plain_loopback,
 )
-from covertlab.radio.burst_format import ALICE, Layout, Modulator
+from covertlab.radio.burst_format import ALICE, EMPTY_BURSTS, Layout, Modulator
 from covertlab.radio.burst_sync import Burst, BurstSync
 from covertlab.radio.device import Radio
 from covertlab.radio.equaliser import Equaliser, Slots
@@ -133,6 +132,7 @@ class _Loopback:
         if paths.plain is not None:
             self._listen_plainly(paths.plain)
             transmitter.on_sent = self._note_sent
+            transmitter.on_sweep = lambda tick: self._due.append((tick, 0))
         # Bob's copy of Alice's signal waits here while the rest is on its way through the radio.
         in_flight = 3 * lead(layout, radio.rate) + 16 * layout.slots * layout.samples
         channel.set_min_output_buffer(emulated.reference[1], in_flight)
@@ -175,6 +175,7 @@ class _Loopback:
 
     def _receive_plainly(self, slots: RawSlots) -> None:
         assert self._record is not None
+        self._record.gains.put(slots.gain)
         self._record.hold(slots.ticks, slots.samples)
         self._willies.put(scenario_samples(slots))
         self._willies_valid.put(slots.valid)

@@ -17,13 +17,12 @@ from covertlab.radio.burst_sync import MAX_OFFSET_CARRIERS, Burst, BurstSync
 from covertlab.radio.device import Radio
 from covertlab.radio.error_budget import Levels
 from covertlab.radio.levels import check_distortion, check_path
-from covertlab.radio.path_calibration import Calibration
+from covertlab.radio.path_calibration import Calibration, describe_spur
 from covertlab.radio.plain_path import PlainPath, PlainSounding
 from covertlab.radio.receiver import SETTLING_SAMPLES, Take
+from covertlab.radio.spur import SpurWatch
 from covertlab.radio.transmitter import FAULT_PORT, KnownSlots, Transmitter, lead
 
-# Bursts that carry no slots, from which a receiver learns the timing, the gain and the noise.
-EMPTY_BURSTS = 8
 POLL_SECONDS = 0.1
 _UNHEARD_SECONDS = 3.0
 # So few are the far tail of a sounding that is only a little too loud, which check_path words.
@@ -48,6 +47,7 @@ class RadioFlowgraph:
         self.start_tick: int | None = None
         # Called before "no whole burst" is raised, to raise something more exact.
         self.on_unheard: Callable[[], None] = lambda: None
+        self.spur = SpurWatch()
         self._takers: list[Take | None] = [None] * radio.channels
         self._heard_counts: Mapping[str, int] = {}
         self._sync: BurstSync | None = None
@@ -78,6 +78,8 @@ class RadioFlowgraph:
         """Pass each burst to `take`, which says whether it was of any use."""
 
         def search(tick: int, samples: Array) -> None:
+            if self.start_tick is None or tick < self.start_tick:
+                self.spur.take(samples[: self.start_tick and self.start_tick - tick])
             for burst in sync.push(tick, samples):
                 if take(burst):
                     self._expect_bursts(burst.tick)
@@ -147,10 +149,13 @@ class RadioFlowgraph:
             cure = (
                 f"it hears a signal that it can't read. The carrier offset must be within "
                 f"{reach / 1e3:.0f} kHz, the clocks within 25 ppm and the phase noise a few "
-                "degrees: feed the radios with one clean 10 MHz reference"
+                "degrees: feed the radios with one clean 10 MHz reference. A strong echo does the "
+                "same"
             )
         else:
             cure = "check the cable and radio.rx_antenna; if they are right, raise radio.tx_gain"
+        if faults < 3 and (spur := self.spur.found(self.radio.rate)):
+            cure += f". Or the cause is {describe_spur(**spur)}: try another radio.frequency"
         return f"the receiver found no whole burst in {_UNHEARD_SECONDS:g} s; {cure}"
 
 
@@ -160,19 +165,20 @@ def send_sounding(air: RadioFlowgraph, sender: int, token: int) -> None:
 
 def hear_sounding(air: RadioFlowgraph, sender: int, token: int) -> Callable[[], Calibration | None]:
     """It returns a function that gives None while the sounding goes on, and then the path."""
-    heard, radio = sounding.Sounding(), air.radio
+    heard, radio = sounding.Sounding(sender), air.radio
     air.find(BurstSync(sounding.LAYOUT, [sender], token), heard.add)
 
     def name_the_damage() -> None:
         if (broken := heard.broken(radio.settings)) is not None:
-            check_distortion(broken)
+            check_distortion(broken.model_copy(update=air.spur.found(radio.rate)))
 
     def result() -> Calibration | None:
         heard.check_drift(radio.rate)
         if not _has_ended(air, heard.done):
             return None
         assert air.start_tick is not None
-        check_path(path := heard.result(radio.settings, air.start_tick))
+        path = heard.result(radio.settings, air.start_tick)
+        check_path(path := path.model_copy(update=air.spur.found(radio.rate)))
         return path
 
     air.on_unheard = name_the_damage
@@ -203,8 +209,10 @@ def hear_plain_sounding(
 def _has_ended(air: RadioFlowgraph, done: threading.Event) -> bool:
     ended = done.is_set()
     if air.counts()["adc_clips"] > _RARE_CLIPS:
+        spur = air.spur.found(air.radio.rate)
         raise InputError(
             "the receiver clips: lower radio.rx_gain or radio.tx_gain by 10 dB, or add attenuation"
+            + (f". It also hears {describe_spur(**spur)}" if spur else "")
         )
     air.check()
     if ended:

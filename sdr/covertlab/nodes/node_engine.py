@@ -103,6 +103,7 @@ class NodeEngine:
         bob, willie = (taken[role] for role in RECEIVERS)
         if self._record is not None:
             self._record.sent.put(np.add(*(taken[role]["sent"] for role in TRANSMITTERS)))
+            self._record.gains.put(willie.pop("gain"))
         first, self._scored = self._scored, self._scored + count
         mark_runs(first, bob.pop("valid") & willie.pop("valid"), self._session.mark_invalid)
         for plan in planned(self._session.controller, first, count):

@@ -14,11 +14,11 @@ from covertlab.control.controller import Controller
 from covertlab.dsp.energy import compile_energies, decide, energies, measure_sinr
 from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.dsp.spectrum import SpectrumWatch
-from covertlab.engines.radio_flowgraph import EMPTY_BURSTS, RadioFlowgraph
+from covertlab.engines.radio_flowgraph import RadioFlowgraph
 from covertlab.engines.warm_up import warm_up
 from covertlab.nodes.faded_alice import FadedAlice, fade_alice
 from covertlab.nodes.node_link import RECEIVERS, TRANSMITTERS, Message, NodeLink
-from covertlab.radio.burst_format import USERS, Layout, Modulator
+from covertlab.radio.burst_format import EMPTY_BURSTS, USERS, Layout, Modulator, holds_sweep
 from covertlab.radio.burst_sync import Burst, BurstSync
 from covertlab.radio.device import Radio
 from covertlab.radio.equaliser import Equaliser, Slots
@@ -105,16 +105,19 @@ def _willie(thresholds: list[float], link: NodeLink) -> Measure:
 
 def _listen_plainly(air: RadioFlowgraph, layout: Layout, link: NodeLink, order: Message) -> None:
     path, levels, watch = PlainPath(**order["path"]), Levels(**order["levels"]), SpectrumWatch()
-    places, to_units = itertools.count(EMPTY_BURSTS), np.float32(path.unit(levels) ** -0.5)
+    places, to_units = itertools.count(EMPTY_BURSTS - 1), np.float32(path.unit(levels) ** -0.5)
 
     def schedule() -> tuple[int, int] | None:
-        start = air.start_tick
-        return None if start is None else (start + next(places) * layout.period, layout.slots)
+        if air.start_tick is None:
+            return None
+        place = next(places)
+        return air.start_tick + place * layout.period, 0 if holds_sweep(place) else layout.slots
 
     def report(slots: RawSlots) -> None:
         if slots.valid[-1] and watch.look(slots.samples[-4:] * to_units):
             link.send("spectrum", spectrum=watch.spectrum())
-        columns = {"valid": slots.valid, **_decided(slots.energy, order["threshold"])}
+        decided = _decided(slots.energy, order["threshold"])
+        columns = {"valid": slots.valid, "gain": slots.gain, **decided}
         raw = base64.b64encode(slots.samples.tobytes()).decode() if order["record"] else None
         link.send("slots", columns=columns, ticks=slots.ticks, raw=raw)
 

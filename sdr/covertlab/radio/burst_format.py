@@ -34,6 +34,10 @@ QUIET, PAYLOAD = 5, 6
 FRAME_SAMPLES = 12288  # of each of two receivers
 # Samples on Willie's own cable, for each of the scenario's.
 OVERSAMPLING = 2
+# Bursts that carry no slots, from which a receiver learns the timing, the gain and the noise.
+EMPTY_BURSTS = 8
+# On Willie's own cable, one period in so many holds a sweep instead of slots.
+SWEEP_EVERY = 128
 
 _USED = np.concatenate([np.arange(-136, 0), np.arange(1, 137)])
 _IS_TONE = np.arange(_USED.size) % 17 == 8
@@ -60,9 +64,21 @@ _MARKS = (_phases(0, 2, CARRIERS), _phases(1, 2, CARRIERS))
 _TONE_PHASES = _phases(2, 2, TONES[0].size)
 
 
-def tone_signs(sender: int, symbols: int) -> Array:
-    """[symbols, 1]. The users' alternate: one sender's image falls on the other's tones."""
-    return np.where(np.arange(symbols)[:, None] * sender % 2, -1, 1).astype(np.float32)
+def tone_signs(sender: int, symbols: int, first: int) -> Array:
+    """[symbols, 1], for the burst that begins with the slot `first`.
+
+    They are scrambled anew in each burst, so that no spur or echo keeps in step with a tone. The
+    users' alternate besides: one sender's image falls on the other's tones.
+    """
+    flips = np.random.PCG64(first).random_raw(symbols) % 2 == 1
+    flips[[2, 4, -3, -1]] = flips[[1, 3, -4, -2]]  # A marker is read before `first` is known.
+    flips[1::2] ^= sender == USERS
+    return np.where(flips[:, None], -1, 1).astype(np.float32)
+
+
+def holds_sweep(place: int) -> bool:
+    """Of the periods of an unbroken stream. The first sweep is in the last of the empty ones."""
+    return place % SWEEP_EVERY == EMPTY_BURSTS - 1
 
 
 @dataclass(frozen=True)
@@ -147,6 +163,13 @@ class Layout:
         bobs = self.spread(np.repeat([[1], [0]], CARRIERS, 1)).mean(1)
         return float(bobs @ (1 - bobs) / bobs.sum())
 
+    @cached_property
+    def sweep(self) -> Array:
+        """[slots, samples] at the DAC: a steady level across Willie's band, with silent ends."""
+        time = np.linspace(-1, 1, self.slots * self.samples)
+        sweep = LEVEL * np.exp(0.2j * np.pi * time.size * time**2) * (np.abs(time) < 0.995)
+        return np.asarray(sweep, np.complex64).reshape(self.slots, self.samples)
+
     def marker_row(self, sender: int, trailing: bool) -> int:
         return (self.symbols - 4 if trailing else 1) + 2 * sender
 
@@ -185,17 +208,22 @@ class Modulator:
         scales = np.broadcast_to(scale, (2, CARRIERS))
         self._scale, self._plain_scale = layout.spread(scales), np.float32(scales[WILLIE].mean())
         self._spectra = np.zeros((layout.symbols, FFT), np.complex64)
-        signs = tone_signs(sender, layout.symbols)
-        self._spectra[:, TONES[sender]] = LEVEL * _TONE_PHASES[sender] * signs
         self._half_step = np.exp(1j * np.pi * fft.fftfreq(layout.samples)).astype(np.complex64)
         self._dither = np.random.default_rng() if dither else None
 
     def fill(
-        self, first: int, bob: Array, willie: Array, out: Array, plain: Array | None = None
+        self,
+        first: int,
+        bob: Array,
+        willie: Array,
+        out: Array,
+        plain: Array | None = None,
+        sweep: bool = False,
     ) -> None:
         """Write the burst of these slots, each [count, samples], at the start of `out`.
 
-        `plain` is the second channel's period, if the radio has one.
+        `plain` is the second channel's period, if the radio has one. With `sweep` the cover's
+        sender puts the layout's sweep there.
         """
         layout, count = self.layout, len(bob)
         payload = np.zeros(self._scale.shape, np.complex64)
@@ -206,6 +234,8 @@ class Modulator:
         payload *= self._scale
         for carriers, run in _RUNS:
             self._spectra[layout.payload, carriers] = payload[:, run]
+        signs = tone_signs(self._sender, layout.symbols, first)
+        self._spectra[:, TONES[self._sender]] = LEVEL * _TONE_PHASES[self._sender] * signs
         for trailing in (False, True):
             row = layout.marker_row(self._sender, trailing)
             symbols = Marker(first, count, trailing).symbols(self._sender, self._token)
@@ -215,6 +245,8 @@ class Modulator:
         # A guard at each end leaves room for echoes and for errors of timing either way.
         rows[:, GUARD:-GUARD] = bodies
         rows[:, :GUARD], rows[:, -GUARD:] = bodies[:, -GUARD:], bodies[:, :GUARD]
+        if sweep and self._dither is None:
+            willie = layout.sweep / self._plain_scale
         if plain is not None:
             self._fill_plain(willie if layout.separate else willie[:0], plain)
 

@@ -79,7 +79,6 @@ class BurstSync:
         self._dc, self._offset, self._clock_offset = np.complex64(dc), offset, clock_offset
         self._found = 0
         self._searches = 0  # Those that met symbols, before the first burst.
-        self._signs = [tone_signs(sender, layout.symbols) for sender in range(len(TONES))]
         self._samples = np.zeros(0, np.complex64)
         self._origin = self._next = 0  # The ticks of the first sample, and of the next burst.
         self._gaps: list[tuple[int, int]] = []
@@ -245,7 +244,7 @@ class BurstSync:
         if not markers or slots.count > self._layout.slots:
             return None
         rows = [row + step for row in markers for step in (0, 1)]
-        tones = spectra[:, TONES[sender]] * self._signs[sender]
+        tones = spectra[:, TONES[sender]] * tone_signs(sender, len(spectra), slots.first)
         rotation, turn, silent = _follow_tones(tones, rows, lost)
         # A hole in the transmission may reach part of the way into the symbols beside it.
         silent = np.convolve(silent, np.ones(3), "same") > 0

@@ -13,8 +13,14 @@ from covertlab.control.planner import Planner
 from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.errors import InputError
 from covertlab.radio.burst_format import CARRIERS, LEVEL, TONES, Layout
-from covertlab.radio.levels import COMPRESSION_CURE, CompressionError, require_range
-from covertlab.radio.path_calibration import Calibration, decibels
+from covertlab.radio.levels import COMPRESSION_CURE, CompressionError, RangeError, require_range
+from covertlab.radio.path_calibration import (
+    ECHO_CURE,
+    SPUR_CURE,
+    Calibration,
+    decibels,
+    describe_spur,
+)
 
 _DRAWN_SLOTS = 2048
 # A run with no set length is judged by this at first, and then by its slots so far.
@@ -26,6 +32,9 @@ _SHIFT = 1.5
 _MAX_NOISE_SHARE = 0.5
 # Distortion is allowed for as noise, at the slots' mean level, which is right to about a fifth.
 _DISTORTION_DOUBT = 0.2
+# Either of these changes the variance of a slot's power by about a hundredth: a steady tone as
+# this share of the noise, and an error of each burst's gain as this share of the spread.
+_MAX_SPUR_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -156,10 +165,12 @@ class BurstBudget:
         return self.quiet_noise + (self._distortion_at_bob()[0] if receiver == BOB else 0.0)
 
     def spare_range_db(self, receiver: int) -> float:
+        self._check_strays(receiver, self.levels.slots)  # They would pass for a want of range.
         return self.levels.spare_range_db(receiver, self.own_noise(receiver))
 
     def check(self, receiver: int, slots: int) -> None:
         """Refuse what can't be undone, if it would show in a run of this length."""
+        self._check_strays(receiver, slots)
         levels, path = self.levels, self.paths[self.cover]
         matched = levels.silent[receiver] + levels.alice[receiver] / 2
         levels.check_compression(receiver, path.sure_compression, matched, slots)
@@ -170,6 +181,26 @@ class BurstBudget:
             shorter = f", or make run.samples a multiple of {CARRIERS}" * (self.layout.mixing > 0)
             raise InputError(
                 f"{cause} would bias Bob's SINR in a run of {slots:,} slots: {cure}{shorter}"
+            )
+
+    def _check_strays(self, receiver: int, slots: int) -> None:
+        """An echo at its worst brings the peaks, and a spur at its worst falls on a tone."""
+        levels, path = self.levels, self.paths[self.cover]
+        allowed, power = levels.allowed(receiver, slots), levels.silent[receiver]
+        if (echo := max(each.echo for each in self.paths)) * levels.peak > allowed:
+            raise InputError(
+                f"an echo spills {decibels(echo):.0f} dB of a symbol into others, which could bias "
+                f"a run of {slots:,} slots: {ECHO_CURE}"
+            )
+        spur, tones = path.spur_level, TONES[0].size
+        jitter = math.sqrt(2 * spur / self.layout.symbols) / (LEVEL * tones)
+        as_noise = spur / CARRIERS / self.scale**2
+        share = max(jitter * power / levels.spread[receiver], as_noise / levels.noise[receiver])
+        spoils_gain = spur / tones > path.noise and path.gain_error * power > allowed
+        if share > _MAX_SPUR_SHARE or spoils_gain:
+            raise RangeError(
+                f"{describe_spur(path.spur, path.spur_hz)} could bias a run of {slots:,} slots: "
+                f"{SPUR_CURE}"
             )
 
     def _distortion_at_bob(self) -> tuple[float, float]:

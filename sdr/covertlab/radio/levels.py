@@ -7,7 +7,14 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.errors import InputError
 from covertlab.radio.burst_format import LEVEL
-from covertlab.radio.path_calibration import PHASE_NOISE_CURE, Calibration, decibels
+from covertlab.radio.path_calibration import (
+    ECHO_CURE,
+    PHASE_NOISE_CURE,
+    SPUR_CURE,
+    Calibration,
+    decibels,
+    describe_spur,
+)
 
 _LEAST_MARKER_SNR = 10**1.8
 _MAX_DISTORTION = 10**-2.5
@@ -18,6 +25,8 @@ _MAX_COMPRESSION_DB = 0.5
 _MAX_SETTLING_DB = 1.0  # that is left when the first slot begins
 _MAX_CLOCK_OFFSET_PPM = 25.0
 _MAX_LEAK_DBFS = -20.0
+# A spur as strong as a tone takes over the tracking of the phase, and a notch can swallow a tone.
+_MAX_SPUR, _MAX_RIPPLE_DB = LEVEL**2 / 2, 15.0
 COMPRESSION_CURE = (
     "lower radio.tx_gain by 3 dB and raise radio.rx_gain as much; if that makes it worse, go the "
     "other way"
@@ -52,6 +61,13 @@ def check_path(path: Calibration) -> None:
 
 
 def check_distortion(path: Calibration) -> None:
+    if path.spur_level > _MAX_SPUR:
+        raise RangeError(f"{describe_spur(path.spur, path.spur_hz)} drowns the tones: {SPUR_CURE}")
+    # What one symbol spills into the next is missing from it too, so it distorts twice as much.
+    if path.echo > max(_MAX_DISTORTION / 3, path.scatter / 10):
+        raise InputError(
+            f"an echo spills {decibels(path.echo):.0f} dB of a symbol into others: {ECHO_CURE}"
+        )
     if abs(path.clock_offset_ppm) > _MAX_CLOCK_OFFSET_PPM:
         raise InputError(
             f"the radios' clocks are {abs(path.clock_offset_ppm):.0f} ppm apart, and the limit is "
@@ -64,6 +80,11 @@ def check_distortion(path: Calibration) -> None:
         )
     if path.phase_noise > max(_SCRAMBLING, path.noise / LEVEL**2):
         raise InputError(f"the path has more phase noise than can be measured: {PHASE_NOISE_CURE}")
+    if (ripple := path.figures()["ripple_db"]) > _MAX_RIPPLE_DB and path.tone_gain:
+        raise InputError(
+            f"an echo or a filter makes the gain vary by {ripple:.0f} dB across the band, and the "
+            f"limit is {_MAX_RIPPLE_DB:g} dB: {ECHO_CURE}"
+        )
     if abs(path.first_slot_db) > _MAX_SETTLING_DB:
         raise InputError(
             f"the amplifier is still settling, by {abs(path.first_slot_db):.1f} dB, when a "

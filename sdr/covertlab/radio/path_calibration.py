@@ -13,14 +13,17 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationErro
 from covertlab.arrays import Array
 from covertlab.errors import InputError
 from covertlab.formats import CALIBRATION
-from covertlab.radio.burst_format import CARRIERS, DATA, FRAME_SAMPLES, LEVEL, TONES
+from covertlab.radio.burst_format import CARRIERS, DATA, FFT, FRAME_SAMPLES, LEVEL, TONES
 from covertlab.records.files import to_json
 
 _PER_CARRIER = Field(min_length=CARRIERS, max_length=CARRIERS)
 MAX_DRIFT_DB = 1.0
 PHASE_NOISE_CURE = "use a lower radio.frequency or a cleaner 10 MHz reference"
-# A tone's gain is that of a quartic through the carriers this near to it.
-_NEIGHBOURS = 8
+ECHO_CURE = "use shorter cables, terminate unused ports, and put an attenuator at each end"
+SPUR_CURE = "try another radio.frequency, or raise radio.tx_gain and lower radio.rx_gain as much"
+# A tone's gain is that of a quartic through the carriers this near to it, unless they stray from
+# it by so much more than their noise.
+_NEIGHBOURS, _MAX_MISFIT = 8, 1.5
 
 
 class Calibration(BaseModel):
@@ -45,6 +48,10 @@ class Calibration(BaseModel):
     lo_leak: float = Field(0, ge=0)
     settling_db: float = 0
     first_slot_db: float = 0
+    spur: float = Field(0, ge=0)
+    spur_hz: float = 0
+    echo: float = Field(0, ge=0)
+    tone_gain: list[Annotated[float, Field(gt=0)]] | None = Field(None, min_length=8, max_length=8)
 
     @cached_property
     def response(self) -> Array:
@@ -56,9 +63,14 @@ class Calibration(BaseModel):
         return float(np.mean(np.array(self.carrier_noise) / np.square(self.carrier_gain)))
 
     @property
+    def spur_level(self) -> float:
+        """The spur's power in a carrier that it falls on, as at the DAC."""
+        return float(FFT * self.spur / np.mean(np.square(self.carrier_gain)))
+
+    @property
     def gain_error(self) -> float:
         """The standard error of the power gain that `tone_gains` gives, which all slots share."""
-        return 0.55 * self._tone_error
+        return (0.55 if self.tone_gain is None else 1) * self._tone_error
 
     @property
     def sure_compression(self) -> float:
@@ -68,7 +80,8 @@ class Calibration(BaseModel):
     @property
     def _tone_error(self) -> float:
         values = self.bursts * FRAME_SAMPLES // CARRIERS * TONES[0].size
-        return math.sqrt(2 * (self.noise / LEVEL**2 + self.distortion) / values)
+        noise = self.noise + self.spur_level / TONES[0].size
+        return math.sqrt(2 * (noise / LEVEL**2 + self.distortion) / values)
 
     @property
     def scatter(self) -> float:
@@ -93,16 +106,31 @@ class Calibration(BaseModel):
         return f"phase noise of {math.degrees(math.sqrt(self.phase_noise)):.1f}°", PHASE_NOISE_CURE
 
     def tone_gains(self, sender: int) -> Array:
-        """The amplitude gain that the carriers around each of a sender's tones imply for it."""
-        gains = []
+        """The amplitude gain at each of a sender's tones. The carriers around it give it best."""
+        return np.array(self.tone_gain or self._fit_tones(sender)[0])
+
+    def has_ripple(self, sender: int) -> bool:
+        """Whether the gain changes too fast between carriers for a fit, as an echo makes it."""
+        return self._fit_tones(sender)[1] > _MAX_MISFIT
+
+    def _fit_tones(self, sender: int) -> tuple[list[float], float]:
+        errors = np.array(self.carrier_noise) / LEVEL**2
+        errors += self.distortion * np.square(self.carrier_gain)
+        errors /= self.bursts * FRAME_SAMPLES // CARRIERS
+        gains, misfits = [], []
         for tone in TONES[sender]:
             near = np.abs(DATA - tone) <= _NEIGHBOURS
-            gains.append(np.polyfit(DATA[near] - tone, self.response[near], 4)[-1])
-        return np.asarray(np.abs(gains))
+            fit = np.polyfit(DATA[near] - tone, self.response[near], 4)
+            rest = np.abs(self.response[near] - np.polyval(fit, DATA[near] - tone)) ** 2
+            gains.append(abs(fit[-1]))
+            misfits.append(rest.sum() / (rest.size - fit.size) / errors[near].mean())
+        return gains, float(np.mean(misfits))
 
     def completed_by(self, fresh: "Calibration") -> "Calibration":
         """A file from before compression was measured, with what it lacks from a new sounding."""
         own = self.model_dump(exclude_unset=True, exclude={"distortion", "compression"})
+        if fresh.tone_gain is not None:  # The file's carriers can't give the tones' gains.
+            return fresh
         return Calibration(**fresh.model_dump() | own | {"bursts": self.bursts})
 
     def figures(self) -> dict[str, Any]:
@@ -162,6 +190,10 @@ def read_calibration(path: Path) -> Calibration:
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(f"{path} is damaged: {first['loc'][0]}: {first['msg']}") from None
+
+
+def describe_spur(spur: float, spur_hz: float) -> str:
+    return f"a spur of {decibels(spur):.0f} dBFS at {spur_hz / 1e3:+.0f} kHz from the centre"
 
 
 def decibels(power: Any) -> float:

@@ -14,14 +14,15 @@ from covertlab.dsp.gaussian import Purpose, gaussian
 from covertlab.errors import CovertlabError, InputError
 from covertlab.radio.burst_format import ALICE, LEVEL, OVERSAMPLING, USERS, Layout
 from covertlab.radio.error_budget import Levels
-from covertlab.radio.path_calibration import decibels
+from covertlab.radio.path_calibration import ECHO_CURE, decibels
+from covertlab.radio.plain_gain import sweep_powers
 from covertlab.radio.sounding import DELAYS
 
 # What a period of the sounding holds: loud samples on Bob's cable alone, nothing, the cover at its
-# usual level or at its peak, or Alice at the cover's usual level.
-_CROSSTALK, _SILENT, _USUAL, _PEAK, _ALICE = range(5)
-_CYCLE = np.array([_CROSSTALK, _SILENT, _SILENT, _USUAL, _USUAL, _USUAL, _PEAK, _ALICE])
-_SOUNDING_SAMPLES, _LEAST_CYCLES = 4 << 20, 6
+# usual level or at its peak, Alice at the cover's usual level, the sweep, or the peak's echo.
+_CROSSTALK, _SILENT, _USUAL, _PEAK, _ALICE, _SWEEP, _ECHO = range(7)
+_CYCLE = np.array([_CROSSTALK, *[_USUAL] * 3, _ALICE, _SWEEP, _PEAK, _ECHO, _SILENT, _SILENT])
+_SOUNDING_SAMPLES, _LEAST_CYCLES = 5 << 20, 6
 _EDGE, _GROUPS = 64, 32
 _MAX_SLIP_SAMPLES = 2
 
@@ -34,13 +35,15 @@ class PlainPath:
     delays: Sequence[int]
     floor: float  # the power heard when nothing is sent
     noise: float  # the part of that which is noise in the signal's band
-    steady: float  # the part that is DC, or another steady carrier
+    steady: float  # the part that is DC, or another steady carrier in the signal's band
     floor_variance: float  # of a silent slot's energy
     restless: float  # the part of that which the noise and the DC don't explain
     filter_samples: float  # the independent samples that the filter leaves of a slot's signal
     compression: float  # the share of the gain that is surely lost at LEVEL
     crosstalk: float  # the power heard for each unit of a carrier's on Bob's cable
     gain_error: float  # relative; a standard error
+    echo: float = 0.0  # the share of a slot's energy that surely arrives in later slots
+    sweep: Sequence[float] = ()  # its `sweep_powers`
 
     def scales(self, levels: Levels) -> list[float]:
         """Each sender's factor from scenario units to its DAC's, to arrive equally loud."""
@@ -54,9 +57,9 @@ class PlainPath:
         """In scenario units. Only what is in the band counts, as a warden can filter the rest."""
         return self.noise / self.unit(levels)
 
-    def raw_energy(self, levels: Levels, energy: Array) -> Array:
+    def raw_energy(self, levels: Levels, energy: Array, gain: Array | float = 1.0) -> Array:
         """The mean |z|² of the raw samples that a slot with this scenario energy has."""
-        return energy * self.unit(levels) + (self.floor - self.noise)
+        return (energy * self.unit(levels) - self.noise) * gain + self.floor
 
     def independent_samples(self, levels: Levels, samples: int) -> float:
         """How many white samples would give Willie's energy its spread when Alice is silent."""
@@ -71,6 +74,11 @@ class PlainPath:
     def check(self, levels: Levels, samples: int, slots: int) -> None:
         """Refuse what would show in a run of this length."""
         unit = self.unit(levels)
+        if self.echo > allowed_spill(samples, slots):
+            raise InputError(
+                f"an echo on Willie's cable moves {self.echo:.1%} of a slot's energy into later "
+                f"slots: {ECHO_CURE}"
+            )
         levels.spare_range_db(WILLIE, self.own_noise(levels))
         levels.check_compression(WILLIE, self.compression, levels.silent[WILLIE], slots)
         leak = self.crosstalk * levels.scale**2 / unit
@@ -88,14 +96,19 @@ class PlainPath:
         share = self.restless / self._variance(levels.silent[WILLIE] * unit - self.noise, samples)
         if share**2 / 30 > 0.5 / math.sqrt(slots / 2):
             raise InputError(
-                "Willie's noise floor is not steady, as when LO leakage beats with his DC or "
-                "Bob's markers reach him by crosstalk: leave radio.lo_offset at the sample rate "
-                "or more, and keep the cables apart"
+                "Willie's noise floor is not steady, as when LO leakage or a spur beats with his "
+                "DC, or Bob's markers reach him by crosstalk: leave radio.lo_offset at the sample "
+                "rate or more, try another radio.frequency, and keep the cables apart"
             )
 
     def _variance(self, sent: float, samples: int) -> float:
         crossed = 2 * sent * (self.noise + self.steady) / samples
         return sent**2 / self.filter_samples + crossed + self.floor_variance
+
+
+def allowed_spill(samples: int, slots: int) -> float:
+    """The share of a slot that may come from others. It narrows the energy's law as much."""
+    return 2 / math.sqrt(slots) + 2 / samples
 
 
 def known_slots(layout: Layout, levels: Levels, senders: Sequence[int]) -> Array:
@@ -110,6 +123,10 @@ def known_slots(layout: Layout, levels: Levels, senders: Sequence[int]) -> Array
     amplitudes = np.sqrt(_powers(levels)).astype(np.float32)[kinds]
     amplitudes *= np.isin(np.where(kinds == _ALICE, ALICE, USERS), senders)
     slots[:, WILLIE] = fft.ifft(noise / np.abs(noise), norm="ortho") * amplitudes[:, None]
+    if USERS in senders:
+        slots.reshape(-1, layout.slots, 2, layout.samples)[_kinds(layout) == _SWEEP, :, WILLIE] = (
+            layout.sweep
+        )
     return slots
 
 
@@ -120,7 +137,7 @@ def _kinds(layout: Layout) -> Array:
 def _powers(levels: Levels) -> Array:
     """At the DAC, for each kind of period."""
     usual = min(levels.silent[WILLIE] * levels.scale**2, LEVEL**2 / 2)
-    return np.array([0, 0, usual, LEVEL**2, usual])
+    return np.array([0, 0, usual, LEVEL**2, usual, 0, 0])
 
 
 class PlainSounding:
@@ -166,18 +183,23 @@ class PlainSounding:
         (cover, error), (loud, loud_error) = gain(usual, _USUAL), gain(peak, _PEAK)
         lost = (abs(cover - loud) - 4 * math.hypot(error, loud_error)) / cover
         leaked, leak_error = gain(crosstalk, _PEAK)
+        sweeps, after = (self._slots(kind, delays[USERS]) for kind in (_SWEEP, _ECHO))
+        first = _energies(after[:: layout.slots])
+        echo = first.mean() - floor - 5 * math.sqrt((explained + restless) / first.size)
         return PlainPath(
             gains=[gain(self._slots(_ALICE, delays[ALICE]), _ALICE)[0], cover],
             delays=delays,
             floor=floor,
             noise=noise,
-            steady=steady,
+            steady=max(0.0, float(floors[0].sum()) - noise),
             floor_variance=explained + restless,
             restless=restless,
             filter_samples=samples * float(passed.mean() ** 2 / np.mean(passed**2)),
             compression=min(0.99, max(0.0, lost) / (1 - powers[_USUAL] / powers[_PEAK])),
             crosstalk=leaked if leaked > 4 * leak_error else 0.0,
             gain_error=error / cover,
+            echo=max(0.0, float(echo / (loud * powers[_PEAK]))),
+            sweep=sweep_powers(sweeps.reshape(-1, layout.period), floor).tolist(),
         )
 
     def _delay(self, known: Array, kind: int) -> int:

@@ -10,10 +10,11 @@ from covertlab.arrays import Array
 from covertlab.dsp.energy import compile_energies, energies
 from covertlab.dsp.fading import WILLIE
 from covertlab.errors import CovertlabError
-from covertlab.radio.burst_format import OVERSAMPLING, USERS
+from covertlab.radio.burst_format import OVERSAMPLING, USERS, Layout
 from covertlab.radio.error_budget import Levels
 from covertlab.radio.path_calibration import decibels
-from covertlab.radio.plain_path import PlainPath
+from covertlab.radio.plain_gain import PlainGain
+from covertlab.radio.plain_path import PlainPath, allowed_spill
 
 _SIGMAS, _LEAST_SLOTS = 5, 100
 
@@ -24,10 +25,14 @@ class RawSlots:
     samples: Array  # [count, 2N], as the device gave them
     valid: Array
     energy: Array  # in scenario units
+    gain: Array  # the cable's, over the sounding's
 
 
 class PlainReceiver:
-    """`schedule` gives the tick at which the next slots are sent and their number, or None."""
+    """`schedule` gives the tick at which the next slots are sent and their number, or None.
+
+    No slots stand for a sweep.
+    """
 
     def __init__(
         self,
@@ -39,6 +44,8 @@ class PlainReceiver:
     ) -> None:
         self._path, self._unit, self._size = path, path.unit(levels), OVERSAMPLING * samples
         self._schedule, self._deliver = schedule, deliver
+        self._layout, self._is_sweep = Layout(samples, separate=True), False
+        self._gain = PlainGain(path.sweep, path.floor, self._layout.period)
         self._filling: Array | None = None
         self._start, self._heard = 0, np.zeros(0, int)
         compile_energies()
@@ -53,12 +60,16 @@ class PlainReceiver:
             if at + samples.size < filling.size:
                 return
             self._filling = None
-            self._deliver(self._measured(filling))
+            if not self._is_sweep:
+                self._deliver(self._measured(filling))
+            elif self._heard.sum() == filling.size:
+                self._gain.add(self._start, filling)
 
     def _next_slots(self) -> Array | None:
         if self._filling is None and (due := self._schedule()) is not None:
-            self._start, self._heard = due[0] + self._path.delays[USERS], np.zeros(due[1], int)
-            self._filling = np.zeros(due[1] * self._size, np.complex64)
+            count, self._is_sweep = due[1] or self._layout.slots, not due[1]
+            self._start, self._heard = due[0] + self._path.delays[USERS], np.zeros(count, int)
+            self._filling = np.zeros(count * self._size, np.complex64)
         return self._filling
 
     def _edges(self, filling: Array) -> Array:
@@ -67,10 +78,11 @@ class PlainReceiver:
     def _measured(self, filling: Array) -> RawSlots:
         samples = filling.reshape(-1, self._size)
         raw = energies(samples).astype(float)
-        energy = (raw - (self._path.floor - self._path.noise)) / self._unit
+        gain = np.full(raw.size, self._gain.at(self._start))
+        energy = ((raw - self._path.floor) / gain + self._path.noise) / self._unit
         valid = self._heard == self._size
         ticks = self._start + self._edges(filling)[:-1]
-        return RawSlots(ticks, samples, valid, np.where(valid, np.maximum(energy, 0), 0))
+        return RawSlots(ticks, samples, valid, np.where(valid, np.maximum(energy, 0), 0), gain)
 
 
 def scenario_samples(slots: RawSlots) -> Array:
@@ -84,7 +96,7 @@ def scenario_samples(slots: RawSlots) -> Array:
 class PlainAudit:
     """Holds Willie's energies against those that were sent, and ends a run that is biased.
 
-    His cable has no tones to show a change of gain or of timing. This is the experimenter's
+    The sweeps show neither a fast change of gain nor one of timing. This is the experimenter's
     check: nothing of it reaches Willie, or changes what he measured.
     """
 
@@ -96,7 +108,7 @@ class PlainAudit:
 
     @property
     def drift_db(self) -> float:
-        """The run's mean gain over the sounding's."""
+        """The run's mean gain over that which the sweeps gave."""
         return decibels(1 + self._errors[0] / max(1, self._count))
 
     def add(self, sent: Array, heard: Array, valid: Array) -> None:
@@ -112,9 +124,8 @@ class PlainAudit:
             return
         spread = math.sqrt(max(0.0, self._errors[1] / self._count - mean**2))
         chance = _SIGMAS * math.hypot(spread / math.sqrt(self._count), self._path.gain_error)
-        # The share of a slot that came from its neighbour narrows the energy's law as much.
         leaks = self._leaks / self._excesses - _SIGMAS * spread / np.sqrt(self._excesses)
-        if leaks.max() > 2 / math.sqrt(self._slots) + 2 / self._samples:
+        if leaks.max() > allowed_spill(self._samples, self._slots):
             raise CovertlabError(
                 f"Willie's slots have slipped by about {leaks.max():.0%} of their length, so his "
                 "clock is some ppm from the transmitters': feed all with one 10 MHz reference"
@@ -122,8 +133,8 @@ class PlainAudit:
         if abs(mean) > levels.allowed(WILLIE, self._slots) / levels.silent[WILLIE] + chance:
             raise CovertlabError(
                 f"the calibration is stale: the gain of Willie's cable has moved by "
-                f"{self.drift_db:+.3f} dB, which is drift; let the radio warm up, or run fewer "
-                "slots"
+                f"{self.drift_db:+.3f} dB more than was followed, which is drift that is too "
+                "fast; let the radio warm up"
             )
         if self._slots > levels.slots:
             self._path.check(levels, self._samples, self._slots)

@@ -25,7 +25,9 @@ def check_room_for_raw(session: Session) -> None:
 
 
 class PlainRecord:
-    """Each slot's sent energy goes into `sent`, and its samples to `hold`, before it is scored."""
+    """Before a slot is scored, its energy goes into `sent`, the gain that Willie took into `gains`,
+    and its samples to `hold`.
+    """
 
     def __init__(
         self, session: Session, path: PlainPath, levels: Levels, settings: Mapping[str, Any]
@@ -36,6 +38,7 @@ class PlainRecord:
         session.use_independent_samples(self._independent)
         self._audit = PlainAudit(path, levels, samples)
         self.sent, self._ticks, self._raw = SlotQueue(), SlotQueue(), SlotQueue()
+        self.gains, self._gain = SlotQueue(), 1.0
         self._recorder: SessionRecorder | None = None
         self._first_tick: int | None = None
         session.on_rows.append(self._take_rows)
@@ -60,7 +63,7 @@ class PlainRecord:
             if path.crosstalk
             else None,
             "leak_to_spectrum": path.leak_to_spectrum(levels, self._samples),
-            "gain_drift_db": self._audit.drift_db,
+            "gain_drift_db": decibels(self._gain),
             "recording": f"{_RAW}.sigmf-meta" if self._session.scenario.run.record else None,
         }
 
@@ -74,10 +77,12 @@ class PlainRecord:
         self._recorder = SessionRecorder(self._session, (_RAW,), size, facts, frequency)
 
     def _take_rows(self, rows: Array) -> None:
+        gains = self.gains.take(rows.size)
+        self._gain = float(gains[-1])
         if self._recorder is not None:
             ticks, samples = self._ticks.take(rows.size), self._raw.take(rows.size)
             self._first_tick = ticks[0] if self._first_tick is None else self._first_tick
-            as_recorded = partial(self._path.raw_energy, self._levels)
+            as_recorded = partial(self._path.raw_energy, self._levels, gain=gains)
             self._recorder.append(rows, {_RAW: samples}, ticks - self._first_tick, as_recorded)
         self._audit.add(
             self.sent.take(rows.size).astype(np.float64), rows["energy"], rows["valid"] != 0

@@ -21,6 +21,7 @@ _BURSTS, _HALF = 32, FRAME_SAMPLES // CARRIERS
 _AMPLE_SNR = 1500
 # The receiver is still finding the carrier and the clock in the first bursts.
 _SKIPPED = 2
+_STRETCH = 12  # symbols that are averaged, to show a faint and late echo
 # A radio's filters and a lab's cables come to a few hundred samples at most.
 DELAYS = (-64, 4096)
 _LONGEST_SET_UP_SECONDS = 600
@@ -43,7 +44,8 @@ def known_slots() -> Array:
 class Sounding:
     """Collects whole bursts until `done` is set."""
 
-    def __init__(self) -> None:
+    def __init__(self, sender: int) -> None:
+        self._sender = sender
         self.done = threading.Event()
         self._halves: tuple[list[Burst], list[Burst]] = ([], [])  # by which half is loud
         self._seen: list[Burst] = []
@@ -81,14 +83,14 @@ class Sounding:
         bursts = [burst for burst in list(self._seen) if not burst.intact.all()]
         if len({_number(burst) % 2 for burst in bursts}) < 2 or len(bursts) < _BURSTS // 2:
             return None
-        path = _measure(bursts, settings, bursts[0].tick)
+        path = _measure(bursts, settings, bursts[0].tick, self._sender)
         # Only whole bursts show the sample clock, but the carrier comes from the same crystal.
         ppm = float(np.clip(1e6 * path.carrier_offset_hz / settings["rx_frequency"], -1e3, 1e3))
         return path.model_copy(update={"clock_offset_ppm": path.clock_offset_ppm or ppm})
 
     def result(self, settings: Mapping[str, Any], start: int) -> Calibration:
         """`start` is the tick at which the burst with slot 0 was sent."""
-        path = _measure([*self._halves[0], *self._halves[1]], settings, start)
+        path = _measure([*self._halves[0], *self._halves[1]], settings, start, self._sender)
         # Clocks that are not shared have run apart since they were set.
         age = min(start, _LONGEST_SET_UP_SECONDS * settings["sample_rate"])
         slack = abs(path.clock_offset_ppm) * 1e-6 * age
@@ -104,7 +106,25 @@ def _number(burst: Burst) -> int:
     return burst.arrivals[0].marker.first
 
 
-def _measure(bursts: Sequence[Burst], settings: Mapping[str, Any], start: int) -> Calibration:
+def _spill(bursts: Sequence[Burst], silent: Array, loud_half: Array) -> float:
+    """The power that loud symbols surely leave in silent ones, which are otherwise all alike.
+
+    `silent` is the power in each burst's silent symbols. An echo within the guard leaves none.
+    """
+    quiet = [np.mean(np.abs(burst.values[QUIET]) ** 2) for burst in bursts]
+    groups = [silent[loud_half == half] for half in (0, 1)]
+    rows = np.concatenate([group.mean(0) for group in groups])
+    spread = float(np.median(np.concatenate([group.std(0) for group in groups])))
+    error = spread / np.sqrt(min(map(len, groups)))
+    stretches, stretch_error = rows.reshape(-1, _STRETCH).mean(1), error / np.sqrt(_STRETCH)
+    most = max(rows.max() - 5 * error, stretches.max() - 3 * stretch_error)
+    least = min(stretches.min() + 4 * stretch_error, np.mean(quiet) + 4 * error)
+    return max(0.0, float(most - least))
+
+
+def _measure(
+    bursts: Sequence[Burst], settings: Mapping[str, Any], start: int, sender: int
+) -> Calibration:
     numbers, each = np.array([_number(burst) for burst in bursts]), np.arange(len(bursts))
     loud_half = numbers % 2
     tones = np.stack([burst.arrivals[0].tones.mean(1) for burst in bursts])
@@ -123,7 +143,8 @@ def _measure(bursts: Sequence[Burst], settings: Mapping[str, Any], start: int) -
     gains = (levels[:, None] * profile[loud_half]).astype(np.float32)[:, :, None]
     heard = halves[each, loud_half] / gains
     known = known_slots()[numbers % _BURSTS, loud_half].reshape(heard.shape)
-    noise = (np.abs(halves[each, 1 - loud_half]) ** 2).mean((0, 1), dtype=float)
+    silence = np.abs(halves[each, 1 - loud_half]) ** 2
+    noise = silence.mean((0, 1), dtype=float)
     matches, energies = (heard * known.conj()).sum(1), (np.abs(known) ** 2).sum(1)
     # The bursts differ in phase and in a fraction of a sample, and must agree before they add.
     fits = [align(response, np.ones(CARRIERS)) for response in matches / energies]
@@ -140,7 +161,7 @@ def _measure(bursts: Sequence[Burst], settings: Mapping[str, Any], start: int) -
     delays = ticks - numbers * LAYOUT.period + [fraction for _, fraction in fits]
     dc = np.mean([burst.dc for burst in bursts])
     offset = np.mean([burst.offset for burst in bursts])
-    return Calibration(
+    path = Calibration(
         measured=datetime.now(timezone.utc),
         settings=dict(settings),
         delay_samples=np.median(delays + clock_offset * (ticks + LAYOUT.length / 2)),
@@ -157,4 +178,10 @@ def _measure(bursts: Sequence[Burst], settings: Mapping[str, Any], start: int) -
         lo_leak=np.mean([burst.leak for burst in bursts]) / np.mean(np.abs(shape) ** 2),
         settling_db=decibels((settled / tones[:, 0].mean()) ** 2),
         first_slot_db=decibels((kept * settled / (profile[0, 0] * loud.mean())) ** 2),
+        echo=_spill(bursts, silence.mean(2), loud_half) / power,
     )
+    if not path.has_ripple(sender):
+        return path
+    own = np.stack([burst.arrivals[0].tones[LAYOUT.payload] for burst in bursts])
+    own = own.reshape(len(bursts), 2, _HALF, -1)[each, loud_half].mean((0, 1), dtype=float)
+    return path.model_copy(update={"tone_gain": own.tolist()})

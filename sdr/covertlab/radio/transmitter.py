@@ -15,7 +15,7 @@ from covertlab.arrays import Array
 from covertlab.blocks.base import DONE, Block
 from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.errors import InputError
-from covertlab.radio.burst_format import SYMBOL, Layout, Modulator
+from covertlab.radio.burst_format import EMPTY_BURSTS, SYMBOL, Layout, Modulator, holds_sweep
 from covertlab.radio.device import Radio
 from covertlab.radio.levels import count_clipped
 from covertlab.radio.ticks import from_ticks, to_ticks
@@ -71,7 +71,8 @@ class Transmitter(Block):
     """Inputs: Bob's and Willie's samples. Outputs: each channel's, tagged with their times.
 
     Bursts keep to a grid that begins at `start_tick`, which may be set while the flowgraph runs;
-    the first `empty_bursts` carry no slots. On two channels they join into one unbroken stream.
+    the first `empty_bursts` carry no slots. On two channels they join into one unbroken stream,
+    in which a run on separate paths leaves places for sweeps.
     A `flexible` transmitter has the air to itself: when its slots come late it skips to a later
     place on the grid, and when they stop it sends what it has. The gaps that a pause leaves
     are not counted as faults.
@@ -104,6 +105,7 @@ class Transmitter(Block):
         self.start_tick: int | None = None
         # Called with each burst's tick, its first slot, and Willie's samples, [count, N].
         self.on_sent: Callable[[int, int, Array], None] = lambda tick, first, willie: None
+        self.on_sweep: Callable[[int], None] = lambda tick: None
         self.on_touched: Callable[[int, int], None] = lambda first, count: None
         self.is_paused: Callable[[], bool] = lambda: False
         self.counts = Counter(underflows=0, late_bursts=0, stalls=0, dac_clips=0)
@@ -112,6 +114,7 @@ class Transmitter(Block):
         self._place, self._sent_at, self._on_air = 0, time.monotonic(), False
         self._sent: deque[tuple[int, int, int]] = deque(maxlen=1024)
         self._last_faulty: int | None = None
+        self._sweeps, self._streamed = layout.separate and empty_bursts > 0, 0
         # The tick of the first full burst after the last pause; infinite until that is sent.
         self._resumed_at = -math.inf
 
@@ -150,18 +153,20 @@ class Transmitter(Block):
 
     def _send(self, inputs: list[Array], outputs: list[Array]) -> int:
         layout, size = self._modulator.layout, self._modulator.layout.samples
-        count = 0 if self._empty_bursts else min(layout.slots, *(len(i) // size for i in inputs))
+        sweep = self._sweeps and holds_sweep(self._streamed)
+        empty = sweep or self._empty_bursts
+        count = 0 if empty else min(layout.slots, *(len(i) // size for i in inputs))
         if paused := self.is_paused():
             self._resumed_at = math.inf
         starved = self._flexible and time.monotonic() - self._sent_at > _STARVED_SECONDS
-        if self.start_tick is None or not (count == layout.slots or self._empty_bursts or starved):
+        if self.start_tick is None or not (count == layout.slots or empty or starved):
             time.sleep(0.003)
             return 0
         bursts = [port[: self._length] for port in outputs]
         if self._flexible and self._skip_if_late(self.start_tick) and self._on_air:
             return self._break_off(bursts)
         bob, willie = (port[: count * size].reshape(count, size) for port in inputs)
-        self._modulator.fill(self.slot, bob, willie, *bursts)
+        self._modulator.fill(self.slot, bob, willie, *bursts, sweep=sweep)
         for burst in bursts:
             if clipped := count_clipped(burst, 1):
                 self.counts["dac_clips"] += clipped
@@ -178,6 +183,9 @@ class Transmitter(Block):
                 self._tag(0, _LENGTH, pmt.from_long(layout.length))
         self._sent.append((tick, self.slot, count))
         self.on_sent(tick, self.slot, willie)
+        if sweep:
+            self.on_sweep(tick)
+        self._streamed += 1
         self.slot, self._sent_at = self.slot + count, time.monotonic()
         self._place, self._on_air = self._place + 1, self._unbroken
         self._empty_bursts = max(0, self._empty_bursts - 1)
@@ -199,7 +207,8 @@ class Transmitter(Block):
         for burst in bursts:
             burst[:SYMBOL] = 0
         self._tag(SYMBOL - 1, _END, pmt.PMT_T)
-        self._on_air, self._empty_bursts = False, max(1, self._empty_bursts)
+        self._on_air, self._streamed = False, 0
+        self._empty_bursts = EMPTY_BURSTS if self._sweeps else max(1, self._empty_bursts)
         return SYMBOL
 
     def _tag(self, at: int, key: Any, value: Any) -> None:
