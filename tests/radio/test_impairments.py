@@ -15,6 +15,8 @@ from radios import VIRTUAL, assert_unbiased, run
         # Drift also changes the share of the radio's own noise, by more on a slower machine.
         "p1db=-3,settling=1,drift=0.05,noise=-62",
         "phase_noise=2.5,image=-31,lo_leak=-30,ppm=-20,clocks=2",
+        "spur=-62,spur_hz=1.2e6,offset=0",  # In step with the symbols, beside a tone.
+        "echo=-15,echo_samples=11",  # Within the guard; its ripple is alike at all the tones.
     ],
 )
 def test_what_can_be_undone_leaves_no_bias(options):
@@ -40,6 +42,11 @@ def test_the_same_holds_for_slots_that_share_their_symbols():
         ("phase_noise=3", 10**6, "phase noise.*would bias Bob's SINR"),
         ("image=-20", 100, "IQ image at -20 dB.*radio.lo_offset"),
         ("lo_leak=-15", 100, "LO leakage.*radio.lo_offset"),
+        ("spur=-40,spur_hz=-2e6", 100, "spur of -40 dBFS at -2000.. kHz.*another radio.frequency"),
+        ("spur=-60", 10**6, "spur of -60 dBFS.*1,000,000 slots"),
+        ("echo=-15", 100, "echo spills -2[78] dB.*terminate"),
+        ("echo=-38,echo_samples=19200", 3000, "echo spills -3[89] dB.*3,000 slots"),
+        ("echo=0,echo_samples=5", 100, "echo or a filter makes the gain vary"),
         ("ppm=30,clocks=2", 100, "30 ppm apart.*one 10 MHz reference"),
     ],
 )

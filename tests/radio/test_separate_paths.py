@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from covertlab.analysis.report.radio import path_alerts
 from covertlab.engines.radio_impairments import MILD
 from covertlab.engines.runner import conduct
 from covertlab.errors import CovertlabError
+from covertlab.radio.burst_format import ALICE, USERS, Layout, Modulator
 from covertlab.radio.device import Radio
 from covertlab.radio.error_budget import Levels
-from covertlab.radio.plain_path import PlainPath
+from covertlab.radio.plain_path import PlainPath, PlainSounding, known_slots
 from covertlab.radio.plain_receiver import PlainAudit
 from helpers import cli_json, measured
 from radios import VIRTUAL, assert_unbiased, run, session_for
@@ -117,7 +117,7 @@ def test_theory_allows_for_the_filter_and_the_dc_with_no_cover_to_hide_them():
     silent = rows["energy"][rows["alice_on"] == 0]
     independent = summary["extras"]["radio"]["willie_cable"]["independent_samples"]
     assert independent < 0.75 * 256
-    assert "far fewer independent samples" in path_alerts(summary["extras"]["radio"])[0]
+    assert "far fewer independent samples" in json.dumps(summary["conclusion"])
     assert 0.2**2 / silent.var() == pytest.approx(independent, rel=4 * math.sqrt(2 / silent.size))
     assert silent.mean() == pytest.approx(0.2, rel=5 / math.sqrt(independent * silent.size / 2))
     assert (summary["agrees"], summary["verdict"]) == (True, "violated")
@@ -133,6 +133,37 @@ def test_faults_cost_their_slots_and_shift_no_other():
     _, alice, meta = slots_of(Path("out"), "willie-raw")
     assert np.array_equal(alice, rows["alice_on"][rows["valid"] != 0])
     assert len(meta["captures"]) >= 4
+
+
+def test_a_slow_drift_is_followed_and_the_recording_has_its_thresholds():
+    keys = {"paths": "separate", "record": True, "slots": 9500, "samples": 1024}
+    summary, rows = run("drift=-0.03,noise=-62", out=Path("out"), **keys)
+    assert summary["invalid_slots"] == 0
+    # The run lasts 1.95 s. Its slope is known from the second sweep on, after 3,048 slots.
+    assert -0.2 < summary["extras"]["radio"]["willie_cable"]["gain_drift_db"] < -0.058
+    errors = rows["energy"] / run(slots=rows.size)[1]["energy"] - 1
+    assert abs(errors[3048:].mean()) < 8e-4  # Four times the error of the sounding's gain.
+    found = cli_json("detect", "out/willie-raw.sigmf-meta", "--publish", "none")
+    assert found["truth"]["dep"]["value"] == pytest.approx(summary["measured"]["dep"]["value"])
+
+
+@pytest.mark.parametrize(("lag", "named"), [(100, False), (5000, True)])
+def test_an_echo_on_willies_cable_alone_enters_his_theory_or_is_named(lag, named):
+    layout, levels = Layout(1024, True), Levels(1000, 40, [1, 1], [1, 17], [1, 1], [0.06, 4], 4)
+    slots = known_slots(layout, levels, (ALICE, USERS)).reshape(-1, layout.slots, 2, 1024)
+    sent, modulator = np.zeros((2, len(slots) + 1, layout.period), "F"), Modulator(layout, 0, 0, 1)
+    for each, *outs in zip(slots, *sent, strict=False):
+        modulator.fill(0, each[:, 0], each[:, 1], *outs)
+    noise = np.random.default_rng(1).standard_normal(2 * sent[1].size, "f").view("F")
+    sounding = PlainSounding(layout, levels)
+    sounding.take(0, sent[1].ravel() + 0.3 * np.roll(sent[1], lag) + 1e-3 * noise)
+    path = sounding.result()
+    if named:
+        with pytest.raises(CovertlabError, match=r"echo on Willie's cable moves 8\.\d%"):
+            path.check(levels, 1024, 1000)
+    else:  # A ripple 1 + a² + 2a·cos, of which the slot's ends cut a little.
+        ripple = 2 * (0.3 * (1 - lag / 2048) / 1.09) ** 2
+        assert path.filter_samples == pytest.approx(1024 / (1 + ripple), rel=0.01)
 
 
 def test_a_stream_that_ran_dry_starts_again_in_its_place(monkeypatch):
@@ -152,7 +183,7 @@ def test_a_stream_that_ran_dry_starts_again_in_its_place(monkeypatch):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ("drift=0.1", "gain of Willie's cable has moved.*drift"),
+        ("drift=0.4", "gain of Willie's cable has moved.*drift that is too fast"),
         ("crosstalk=-15", "crosstalk brings Bob's signal to Willie"),
         ("ppm=5,clocks=2", "Willie's clock slipped.*one 10 MHz reference"),
     ],
@@ -180,9 +211,9 @@ def test_the_audit_sees_slots_that_have_slipped(neighbour):
 
 def test_four_nodes_on_two_cables(launch):
     controller, nodes = launch(
-        "--slots 3000 --json --set paths=separate --set record=true",
+        "--slots 4500 --json --set paths=separate --set record=true",
         alice="--set radio.tx_gain=53",
-        users=f"--radio {VIRTUAL},underflow_every=83,offset=-200",
+        users=f"--radio {VIRTUAL},underflow_every=83,offset=-200,drift=0.004",
         willie=f"--radio {VIRTUAL},overflow_every=3e6,leftover=1000",
     )
     printed, complaints = controller.communicate()
@@ -190,7 +221,7 @@ def test_four_nodes_on_two_cables(launch):
     assert [node.wait() for node in nodes.values()] == [0] * 4
     summary = json.loads(printed)
     assert summary["agrees"] is True
-    assert 0 < summary["invalid_slots"] < 200
+    assert 0 < summary["invalid_slots"] < 300
     assert_unbiased(np.load("out/slots.npy"))
     assert_no_warden_beats_theory(
         *slots_of(Path("out"), "willie-raw")[:2], summary["theory"]["dep"]

@@ -17,10 +17,10 @@ from covertlab.radio.burst_sync import MAX_OFFSET_CARRIERS, Burst, BurstSync
 from covertlab.radio.device import Radio
 from covertlab.radio.error_budget import Levels
 from covertlab.radio.levels import check_distortion, check_path
-from covertlab.radio.path_calibration import Calibration, describe_spur
+from covertlab.radio.path_calibration import Calibration
 from covertlab.radio.plain_path import PlainPath, PlainSounding
 from covertlab.radio.receiver import SETTLING_SAMPLES, Take
-from covertlab.radio.spur import SpurWatch
+from covertlab.radio.spur import SpurWatch, describe_spur
 from covertlab.radio.transmitter import FAULT_PORT, KnownSlots, Transmitter, lead
 
 POLL_SECONDS = 0.1

@@ -7,14 +7,8 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.errors import InputError
 from covertlab.radio.burst_format import LEVEL
-from covertlab.radio.path_calibration import (
-    ECHO_CURE,
-    PHASE_NOISE_CURE,
-    SPUR_CURE,
-    Calibration,
-    decibels,
-    describe_spur,
-)
+from covertlab.radio.path_calibration import ECHO_CURE, PHASE_NOISE_CURE, Calibration, decibels
+from covertlab.radio.spur import SPUR_CURE, describe_spur
 
 _LEAST_MARKER_SNR = 10**1.8
 _MAX_DISTORTION = 10**-2.5
@@ -80,7 +74,7 @@ def check_distortion(path: Calibration) -> None:
         )
     if path.phase_noise > max(_SCRAMBLING, path.noise / LEVEL**2):
         raise InputError(f"the path has more phase noise than can be measured: {PHASE_NOISE_CURE}")
-    if (ripple := path.figures()["ripple_db"]) > _MAX_RIPPLE_DB and path.tone_gain:
+    if (ripple := path.figures()["ripple_db"]) > _MAX_RIPPLE_DB:
         raise InputError(
             f"an echo or a filter makes the gain vary by {ripple:.0f} dB across the band, and the "
             f"limit is {_MAX_RIPPLE_DB:g} dB: {ECHO_CURE}"

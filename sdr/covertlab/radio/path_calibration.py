@@ -14,13 +14,13 @@ from covertlab.arrays import Array
 from covertlab.errors import InputError
 from covertlab.formats import CALIBRATION
 from covertlab.radio.burst_format import CARRIERS, DATA, FFT, FRAME_SAMPLES, LEVEL, TONES
+from covertlab.radio.spur import reach
 from covertlab.records.files import to_json
 
 _PER_CARRIER = Field(min_length=CARRIERS, max_length=CARRIERS)
 MAX_DRIFT_DB = 1.0
 PHASE_NOISE_CURE = "use a lower radio.frequency or a cleaner 10 MHz reference"
 ECHO_CURE = "use shorter cables, terminate unused ports, and put an attenuator at each end"
-SPUR_CURE = "try another radio.frequency, or raise radio.tx_gain and lower radio.rx_gain as much"
 # A tone's gain is that of a quartic through the carriers this near to it, unless they stray from
 # it by so much more than their noise.
 _NEIGHBOURS, _MAX_MISFIT = 8, 1.5
@@ -65,7 +65,8 @@ class Calibration(BaseModel):
     @property
     def spur_level(self) -> float:
         """The spur's power in a carrier that it falls on, as at the DAC."""
-        return float(FFT * self.spur / np.mean(np.square(self.carrier_gain)))
+        cycles = self.spur_hz and self.spur_hz / float(self.settings["sample_rate"])
+        return float(FFT * self.spur * reach(cycles) / np.mean(np.square(self.carrier_gain)))
 
     @property
     def gain_error(self) -> float:
@@ -190,10 +191,6 @@ def read_calibration(path: Path) -> Calibration:
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(f"{path} is damaged: {first['loc'][0]}: {first['msg']}") from None
-
-
-def describe_spur(spur: float, spur_hz: float) -> str:
-    return f"a spur of {decibels(spur):.0f} dBFS at {spur_hz / 1e3:+.0f} kHz from the centre"
 
 
 def decibels(power: Any) -> float:

@@ -23,7 +23,7 @@ from covertlab.radio.sounding import DELAYS
 _CROSSTALK, _SILENT, _USUAL, _PEAK, _ALICE, _SWEEP, _ECHO = range(7)
 _CYCLE = np.array([_CROSSTALK, *[_USUAL] * 3, _ALICE, _SWEEP, _PEAK, _ECHO, _SILENT, _SILENT])
 _SOUNDING_SAMPLES, _LEAST_CYCLES = 5 << 20, 6
-_EDGE, _GROUPS = 64, 32
+_EDGE, _GROUPS, _FINE_GROUPS = 64, 32, 1024
 _MAX_SLIP_SAMPLES = 2
 
 
@@ -171,7 +171,9 @@ class PlainSounding:
         explained = (noise**2 + beside**2 + 2 * steady * noise) / samples
         restless = float(quiet.var(ddof=1)) - explained
         restless *= restless > 4 * explained * math.sqrt(2 / quiet.size)
-        passed = _grouped(_spectrum(usual)[0] - floors[0])
+        # Finely, to show an echo's ripple, but without the bins in which a steady tone beats.
+        passed = (_spectrum(usual)[0] - floors[0])[floors[0] < 10 * noise / samples]
+        passed = _grouped(passed, min(passed.size, _FINE_GROUPS))
 
         def gain(slots: Array, kind: int) -> tuple[float, float]:
             heard = float(_energies(slots).mean()) - floor
@@ -258,5 +260,5 @@ def _spectrum(slots: Array) -> tuple[Array, Array]:
     return inside, outside
 
 
-def _grouped(bins: Array) -> Array:
-    return np.array([part.mean() for part in np.array_split(bins, _GROUPS)])
+def _grouped(bins: Array, groups: int = _GROUPS) -> Array:
+    return np.array([part.mean() for part in np.array_split(bins, groups)])
