@@ -156,7 +156,7 @@ def test_an_echo_on_willies_cable_alone_enters_his_theory_or_is_named(lag, named
         modulator.fill(0, each[:, 0], each[:, 1], *outs)
     noise = np.random.default_rng(1).standard_normal(2 * sent[1].size, "f").view("F")
     sounding = PlainSounding(layout, levels)
-    sounding.take(0, sent[1].ravel() + 0.3 * np.roll(sent[1], lag) + 1e-3 * noise)
+    sounding.take(0, sent[1].ravel() + 0.3 * np.roll(sent[1].ravel(), lag) + 1e-3 * noise)
     path = sounding.result()
     if named:
         with pytest.raises(CovertlabError, match=r"echo on Willie's cable moves 8\.\d%"):

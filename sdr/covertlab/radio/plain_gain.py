@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 from covertlab.arrays import Array
-from covertlab.radio.burst_format import SWEEP_EVERY
+from covertlab.radio.burst_format import OVERSAMPLING, SWEEP_EVERY
 
 _PIECES, _MEMORY = 32, 8
 _HOLE = 0.7
@@ -18,22 +18,25 @@ _HOLE = 0.7
 _DECIMALS = 4
 
 
-def sweep_powers(samples: Array, floor: float) -> Array:
-    """Of each piece. The DC or a spur beats with only the piece that passes its frequency."""
-    pieces = np.array_split(np.abs(samples) ** 2, _PIECES, axis=-1)
-    return np.array([piece.mean(dtype=float) for piece in pieces]) - floor
+def sweep_powers(samples: Array, noise: float) -> Array:
+    """Of each piece, without the DC, which beats with LO leakage. `noise` is that in the band.
+
+    A spur beats with only the piece that passes its frequency.
+    """
+    pieces = np.array_split(samples, _PIECES, axis=-1)
+    return np.array([piece.var(-1).mean(dtype=float) for piece in pieces]) - OVERSAMPLING * noise
 
 
 class PlainGain:
     """A straight line, in decibels, through the latest sweeps. `sounded` are the sounding's."""
 
-    def __init__(self, sounded: Sequence[float], floor: float, period: int) -> None:
-        self._sounded, self._floor, self._interval = sounded, floor, SWEEP_EVERY * period
+    def __init__(self, sounded: Sequence[float], noise: float, period: int) -> None:
+        self._sounded, self._noise, self._interval = sounded, noise, SWEEP_EVERY * period
         self._sweeps: deque[tuple[float, float]] = deque(maxlen=_MEMORY)
         self._time = self._level = self._slope = 0.0
 
     def add(self, tick: int, samples: Array) -> None:
-        ratios = sweep_powers(samples, self._floor) / self._sounded
+        ratios = sweep_powers(samples, self._noise) / self._sounded
         if ratios.min() < _HOLE:
             return
         self._sweeps.append((tick / self._interval, np.log10(stats.trim_mean(ratios, 0.2))))

@@ -201,7 +201,7 @@ class PlainSounding:
             crosstalk=leaked if leaked > 4 * leak_error else 0.0,
             gain_error=error / cover,
             echo=max(0.0, float(echo / (loud * powers[_PEAK]))),
-            sweep=sweep_powers(sweeps.reshape(-1, layout.period), floor).tolist(),
+            sweep=sweep_powers(sweeps.reshape(-1, layout.period), noise).tolist(),
         )
 
     def _delay(self, known: Array, kind: int) -> int:

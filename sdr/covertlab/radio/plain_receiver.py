@@ -45,7 +45,7 @@ class PlainReceiver:
         self._path, self._unit, self._size = path, path.unit(levels), OVERSAMPLING * samples
         self._schedule, self._deliver = schedule, deliver
         self._layout, self._is_sweep = Layout(samples, separate=True), False
-        self._gain = PlainGain(path.sweep, path.floor, self._layout.period)
+        self._gain = PlainGain(path.sweep, path.noise, self._layout.period)
         self._filling: Array | None = None
         self._start, self._heard = 0, np.zeros(0, int)
         compile_energies()
