@@ -37,10 +37,8 @@ IMPAIRMENTS = (
     Impairment("IQ image", "image", (-35, -30, -26, -20, -6), " dB", "image"),
     Impairment("LO leakage", "lo_leak", (-45, -35, -25, -15), " dBFS", "LO leakage"),
     Impairment("Clocks not shared", "ppm", (2, 5, 20, 30, 100), " ppm", "ppm", "clocks=2"),
-    # With no carrier offset, as on one board, this spur keeps in step with the symbols.
-    Impairment(
-        "Spur beside a tone", "spur", (-70, -62, -56, -45, -20), " dBFS", "spur", "offset=0"
-    ),
+    # With no carrier offset, as on one board, a spur can keep in step with the symbols.
+    Impairment("Spur", "spur", (-70, -62, -56, -45, -20), " dBFS", "spur", "offset=0"),
     Impairment("Echo after 40 samples", "echo", (-45, -35, -25, -15, 0), " dB", "echo"),
     Impairment("Crosstalk", "crosstalk", (-60, -50, -40, -30, -15), " dB", "crosstalk"),
 )

@@ -218,6 +218,7 @@ class Modulator:
         willie: Array,
         out: Array,
         plain: Array | None = None,
+        *,
         sweep: bool = False,
     ) -> None:
         """Write the burst of these slots, each [count, samples], at the start of `out`.

@@ -24,7 +24,7 @@ def sweep_powers(samples: Array, noise: float) -> Array:
     A spur beats with only the piece that passes its frequency.
     """
     pieces = np.array_split(samples, _PIECES, axis=-1)
-    return np.array([piece.var(-1).mean(dtype=float) for piece in pieces]) - OVERSAMPLING * noise
+    return np.array([piece.var(-1).mean(dtype=float) - OVERSAMPLING * noise for piece in pieces])
 
 
 class PlainGain:
