@@ -16,7 +16,7 @@ from radios import VIRTUAL, assert_unbiased, run
         "p1db=-3,settling=1,drift=0.05,noise=-62",
         "phase_noise=2.5,image=-31,lo_leak=-30,ppm=-20,clocks=2",
         "spur=-62,spur_hz=1.2e6,offset=0",  # In step with the symbols, beside a tone.
-        "echo=-15,echo_samples=11",  # Within the guard; its ripple is alike at all the tones.
+        "echo=-32,echo_samples=32",  # It hardly spills, but its ripple is alike at all the tones.
     ],
 )
 def test_what_can_be_undone_leaves_no_bias(options):
