@@ -43,6 +43,7 @@ def clock(monkeypatch):
     fake.sleep = lambda seconds: setattr(fake, "now", fake.now + seconds)
     monkeypatch.setattr(controller, "time", fake)
     monkeypatch.setattr(session, "time", fake)
+    monkeypatch.setattr("covertlab.control.stopwatch.time", fake)
     return fake
 
 

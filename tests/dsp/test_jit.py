@@ -31,6 +31,7 @@ def copy_with_kernel(home):
     """The dsp package with one more kernel, which takes a constant from the module `home`."""
     dsp = shutil.copytree(PACKAGE / "dsp", Path("covertlab/dsp"), ignore=lambda *_: ["__pycache__"])
     Path("covertlab/__init__.py").touch()
+    shutil.copy(PACKAGE / "errors.py", "covertlab")
     (dsp / "scaling.py").write_text(KERNEL.format(home=home))
     with (dsp / f"{home}.py").open("a") as file:
         file.write("\nFACTOR = 2\n")
@@ -87,7 +88,7 @@ def test_kernels_depend_on_no_source_outside_dsp():
     assert {path.parent.name for path in compiling} == {"dsp"}
     for path in compiling:  # The list grows by what they import.
         for name in imports(path):
-            if name.startswith("covertlab.") and name != "covertlab.arrays.Array":
+            if name.startswith("covertlab.") and name.split(".")[1] not in ("arrays", "errors"):
                 assert name.startswith("covertlab.dsp."), (path, name)
                 if (module := PACKAGE / "dsp" / f"{name.split('.')[2]}.py") not in compiling:
                     compiling.append(module)

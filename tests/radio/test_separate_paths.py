@@ -181,17 +181,17 @@ def test_a_stream_that_ran_dry_starts_again_in_its_place(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("options", "words"),
+    ("options", "rate", "words"),
     [
-        ("drift=0.4", "gain of Willie's cable has moved.*drift that is too fast"),
-        ("crosstalk=-15", "crosstalk brings Bob's signal to Willie"),
-        ("ppm=5,clocks=2", "Willie's clock slipped.*one 10 MHz reference"),
+        ("drift=0.1", 4e6, "gain of Willie's cable has moved.*drift that is too fast"),
+        ("crosstalk=-15", 10e6, "crosstalk brings Bob's signal to Willie"),
+        ("ppm=5,clocks=2", 10e6, "Willie's clock slipped.*one 10 MHz reference"),
     ],
 )
-def test_what_a_plain_receiver_cant_undo_stops_the_run(options, words):
+def test_what_a_plain_receiver_cant_undo_stops_the_run(options, rate, words):
     with pytest.raises(CovertlabError, match=words):
         measured(
-            radio__args=f"{VIRTUAL},{options}", paths="separate", sample_rate=10e6, slots=20_000
+            radio__args=f"{VIRTUAL},{options}", paths="separate", sample_rate=rate, slots=20_000
         )
 
 

@@ -29,7 +29,7 @@ def followed(key: str, value: Any, folder: Path, kept: Mapping[str, Any] | None)
     place = next(found, None)
     if place is not None and kept is None:
         warnings.warn(f"{source} ({key}) is gone; {place} is taken in its place", stacklevel=2)
-    if place is None and kept is not None and (folder / kept["copy"]).is_file():
+    if place is None and kept and kept["copy"] and (folder / kept["copy"]).is_file():
         place = folder.absolute() / kept["copy"]
     return value if place is None else str(place) + value.removeprefix(source)
 
