@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from covertlab.detection.meta_sink import open_meta_sink
-from covertlab.records.iq.opening import Hints, open_capture
+from covertlab.capture.files.opening import Hints, open_capture
+from covertlab.capture.meta_sink import open_meta_sink
 from helpers import ROOT
 
 DATATYPES = [

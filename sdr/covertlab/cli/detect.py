@@ -17,10 +17,10 @@ from covertlab.stopping import terminable
 from covertlab.text import printable
 
 if TYPE_CHECKING:
-    from covertlab.detection.detection_summary import Summary
-    from covertlab.detection.findings import Findings
-    from covertlab.detection.request import Request
-    from covertlab.records.iq.capture import Capture
+    from covertlab.capture.detection_summary import Summary
+    from covertlab.capture.files.capture import Capture
+    from covertlab.capture.findings import Findings
+    from covertlab.capture.request import Request
 
 _SHOWN_BURSTS = 15
 
@@ -86,13 +86,13 @@ def command(
     as_json: Json = False,
 ) -> int:
     """Run Willie's detector on a recording."""
-    from covertlab.detection import request as flags
-    from covertlab.detection.meta_sink import open_meta_sink
-    from covertlab.detection.request import Request, parsed
+    from covertlab.capture import request as flags
+    from covertlab.capture.files import sigmf_fields
+    from covertlab.capture.files.opening import Hints, open_capture
+    from covertlab.capture.files.sample_types import SampleType
+    from covertlab.capture.meta_sink import open_meta_sink
+    from covertlab.capture.request import Request, parsed
     from covertlab.records.files import refuse_occupied
-    from covertlab.records.iq import sigmf_fields
-    from covertlab.records.iq.opening import Hints, open_capture
-    from covertlab.records.iq.sample_types import SampleType
 
     listed = listed or ("bursts" if as_csv else None)
     if listed not in (None, "bursts", "windows"):
@@ -180,8 +180,8 @@ def _detect(
         stack.enter_context(stdout_to_stderr())
         if problem := gnuradio_problem():
             raise CovertlabError(f"detect needs GNU Radio, but {problem}")
-        from covertlab.detection.columns import Listing
-        from covertlab.detection.pipeline import detect
+        from covertlab.capture.columns import Listing
+        from covertlab.capture.pipeline import detect
 
         stack.enter_context(terminable())
         summary = detect(
@@ -198,7 +198,7 @@ def _detect(
 
 
 def _print_summary(summary: "Summary") -> None:
-    from covertlab.detection import summary_text
+    from covertlab.capture import summary_text
 
     print(printable(summary_text.status_line(summary)), end="\n\n")
     print_table(summary_text.summary_rows(summary))

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from covertlab.arrays import Array
+from covertlab.capture.false_alarm import MIN_WINDOWS, NoiseThreshold, threshold_from_noise
 from covertlab.dsp.energy import compile_energies, decide, energies
-from covertlab.dsp.false_alarm import MIN_WINDOWS, NoiseThreshold, threshold_from_noise
 from covertlab.dsp.spectrum import SpectrumWatch
 from covertlab.engines.radio_flowgraph import POLL_SECONDS, RadioFlowgraph
 from covertlab.errors import InputError

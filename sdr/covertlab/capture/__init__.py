@@ -1,0 +1,1 @@
+"""Willie on a recording: `covertlab detect`."""

@@ -1,0 +1,116 @@
+"""A capture in chunks, with a look ahead that costs a stream none of its samples."""
+
+from collections.abc import Iterable, Iterator
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from covertlab.arrays import Array
+from covertlab.capture.files.capture import Capture, Span
+from covertlab.dsp.energy import total_energy
+from covertlab.dsp.flags import runs_of
+from covertlab.errors import InputError
+
+CHUNK_SAMPLES = 1 << 19
+MAX_LOOK_AHEAD = 1 << 23
+# A live stream's results lag by one chunk.
+STREAM_CHUNK_SAMPLES = 1 << 16
+_STREAM_SURVEY_SAMPLES = 1 << 21
+_SURVEY_PLACES = 32
+# The detector's energies are float32, so the squares must fit in one.
+_LARGEST_SAMPLE = 1e18
+
+
+class Chunk(NamedTuple):
+    """`opens` says that a gap, or nothing, comes before it. `energy` is its Σ|z|².
+
+    `lost` has the [first, stop) of each run of NaN in it. Those samples are now zeros.
+    """
+
+    start: int
+    samples: Array
+    opens: bool
+    energy: float
+    lost: Array = np.empty((0, 2), int)
+
+
+class Reader:
+    def __init__(self, capture: Capture, file: IO[bytes]) -> None:
+        self.capture, self._file = capture, file
+        self._ahead = np.empty(0, np.complex64)
+
+    @property
+    def read_ahead(self) -> int:
+        """The samples of a stream that have been looked at already."""
+        return self._ahead.size
+
+    def chunks(self, spans: Iterable[Span], window: int) -> Iterator[Chunk]:
+        """Each chunk but the last of a span holds whole windows."""
+        most = STREAM_CHUNK_SAMPLES if self.capture.is_stream else CHUNK_SAMPLES
+        size = max(1, most // window) * window
+        for span in spans:
+            start = span.start
+            while (wanted := size if span.stop is None else min(size, span.stop - start)) > 0:
+                if (samples := self._read(start, wanted)).size:
+                    yield self._checked(
+                        Chunk(start, samples, start == span.start, total_energy(samples))
+                    )
+                if samples.size < wanted:
+                    break
+                start += wanted
+
+    def within(self, span: Span) -> list[Span]:
+        """The continuous parts of a span, made ready to be read more than once."""
+        assert span.stop is not None
+        if not self.capture.is_stream:
+            clipped = (
+                Span(max(span.start, start), min(span.stop, stop or 0))
+                for start, stop in self.capture.spans()
+            )
+            return [part for part in clipped if part.start < (part.stop or 0)]
+        if span.stop > MAX_LOOK_AHEAD:
+            raise InputError(f"in a stream, the noise must end by sample {MAX_LOOK_AHEAD:,}")
+        if (missing := span.stop - self._ahead.size) > 0:
+            more = self.capture.read(self._file, self._ahead.size, missing)
+            self._ahead = np.concatenate([self._ahead, more])
+        return [Span(span.start, min(span.stop, self._ahead.size))]
+
+    def survey(self, samples: int) -> list[Span]:
+        """About this many samples from all over a file, or a stream's first seconds."""
+        count = self.capture.count
+        if count is None:
+            second = int(self.capture.rate or _STREAM_SURVEY_SAMPLES)
+            return self.within(Span(0, min(max(2 * second, 1 << 17), _STREAM_SURVEY_SAMPLES)))
+        if count <= samples:
+            return self.capture.spans()
+        length = samples // _SURVEY_PLACES
+        starts = (count * place // _SURVEY_PLACES for place in range(_SURVEY_PLACES))
+        return [part for start in starts for part in self.within(Span(start, start + length))]
+
+    def _read(self, start: int, count: int) -> Array:
+        held = self._ahead[start : start + count]
+        if held.size == count:
+            return held
+        fresh = self.capture.read(self._file, start + held.size, count - held.size)
+        return np.concatenate([held, fresh]) if held.size else fresh
+
+    def _checked(self, chunk: Chunk) -> Chunk:
+        # The energy clears nearly every chunk, since NaN and infinity carry through to it.
+        if chunk.energy < _LARGEST_SAMPLE**2:
+            return chunk
+        lost = np.isnan(chunk.samples)
+        samples = np.where(lost, np.complex64(0), chunk.samples)
+        parts = samples.view(np.float32)
+        if not (ordinary := np.abs(parts) < _LARGEST_SAMPLE).all():
+            at = int(np.argmin(ordinary))
+            raise InputError(
+                f"sample {chunk.start + at // 2:,} of {self.capture.name} is infinite or absurdly "
+                f"large ({parts[at]:.3g}): the data is damaged, or is not "
+                f"{self.capture.sample_type.name}"
+            )
+        runs = np.column_stack(runs_of(lost))
+        return Chunk(chunk.start, samples, chunk.opens, total_energy(samples), chunk.start + runs)
+
+
+def length(spans: Iterable[Span]) -> int:
+    return sum((stop or 0) - start for start, stop in spans)

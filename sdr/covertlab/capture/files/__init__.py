@@ -1,0 +1,1 @@
+"""Reading the IQ files that other tools write."""

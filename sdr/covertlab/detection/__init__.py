@@ -1,1 +1,0 @@
-"""Willie on anyone's recording."""

@@ -1,1 +1,0 @@
-"""Reading captures, one module for each container. `opening.open_capture` is the way in."""
