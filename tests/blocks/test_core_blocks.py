@@ -4,13 +4,13 @@ from gnuradio import blocks, gr
 from pytest import approx
 
 from covertlab.blocks.detector import EnergyDetector
+from covertlab.blocks.graph import Graph
 from covertlab.blocks.sinr_meter import SinrMeter
 from covertlab.blocks.users import Users
 from covertlab.control.session import Session
 from covertlab.dsp.gaussian import Purpose, gaussian
 from covertlab.dsp.selection import gain_powers
 from covertlab.engines.channel import add_channel
-from covertlab.engines.graph import Graph
 from covertlab.scenario.loading import load_scenario
 
 

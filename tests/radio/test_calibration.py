@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from covertlab.engines.radio_flowgraph import calibrate_loopback
 from covertlab.errors import CovertlabError, InputError
 from covertlab.radio import sounding
 from covertlab.radio.device import Radio
+from covertlab.radio.flowgraph import calibrate_loopback
 from covertlab.radio.levels import check_distortion
 from covertlab.radio.path_calibration import read_calibration
 from covertlab.scenario.radio_table import RadioTable

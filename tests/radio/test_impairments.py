@@ -2,8 +2,8 @@
 
 import pytest
 
-from covertlab.engines.radio_impairments import IMPAIRMENTS, MILD, Trial, table_row
 from covertlab.errors import CovertlabError
+from covertlab.radio_lab.impairments import IMPAIRMENTS, MILD, Trial, table_row
 from helpers import ROOT, cli, measured
 from radios import VIRTUAL, assert_unbiased, run
 

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from covertlab.engines.radio_impairments import MILD
 from covertlab.engines.runner import conduct
 from covertlab.errors import CovertlabError
 from covertlab.radio.burst_format import ALICE, USERS, Layout, Modulator
@@ -16,6 +15,7 @@ from covertlab.radio.device import Radio
 from covertlab.radio.error_budget import Levels
 from covertlab.radio.plain_path import PlainPath, PlainSounding, known_slots
 from covertlab.radio.plain_receiver import PlainAudit
+from covertlab.radio_lab.impairments import MILD
 from helpers import cli_json, measured
 from radios import VIRTUAL, assert_unbiased, run, session_for
 

@@ -129,7 +129,7 @@ def test_a_moved_message_and_key_are_found_and_named(project):
 
 
 def test_only_first_lights_scenario_follows_its_files(project):
-    from covertlab.engines.radio_first_light import _as_toml
+    from covertlab.radio_lab.first_light import _as_toml
 
     text = _as_toml(load_scenario(None, {"detector": "custom", "function": "old/mine.py:score"}))
     Path("old/light").mkdir()

@@ -16,10 +16,10 @@ import numpy as np
 
 from benchmarks.timing import COVERTLAB
 from covertlab.arrays import Array
-from covertlab.engines.radio_flowgraph import RadioFlowgraph
 from covertlab.nodes.node_link import ROLES
 from covertlab.radio.burst_format import Layout
 from covertlab.radio.device import Radio
+from covertlab.radio.flowgraph import RadioFlowgraph
 from covertlab.scenario.radio_table import RadioTable
 
 # The virtual radio's 40 MHz clock over whole numbers.

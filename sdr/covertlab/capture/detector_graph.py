@@ -11,6 +11,7 @@ from gnuradio import filter as filters
 
 from covertlab.arrays import Array
 from covertlab.blocks.detector import EnergyDetector
+from covertlab.blocks.graph import Graph, Stream
 from covertlab.blocks.queue_source import QueueSource
 from covertlab.blocks.spectrum_probe import SpectrumProbe
 from covertlab.blocks.tap import Tap
@@ -19,7 +20,6 @@ from covertlab.capture.dead_samples import Grain, repeats
 from covertlab.capture.front_end import FrontEnd
 from covertlab.capture.marks import Marks
 from covertlab.capture.windows import Windows
-from covertlab.engines.graph import Graph, Stream
 from covertlab.errors import CovertlabError
 
 # From each window's first sample to its threshold.

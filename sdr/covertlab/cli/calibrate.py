@@ -35,9 +35,9 @@ def command(
         raise InputError(f"{out} already exists; choose another --out")
     with stdout_to_stderr():
         engine, _ = choose_engine(scenario)  # Without GNU Radio, this refuses a radio.
-        from covertlab.engines.radio import LoopbackPaths, open_loopback
         from covertlab.radio.burst_format import Layout
         from covertlab.radio.error_budget import Levels
+        from covertlab.radio.loopback import LoopbackPaths, open_loopback
 
         levels = Levels.of(Controller(resolved(scenario, engine)))
         layout = Layout(scenario.run.samples, scenario.radio.separate)

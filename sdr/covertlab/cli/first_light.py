@@ -46,7 +46,7 @@ def command(
         refuse_occupied(out)
     with terminable(), stdout_to_stderr():
         choose_engine(scenario)  # Without GNU Radio, this refuses a radio and gives the cure.
-        from covertlab.engines.radio_first_light import FirstLight
+        from covertlab.radio_lab.first_light import FirstLight
 
         fitted = None if attenuator is None else _checked(attenuator)
         light = FirstLight(scenario, out, lambda: fitted or _checked(_ask()), note)
@@ -84,7 +84,7 @@ def _ask() -> str:
 
 
 def _checked(text: str) -> float:
-    from covertlab.engines.radio_first_light import LEAST_ATTENUATOR_DB
+    from covertlab.radio_lab.first_light import LEAST_ATTENUATOR_DB
     from covertlab.scenario.quantities import parse_decibels
 
     try:

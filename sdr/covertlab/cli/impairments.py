@@ -10,7 +10,7 @@ from covertlab.cli.output import complain, note, print_json, stdout_to_stderr
 from covertlab.errors import InputError
 
 if TYPE_CHECKING:
-    from covertlab.engines.radio_impairments import Trial
+    from covertlab.radio_lab.impairments import Trial
 
 _ONLY = typer.Option(metavar="OPTION", help="One impairment, such as p1db; may be repeated.")
 _HEADINGS = ["Impairment", "Option", "Right up to", "Stops at", "Largest shift"]
@@ -26,8 +26,8 @@ def command(
 ) -> int:
     """Find how much of each analogue impairment a scenario tolerates, on the virtual radio."""
     from covertlab.engines.availability import choose_engine
-    from covertlab.engines.radio_impairments import IMPAIRMENTS, MILD, ImpairmentStudy, table_row
     from covertlab.radio.virtual import is_virtual
+    from covertlab.radio_lab.impairments import IMPAIRMENTS, MILD, ImpairmentStudy, table_row
     from covertlab.scenario.loading import load_scenario
 
     scenario = load_scenario(source, overrides)

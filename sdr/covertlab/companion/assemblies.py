@@ -2,8 +2,8 @@
 
 from gnuradio import gr
 
+from covertlab.blocks.graph import Graph, Signals
 from covertlab.control.session import Session
-from covertlab.engines.graph import Graph, Signals
 from covertlab.engines.message import attach_message_receiver, message_source
 from covertlab.engines.recording import attach_recording
 from covertlab.errors import InputError

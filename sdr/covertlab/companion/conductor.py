@@ -14,13 +14,13 @@ from gnuradio.gr.gateway import gateway_block
 
 from covertlab.blocks.base import DONE, Block
 from covertlab.blocks.emulator import Channel
+from covertlab.blocks.graph import DRAIN_SECONDS, MAX_NOUTPUT_ITEMS, Graph
 from covertlab.blocks.lifetime import python_blocks
 from covertlab.cli.conclusion import conclude
 from covertlab.cli.output import complain
 from covertlab.cli.progress import following
 from covertlab.companion.locking import locks_refused, take_over_locks
 from covertlab.control.session import Session
-from covertlab.engines.graph import DRAIN_SECONDS, MAX_NOUTPUT_ITEMS, Graph
 from covertlab.engines.runner import conduct
 from covertlab.errors import CovertlabError, InputError, describe_error
 

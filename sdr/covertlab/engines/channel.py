@@ -3,9 +3,9 @@
 from covertlab.blocks.alice import Alice
 from covertlab.blocks.covered_channel import CoveredChannel
 from covertlab.blocks.emulator import Channel, Emulator
+from covertlab.blocks.graph import Graph, Signals, Stream
 from covertlab.blocks.users import Users
 from covertlab.control.session import Session
-from covertlab.engines.graph import Graph, Signals, Stream
 
 
 def alice_stream(graph: Graph, session: Session) -> Stream:

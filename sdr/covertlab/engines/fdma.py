@@ -2,9 +2,9 @@
 
 from covertlab.blocks.fdma_receiver import FdmaReceiver
 from covertlab.blocks.fdma_uplink import FdmaUplink
+from covertlab.blocks.graph import Graph, Signals, Stream
 from covertlab.control.session import Session
 from covertlab.dsp.fading import BOB, WILLIE
-from covertlab.engines.graph import Graph, Signals, Stream
 
 
 def through_fdma(graph: Graph, session: Session, narrow: Signals) -> Signals:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from covertlab.blocks.base import Block
 from covertlab.blocks.detector import EnergyDetector
+from covertlab.blocks.graph import DRAIN_SECONDS, Graph, Signals
 from covertlab.blocks.scorer import Scorer
 from covertlab.blocks.sinr_meter import SinrMeter
 from covertlab.blocks.spectrum_probe import SpectrumProbe
@@ -13,7 +14,6 @@ from covertlab.blocks.window_warden import WindowWarden
 from covertlab.control.batching import Needs
 from covertlab.control.session import Session
 from covertlab.engines.channel import add_channel
-from covertlab.engines.graph import DRAIN_SECONDS, Graph, Signals
 from covertlab.errors import CovertlabError
 from covertlab.scenario.model import Scenario
 
@@ -62,7 +62,7 @@ def _stages(scenario: Scenario) -> list[Stage]:
 
         stages.append(Stage(through_fdma, fdma_needs(scenario)))
     if scenario.radio.enabled:
-        from covertlab.engines.radio import loopback_needs, through_radio
+        from covertlab.radio.loopback import loopback_needs, through_radio
 
         stages.append(Stage(through_radio, loopback_needs(scenario)))
     stages.append(Stage(attach_receivers))

@@ -12,6 +12,7 @@ from gnuradio import fec, gr
 
 from covertlab.blocks.base import Block
 from covertlab.blocks.framer import Framer
+from covertlab.blocks.graph import Graph, Signals, Stream
 from covertlab.blocks.keyed_modulator import KeyedModulator
 from covertlab.blocks.message_receiver import MessageReceiver
 from covertlab.blocks.spread_receiver import SpreadReceiver
@@ -24,7 +25,6 @@ from covertlab.control.retransmission import Inbox, Outbox
 from covertlab.control.session import Session
 from covertlab.dsp.framing import Message
 from covertlab.dsp.keying import keyed_schedule, keyed_sequence
-from covertlab.engines.graph import Graph, Signals, Stream
 from covertlab.errors import InputError
 
 _PATIENCE_FRAMES, _LEAST_PATIENCE_SLOTS = 2000, 100

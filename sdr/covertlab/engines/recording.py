@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from covertlab.arrays import Array
+from covertlab.blocks.graph import Graph, Signals
 from covertlab.blocks.tap import Tap
 from covertlab.control.recorder import SessionRecorder, check_room_to_record
 from covertlab.control.session import Session
 from covertlab.dsp.slot_queue import SlotQueue
-from covertlab.engines.graph import Graph, Signals
 from covertlab.errors import CovertlabError
 from covertlab.records.recording import RECEIVERS
 

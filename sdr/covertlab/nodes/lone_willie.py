@@ -12,10 +12,10 @@ from covertlab.arrays import Array
 from covertlab.capture.false_alarm import MIN_WINDOWS, NoiseThreshold, threshold_from_noise
 from covertlab.dsp.energy import compile_energies, decide, energies
 from covertlab.dsp.spectrum import SpectrumWatch
-from covertlab.engines.radio_flowgraph import POLL_SECONDS, RadioFlowgraph
 from covertlab.errors import InputError
 from covertlab.nodes.watch_folder import WatchFolder
 from covertlab.radio.device import Radio
+from covertlab.radio.flowgraph import POLL_SECONDS, RadioFlowgraph
 from covertlab.radio.path_calibration import decibels
 from covertlab.records.recording import check_room
 from covertlab.records.sigmf_writer import META

@@ -6,14 +6,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from covertlab.engines import radio_flowgraph as flowgraphs
-from covertlab.engines.radio_flowgraph import POLL_SECONDS, RadioFlowgraph
 from covertlab.errors import CovertlabError, InputError, describe_error
 from covertlab.nodes.node_link import TRANSMITTERS, Message, NodeLink
 from covertlab.nodes.roles import prepare
+from covertlab.radio import flowgraph as flowgraphs
 from covertlab.radio.burst_format import Layout
 from covertlab.radio.device import Radio
 from covertlab.radio.error_budget import Levels
+from covertlab.radio.flowgraph import POLL_SECONDS, RadioFlowgraph
 from covertlab.radio.path_calibration import Calibration
 from covertlab.radio.plain_path import PlainPath
 from covertlab.radio.transmitter import check_rate

@@ -14,7 +14,6 @@ from covertlab.control.controller import Controller
 from covertlab.dsp.energy import compile_energies, decide, energies, measure_sinr
 from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.dsp.spectrum import SpectrumWatch
-from covertlab.engines.radio_flowgraph import RadioFlowgraph
 from covertlab.engines.warm_up import warm_up
 from covertlab.nodes.faded_alice import FadedAlice, fade_alice
 from covertlab.nodes.node_link import RECEIVERS, TRANSMITTERS, Message, NodeLink
@@ -23,6 +22,7 @@ from covertlab.radio.burst_sync import Burst, BurstSync
 from covertlab.radio.device import Radio
 from covertlab.radio.equaliser import Equaliser, Slots
 from covertlab.radio.error_budget import BurstBudget, Levels
+from covertlab.radio.flowgraph import RadioFlowgraph
 from covertlab.radio.path_calibration import Calibration
 from covertlab.radio.plain_path import PlainPath
 from covertlab.radio.plain_receiver import PlainReceiver, RawSlots

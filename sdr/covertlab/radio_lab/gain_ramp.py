@@ -8,11 +8,11 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.dsp.gaussian import Purpose, gaussian
-from covertlab.engines.radio_flowgraph import POLL_SECONDS, RadioFlowgraph, first_tick
-from covertlab.engines.radio_wiring import Wiring
 from covertlab.errors import InputError
 from covertlab.radio.burst_format import ALICE, CARRIERS, FFT, LEVEL, Layout, Modulator
+from covertlab.radio.flowgraph import POLL_SECONDS, RadioFlowgraph, first_tick
 from covertlab.radio.path_calibration import decibels
+from covertlab.radio_lab.wiring import Wiring
 
 STEP_DB = 5.0
 _TARGET_DB = -5.0

@@ -10,23 +10,23 @@ from typing import Any
 import numpy as np
 
 from covertlab.arrays import Array
+from covertlab.blocks.graph import Graph, Signals
 from covertlab.control.batching import Needs
 from covertlab.control.session import Session
 from covertlab.dsp.energy import energies
 from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.dsp.slot_queue import SlotQueue
-from covertlab.engines.graph import Graph, Signals
-from covertlab.engines.radio_flowgraph import (
-    RadioFlowgraph,
-    calibrate_loopback,
-    first_tick,
-    sound_plain_loopback,
-)
 from covertlab.radio.burst_format import ALICE, EMPTY_BURSTS, Layout, Modulator
 from covertlab.radio.burst_sync import Burst, BurstSync
 from covertlab.radio.device import Radio
 from covertlab.radio.equaliser import Equaliser, Slots
 from covertlab.radio.error_budget import BurstBudget, Levels
+from covertlab.radio.flowgraph import (
+    RadioFlowgraph,
+    calibrate_loopback,
+    first_tick,
+    sound_plain_loopback,
+)
 from covertlab.radio.path_calibration import Calibration, decibels, read_calibration
 from covertlab.radio.plain_path import PlainPath
 from covertlab.radio.plain_receiver import PlainReceiver, RawSlots, scenario_samples

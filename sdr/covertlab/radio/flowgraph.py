@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import pmt
 
 from covertlab.arrays import Array
+from covertlab.blocks.graph import Graph, Stream
 from covertlab.dsp.fading import BOB, WILLIE
-from covertlab.engines.graph import Graph, Stream
 from covertlab.errors import CovertlabError, InputError
 from covertlab.radio import plain_path, sounding
 from covertlab.radio.burst_format import ALICE, FFT, USERS, Layout, Modulator

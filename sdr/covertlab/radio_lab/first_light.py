@@ -16,9 +16,6 @@ from covertlab.analysis.results import Conclusion, Summary
 from covertlab.analysis.tally import willies_trials
 from covertlab.control.controller import Controller
 from covertlab.control.session import Session
-from covertlab.engines.radio import LoopbackPaths, open_loopback
-from covertlab.engines.radio_gain_ramp import STEP_DB, raise_gain
-from covertlab.engines.radio_wiring import Wiring
 from covertlab.engines.runner import conduct
 from covertlab.errors import CovertlabError, InputError, describe_error
 from covertlab.formats import FIRST_LIGHT
@@ -26,8 +23,11 @@ from covertlab.radio.burst_format import Layout
 from covertlab.radio.device import Radio
 from covertlab.radio.error_budget import Levels
 from covertlab.radio.levels import CompressionError, RangeError
+from covertlab.radio.loopback import LoopbackPaths, open_loopback
 from covertlab.radio.transmitter import check_rate
 from covertlab.radio.tuning import check_gain
+from covertlab.radio_lab.gain_ramp import STEP_DB, raise_gain
+from covertlab.radio_lab.wiring import Wiring
 from covertlab.records.files import new_folder, to_json, write_atomically
 from covertlab.release import versions
 from covertlab.scenario.defaults import resolved
