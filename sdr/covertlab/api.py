@@ -12,7 +12,7 @@ from covertlab.analysis.design import Design
 from covertlab.analysis.results import Summary
 from covertlab.analysis.summary import assess_folder, summarise_folder
 from covertlab.arrays import Array
-from covertlab.control.designing import design_of
+from covertlab.designing.designs import design_of
 from covertlab.errors import InputError
 from covertlab.models.user_code import register
 from covertlab.models.wardens.base import Warden

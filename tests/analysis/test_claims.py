@@ -4,8 +4,8 @@ from scipy import stats
 
 import covertlab
 from covertlab.analysis.prediction import predict
-from covertlab.control.segment import Segment
 from covertlab.scenario.loading import load_scenario
+from covertlab.simulating.segment import Segment
 from helpers import LEVELS
 
 

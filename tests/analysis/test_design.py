@@ -5,8 +5,8 @@ from pytest import approx
 
 import covertlab
 from covertlab import InfeasibleError, InputError
-from covertlab.analysis.design_notes import delivery_notes
-from covertlab.analysis.theories import pilot_model, theories
+from covertlab.designing.notes import delivery_notes
+from covertlab.designing.theories import pilot_model, theories
 from covertlab.models.resolve import resolve
 from covertlab.models.setting import Setting
 from covertlab.models.wardens.base import Detection

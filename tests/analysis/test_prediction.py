@@ -10,9 +10,9 @@ from scipy import stats
 
 from covertlab.analysis.prediction import measured_only, predict, with_detection, with_window
 from covertlab.analysis.tally import bin_edges
-from covertlab.control.segment import Segment
 from covertlab.models.wardens.base import Detection
 from covertlab.scenario.loading import load_scenario
+from covertlab.simulating.segment import Segment
 from covertlab.theory import ExactModel
 from helpers import LEVELS
 

@@ -10,13 +10,13 @@ from pytest import approx
 
 from covertlab import CovertlabError, InputError
 from covertlab.control import broadcast, controller, session
-from covertlab.control.batching import Needs
 from covertlab.control.commands import obey
 from covertlab.control.controller import Controller, prepared
 from covertlab.control.session import Session
 from covertlab.models.resolve import resolve
 from covertlab.scenario.defaults import resolved
 from covertlab.scenario.loading import load_scenario
+from covertlab.simulating.batching import Needs
 from helpers import LEVELS
 
 KEYS = LEVELS | {"users": 9, "cooperators": 3, "alice_power": 0.4, "samples": 16}

@@ -4,10 +4,10 @@ import numpy as np
 
 import covertlab
 from covertlab.api import scenario_keys
-from covertlab.control import training
-from covertlab.control.planner import Planner
-from covertlab.control.segment import Segment
+from covertlab.judging import training
 from covertlab.scenario.loading import load_scenario
+from covertlab.simulating.planner import Planner
+from covertlab.simulating.segment import Segment
 from helpers import LEVELS
 
 KEYS = LEVELS | {"users": 6, "cooperators": 2, "alice_power": 1.5, "samples": 64, "seed": 1}

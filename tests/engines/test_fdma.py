@@ -12,12 +12,12 @@ import covertlab
 from covertlab.analysis.report import fdma as report
 from covertlab.blocks import fdma_receiver, fdma_uplink
 from covertlab.blocks.channeliser import channelise, sound
-from covertlab.control.uplink import RateAccount, own_signals
 from covertlab.dsp.bands import SPACING, SPAN, Analyser, Bands, Synthesiser
 from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.dsp.gaussian import Purpose, gaussian
 from covertlab.errors import CovertlabError, InputError
 from covertlab.scenario.loading import load_scenario
+from covertlab.simulating.uplink import RateAccount, own_signals
 from covertlab.theory.fdma import crosstalk, ergodic_rate
 from helpers import cli, measured
 

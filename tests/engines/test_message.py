@@ -10,10 +10,10 @@ from scipy import special
 
 import covertlab
 from covertlab.control.session import Session
-from covertlab.dsp import framing
 from covertlab.engines import flowgraph
 from covertlab.engines.runner import conduct
 from covertlab.errors import InputError
+from covertlab.message import framing
 from covertlab.scenario.loading import READY_MADE, load_scenario
 from helpers import cli, cli_json, measured, refusal, wait_until
 

@@ -103,7 +103,9 @@ def test_the_margin_restores_the_constraint():
 def test_pilots_and_tau_do_not_depend_on_alices_schedule(monkeypatch):
     keys = {"seed": 1, "slots": 500, "samples": 16, "users": 30, "pilots__enabled": True}
     usual = covertlab.run(**keys).slots
-    monkeypatch.setattr("covertlab.control.schedule.uniform", lambda *stream: np.ones(stream[-1]))
+    monkeypatch.setattr(
+        "covertlab.simulating.schedule.uniform", lambda *stream: np.ones(stream[-1])
+    )
     silent = covertlab.run(**keys).slots
     assert usual["alice_on"].any() and not silent["alice_on"].any()
     assert (usual[["tau", "cooperators"]] == silent[["tau", "cooperators"]]).all()
@@ -141,7 +143,7 @@ def test_a_trained_threshold_comes_from_other_slots():
     run = covertlab.run(
         detector="trained", training_slots=2000, slots=2000, seed=1, engine="statistic"
     )
-    from covertlab.control.training import trained_threshold
+    from covertlab.judging.training import trained_threshold
 
     threshold = run.summary["theory"]["threshold"]
     assert threshold != trained_threshold(run.slots["energy"], run.slots["alice_on"])

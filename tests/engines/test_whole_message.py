@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import covertlab
-from covertlab.control import long_code
 from covertlab.control.session import Session
 from covertlab.engines.runner import conduct
 from covertlab.errors import InputError
+from covertlab.message import long_code
 from covertlab.scenario.loading import load_scenario
 from helpers import cli, cli_json, measured, refusal
 

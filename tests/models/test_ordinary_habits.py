@@ -13,7 +13,7 @@ import pydantic
 import pytest
 
 import covertlab
-from covertlab.control import duration
+from covertlab.judging import duration
 from covertlab.models import user_code
 from covertlab.models.installed import is_installed
 from covertlab.models.resolve import resolve

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import covertlab
-from covertlab.control.planner import Planner
-from covertlab.control.segment import Segment
 from covertlab.scenario.loading import load_scenario
+from covertlab.simulating.planner import Planner
+from covertlab.simulating.segment import Segment
 
 KEYS = {"users": 12, "cooperators": 3, "alice_power": 0.5, "rate": 0.4, "seed": 1}
 

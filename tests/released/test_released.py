@@ -14,8 +14,8 @@ import zmq
 
 import covertlab
 from covertlab.control.session import Session
-from covertlab.dsp.framing import Reassembly, unseal
 from covertlab.formats import DETECTION, REPRODUCTION
+from covertlab.message.framing import Reassembly, unseal
 from covertlab.monitor.curves import plots_of
 from covertlab.monitor.watch import Watch
 from covertlab.radio.path_calibration import read_calibration

@@ -1,9 +1,9 @@
-"""The simulations behind the long code's margins in control/long_code.py."""
+"""The simulations behind the long code's margins in message/long_code.py."""
 
 import numpy as np
 
-from covertlab.control.long_code import BIT_INFORMATION, Frames
-from covertlab.dsp.ldpc import COLUMNS, EXPANSIONS, Ldpc
+from covertlab.message.ldpc import COLUMNS, EXPANSIONS, Ldpc
+from covertlab.message.long_code import BIT_INFORMATION, Frames
 
 
 def needed(lift: int, expansion: int, seed: int) -> float:

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from benchmarks.timing import COVERTLAB
-from covertlab.control.whole_message import settled
+from covertlab.designing.whole_message import settled
 from covertlab.engines.runner import measure
 from covertlab.models.resolve import resolve
 from covertlab.scenario.loading import load_scenario

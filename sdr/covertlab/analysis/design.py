@@ -5,14 +5,14 @@ from functools import lru_cache
 from typing import Any, cast
 
 from covertlab.analysis import wording
-from covertlab.analysis.design_notes import (
+from covertlab.designing.notes import (
     channel_notes,
     delivery_notes,
     model_notes,
     pilot_notes,
     voiding_notes,
 )
-from covertlab.analysis.theories import (
+from covertlab.designing.theories import (
     Theories,
     design_samples,
     over_the_window,

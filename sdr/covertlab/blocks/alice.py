@@ -5,8 +5,8 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.blocks.base import PlannedBlock
 from covertlab.control.controller import Controller
-from covertlab.control.plan import Plan
 from covertlab.dsp.mixing import fill_alice
+from covertlab.simulating.plan import Plan
 
 
 class Alice(PlannedBlock):

@@ -12,7 +12,7 @@ from gnuradio import gr
 from covertlab.arrays import Array
 from covertlab.blocks.lifetime import hold_connected_blocks
 from covertlab.control.controller import Controller
-from covertlab.control.plan import Plan
+from covertlab.simulating.plan import Plan
 
 # gr.WORK_DONE itself raises when a Python block returns it.
 DONE = -1

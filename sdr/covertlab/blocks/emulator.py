@@ -7,9 +7,9 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.blocks.base import PlannedBlock, Port
 from covertlab.control.controller import Controller
-from covertlab.control.plan import Plan
-from covertlab.control.reception import receive
 from covertlab.dsp.mixing import Alice, Outputs, fade_lanes
+from covertlab.simulating.plan import Plan
+from covertlab.simulating.reception import receive
 
 
 class Channel(PlannedBlock):

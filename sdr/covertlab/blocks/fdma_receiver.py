@@ -10,11 +10,11 @@ from covertlab.arrays import Array
 from covertlab.blocks.base import PlannedBlock
 from covertlab.blocks.channeliser import Channeliser, sound
 from covertlab.blocks.spectrum_probe import SpectrumProbe
-from covertlab.control.plan import Plan
 from covertlab.control.session import Session
-from covertlab.control.uplink import RateAccount, bands_of, own_signals
 from covertlab.dsp.fading import BOB
 from covertlab.formats import FDMA_RESULTS_VERSION
+from covertlab.simulating.plan import Plan
+from covertlab.simulating.uplink import RateAccount, bands_of, own_signals
 from covertlab.theory.fdma import crosstalk
 
 _BINS_IN_CHANNEL = 8

@@ -5,9 +5,9 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.blocks.base import Block
 from covertlab.control.controller import Controller
-from covertlab.control.uplink import bands_of, own_signals
 from covertlab.dsp.bands import Synthesiser
 from covertlab.dsp.gaussian import Purpose, fill_gaussian
+from covertlab.simulating.uplink import bands_of, own_signals
 
 
 class FdmaUplink(Block):

@@ -5,8 +5,8 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.blocks.base import Block
 from covertlab.control.controller import Controller
-from covertlab.control.message_code import MessageCode
-from covertlab.dsp.keying import bits_in_slot, keyed_sequence, modulate
+from covertlab.message.keying import bits_in_slot, keyed_sequence, modulate
+from covertlab.message.slot_code import MessageCode
 
 
 class KeyedModulator(Block):

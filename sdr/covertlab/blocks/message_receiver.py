@@ -6,9 +6,9 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.blocks.base import Block
-from covertlab.control.message_code import MessageCode
-from covertlab.control.retransmission import Inbox
-from covertlab.dsp.keying import demodulate, keyed_sequence
+from covertlab.message.keying import demodulate, keyed_sequence
+from covertlab.message.retransmission import Inbox
+from covertlab.message.slot_code import MessageCode
 
 # Frames at a time: few, since Alice and the record are waiting to hear of them.
 _BATCH_FRAMES = 8

@@ -7,9 +7,9 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.blocks.base import Block
-from covertlab.control.long_code import LongCode
-from covertlab.control.retransmission import Inbox
-from covertlab.dsp.keying import demodulate, keyed_sequence
+from covertlab.message.keying import demodulate, keyed_sequence
+from covertlab.message.long_code import LongCode
+from covertlab.message.retransmission import Inbox
 
 _BATCH_SAMPLES = 1 << 17
 

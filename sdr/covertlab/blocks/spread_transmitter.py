@@ -5,9 +5,9 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.blocks.base import PlannedBlock
 from covertlab.control.controller import Controller
-from covertlab.control.long_code import LongCode
-from covertlab.control.plan import Plan
-from covertlab.dsp.keying import bits_in_slot, keyed_sequence, modulate
+from covertlab.message.keying import bits_in_slot, keyed_sequence, modulate
+from covertlab.message.long_code import LongCode
+from covertlab.simulating.plan import Plan
 
 
 class SpreadTransmitter(PlannedBlock):

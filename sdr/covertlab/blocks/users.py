@@ -6,11 +6,11 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.blocks.base import PlannedBlock
-from covertlab.control.batching import Needs
 from covertlab.control.controller import Controller
-from covertlab.control.plan import Plan
 from covertlab.dsp.mixing import fill_lanes
 from covertlab.errors import CovertlabError, InputError
+from covertlab.simulating.batching import Needs
+from covertlab.simulating.plan import Plan
 
 MAX_SLOT_VALUES = 1 << 22
 

@@ -5,7 +5,7 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.blocks.base import Block
 from covertlab.control.controller import Controller
-from covertlab.control.willie import Willie, observe, told
+from covertlab.judging.willie import Willie, observe, told
 
 
 class WardenDetector(Block):

@@ -12,7 +12,7 @@ from covertlab.text import printable
 def command(source: str | None, overrides: dict[str, Any], as_json: Json = False) -> None:
     """Design a covert link, and say what it achieves."""
     from covertlab.analysis import wording
-    from covertlab.control.designing import design_of
+    from covertlab.designing.designs import design_of
     from covertlab.scenario.loading import load_scenario
 
     scenario = load_scenario(source, overrides)

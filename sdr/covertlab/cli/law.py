@@ -47,7 +47,7 @@ def command(
 
 
 def _parse(sizes: str) -> list[int]:
-    from covertlab.control.message_files import MAX_MESSAGE_BYTES
+    from covertlab.message.files import MAX_MESSAGE_BYTES
 
     words = sizes.replace(",", " ").split()
     found = {int(word) if word.isdecimal() and len(word) < 10 else 0 for word in words}

@@ -15,13 +15,13 @@ from covertlab.companion.conductor import Conductor
 from covertlab.companion.locking import RECONFIGURED
 from covertlab.companion.refusals import print_refusals_plainly
 from covertlab.control.alice_power import AlicePower
-from covertlab.control.batching import Needs
 from covertlab.control.controller import Controller
 from covertlab.control.session import Session
-from covertlab.control.uplink import fdma_needs
 from covertlab.errors import CovertlabError, InputError
 from covertlab.models.resolve import resolve
 from covertlab.scenario.loading import load_scenario
+from covertlab.simulating.batching import Needs
+from covertlab.simulating.uplink import fdma_needs
 
 
 class ControllerBlock(Scorer):

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.control.plan import Plan
 from covertlab.dsp.energy import compile_energies, energies
 from covertlab.dsp.slot_queue import SlotQueue
+from covertlab.simulating.plan import Plan
 
 # Standard errors. It is checked after every batch, so one look must almost never be wrong.
 _ALLOWED_ERRORS = 5.0

@@ -13,17 +13,17 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.control.alice_power import AlicePower
-from covertlab.control.batching import Needs, batch_slots, lanes_for
 from covertlab.control.live_changes import why_no_change
-from covertlab.control.measured_design import Progress, design_by_measurement
-from covertlab.control.plan import Plan
-from covertlab.control.planner import Planner
-from covertlab.control.preparation import ready
-from covertlab.control.segment import Segment
-from covertlab.control.whole_message import settled
+from covertlab.designing.by_measurement import Progress, design_by_measurement
+from covertlab.designing.preparation import ready
+from covertlab.designing.whole_message import settled
 from covertlab.errors import InputError
 from covertlab.models.resolve import Models, resolve
 from covertlab.scenario.model import Scenario, full_key
+from covertlab.simulating.batching import Needs, batch_slots, lanes_for
+from covertlab.simulating.plan import Plan
+from covertlab.simulating.planner import Planner
+from covertlab.simulating.segment import Segment
 
 LIVE_KEYS = ("link.epsilon", "link.alice_power", "link.cooperators", "willie.threshold")
 _MAX_PLANNED_BYTES = 96 << 20

@@ -7,7 +7,6 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.control.controller import designed
-from covertlab.control.simulation import simulate
 from covertlab.errors import InputError
 from covertlab.models.resolve import resolve
 from covertlab.models.wardens.covariance import Covariance
@@ -15,6 +14,7 @@ from covertlab.models.wardens.learned import feature_kind, features
 from covertlab.scenario.defaults import resolved
 from covertlab.scenario.loading import ScenarioSource, load_scenario
 from covertlab.scenario.model import Scenario, full_key
+from covertlab.simulating.simulation import simulate
 
 DEFAULT_SLOTS = 20_000
 MAX_BYTES = 1 << 30

@@ -10,8 +10,8 @@ import secrets
 import tempfile
 from contextlib import suppress
 
-from covertlab.control.message_files import read_key, read_message
 from covertlab.errors import CovertlabError
+from covertlab.message.files import read_key, read_message
 from covertlab.scenario.model import Scenario
 from covertlab.surroundings import state_folder
 

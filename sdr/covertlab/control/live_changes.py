@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from covertlab.control.segment import Segment
+from covertlab.simulating.segment import Segment
 
 MAX_SEGMENTS = 200
 

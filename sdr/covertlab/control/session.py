@@ -17,17 +17,17 @@ from covertlab.control import provenance
 from covertlab.control.broadcast import Broadcast
 from covertlab.control.controller import Controller
 from covertlab.control.fingerprints import fingerprints
-from covertlab.control.measured_design import Progress
 from covertlab.control.repeat import Repeat
-from covertlab.control.scoring import (
+from covertlab.control.stopwatch import Stopwatch
+from covertlab.designing.by_measurement import Progress
+from covertlab.errors import CovertlabError, describe_error
+from covertlab.judging.scoring import (
     PRECISION_STEP,
     is_precise,
     mark_window_ends,
     rows_until_check,
     score,
 )
-from covertlab.control.stopwatch import Stopwatch
-from covertlab.errors import CovertlabError, describe_error
 from covertlab.records.files import refuse_occupied
 from covertlab.records.folder import RunWriter
 from covertlab.records.manifest import Extras, Manifest, SegmentRecord, without_theory

@@ -6,12 +6,12 @@ from contextlib import contextmanager
 from datetime import datetime, timezone
 from pathlib import Path
 
-from covertlab.control.segment import Segment
 from covertlab.records.folder import RunWriter
 from covertlab.records.manifest import Manifest, without_theory
 from covertlab.records.slots import slot_dtype
 from covertlab.release import versions
 from covertlab.scenario.model import Scenario
+from covertlab.simulating.segment import Segment
 
 _WHY = "The run was stopped before its first slot, and has no design"
 

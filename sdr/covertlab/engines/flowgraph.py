@@ -11,11 +11,11 @@ from covertlab.blocks.sinr_meter import SinrMeter
 from covertlab.blocks.spectrum_probe import SpectrumProbe
 from covertlab.blocks.warden import WardenDetector
 from covertlab.blocks.window_warden import WindowWarden
-from covertlab.control.batching import Needs
 from covertlab.control.session import Session
 from covertlab.engines.channel import add_channel
 from covertlab.errors import CovertlabError
 from covertlab.scenario.model import Scenario
+from covertlab.simulating.batching import Needs
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,8 @@ def _stages(scenario: Scenario) -> list[Stage]:
     # The options are imported when asked for: each loads more of GNU Radio.
     stages = []
     if scenario.fdma.enabled:
-        from covertlab.control.uplink import fdma_needs
         from covertlab.engines.fdma import through_fdma
+        from covertlab.simulating.uplink import fdma_needs
 
         stages.append(Stage(through_fdma, fdma_needs(scenario)))
     if scenario.radio.enabled:

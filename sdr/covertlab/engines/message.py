@@ -17,15 +17,15 @@ from covertlab.blocks.keyed_modulator import KeyedModulator
 from covertlab.blocks.message_receiver import MessageReceiver
 from covertlab.blocks.spread_receiver import SpreadReceiver
 from covertlab.blocks.spread_transmitter import SpreadTransmitter
-from covertlab.control.delivery import Delivery
-from covertlab.control.long_code import Frames, Hearing, LongCode
-from covertlab.control.message_code import MessageCode, code_for
-from covertlab.control.message_files import read_key, read_message
-from covertlab.control.retransmission import Inbox, Outbox
 from covertlab.control.session import Session
-from covertlab.dsp.framing import Message
-from covertlab.dsp.keying import keyed_schedule, keyed_sequence
+from covertlab.engines.delivery import Delivery
 from covertlab.errors import InputError
+from covertlab.message.files import read_key, read_message
+from covertlab.message.framing import Message
+from covertlab.message.keying import keyed_schedule, keyed_sequence
+from covertlab.message.long_code import Frames, Hearing, LongCode
+from covertlab.message.retransmission import Inbox, Outbox
+from covertlab.message.slot_code import MessageCode, code_for
 
 _PATIENCE_FRAMES, _LEAST_PATIENCE_SLOTS = 2000, 100
 

@@ -4,10 +4,10 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 from covertlab.arrays import Array
-from covertlab.control.plan import Plan
 from covertlab.control.session import Session
-from covertlab.control.simulation import by_statistic
-from covertlab.control.willie import Willie
+from covertlab.judging.willie import Willie
+from covertlab.simulating.plan import Plan
+from covertlab.simulating.simulation import by_statistic
 
 
 class StatisticEngine:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from covertlab.control.controller import Controller
-from covertlab.control.planner import Planner
-from covertlab.control.simulation import by_statistic
 from covertlab.dsp import energy, mixing
+from covertlab.simulating.planner import Planner
+from covertlab.simulating.simulation import by_statistic
 
 
 def warm_up(controller: Controller) -> None:

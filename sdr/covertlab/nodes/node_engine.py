@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.control.batching import Needs
 from covertlab.control.session import Session
 from covertlab.dsp.slot_queue import SlotQueue
 from covertlab.errors import InputError, describe_error
@@ -22,6 +21,7 @@ from covertlab.radio.error_budget import Levels
 from covertlab.radio.plain_record import PlainRecord, check_room_for_raw
 from covertlab.radio.slot_order import mark_runs, planned
 from covertlab.scenario.model import Scenario
+from covertlab.simulating.batching import Needs
 
 _TABLES_FOR_NODES = ("link", "run", "cover", "channel", "pilots")
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.control.controller import Controller
-from covertlab.control.planner import Planner
 from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.errors import InputError
 from covertlab.radio.burst_format import CARRIERS, LEVEL, TONES, Layout
 from covertlab.radio.levels import COMPRESSION_CURE, CompressionError, RangeError, require_range
 from covertlab.radio.path_calibration import ECHO_CURE, Calibration, decibels
 from covertlab.radio.spur import SPUR_CURE, describe_spur
+from covertlab.simulating.planner import Planner
 
 _DRAWN_SLOTS = 2048
 # A run with no set length is judged by this at first, and then by its slots so far.

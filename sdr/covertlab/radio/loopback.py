@@ -11,7 +11,6 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.blocks.graph import Graph, Signals
-from covertlab.control.batching import Needs
 from covertlab.control.session import Session
 from covertlab.dsp.energy import energies
 from covertlab.dsp.fading import BOB, WILLIE
@@ -35,6 +34,7 @@ from covertlab.radio.slot_order import SlotOrder, mark_runs, radio_needs
 from covertlab.radio.slot_source import SlotSource
 from covertlab.radio.transmitter import check_rate, lead
 from covertlab.scenario.model import Scenario
+from covertlab.simulating.batching import Needs
 
 _WATCH_SECONDS = 0.25
 

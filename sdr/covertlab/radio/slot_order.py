@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.control.batching import Needs
 from covertlab.control.controller import Controller
-from covertlab.control.plan import Plan
 from covertlab.dsp.flags import runs_of
 from covertlab.radio.burst_format import Layout
 from covertlab.radio.equaliser import Slots
+from covertlab.simulating.batching import Needs
+from covertlab.simulating.plan import Plan
 
 
 def radio_needs(layout: Layout) -> Needs:

@@ -10,10 +10,10 @@ import numpy as np
 from typing_extensions import TypedDict
 
 from covertlab.analysis.report.style import ACTIVE, BLUE, GREY, INK, new_plot, styled
-from covertlab.control.long_code import Hearing
-from covertlab.control.whole_message import search_for, settled
+from covertlab.designing.whole_message import search_for, settled
 from covertlab.engines.runner import measure
 from covertlab.errors import InputError
+from covertlab.message.long_code import Hearing
 from covertlab.models.resolve import resolve
 from covertlab.records.files import new_folder, refuse_occupied
 from covertlab.scenario.core_tables import MAX_WINDOW

@@ -1,0 +1,76 @@
+"""Giving a segment's warden his threshold, and the segment its prediction."""
+
+from dataclasses import replace
+
+from covertlab.analysis.prediction import measured_only, predict, with_detection
+from covertlab.judging.training import train
+from covertlab.judging.window_training import train_window
+from covertlab.message.files import read_key
+from covertlab.message.keying import keyed_schedule
+from covertlab.models import user_code
+from covertlab.models.setting import Setting
+from covertlab.simulating.segment import Segment
+from covertlab.theory.laws import NotConverged
+
+
+def ready(segment: Segment) -> Segment:
+    """The threshold is the scenario's, or else theory's, or else trained on other slots."""
+    scenario, design = segment.scenario, segment.design
+    if scenario.message.is_whole:
+        assert scenario.run.seed is not None
+        key = read_key("message.key_file", scenario.message.key_file)
+        schedule = keyed_schedule(key, scenario.run.seed, design.window, design.activity)
+        segment = replace(segment, schedule=schedule)
+    prepare = _ready_for_windows if design.window > 1 else _ready
+    try:
+        return prepare(segment)
+    except NotConverged as reason:
+        return prepare(replace(segment, blueprint=segment.blueprint.measured_only(reason)))
+
+
+def briefed(segment: Segment) -> Segment:
+    """The segment with a warden of its own, who has been told the public design."""
+    scenario, warden = segment.scenario, user_code.fresh(segment.models.warden)
+    brief = segment.blueprint.brief(Setting(scenario), segment.models, scenario.run.samples)
+    user_code.call(warden.label, warden.start, brief)
+    return replace(segment, warden=warden)
+
+
+def _ready_for_windows(segment: Segment) -> Segment:
+    blueprint, models = segment.blueprint, segment.models
+    has_theory = blueprint.true is not None and not models.slots_are_correlated
+    best = segment.with_window_theory() if has_theory and models.warden.on_energy else None
+    if best is not None and not models.warden.always_trains:
+        return best
+    lesson = train_window(briefed(segment))
+    if blueprint.true is None:
+        prediction = measured_only(lesson.threshold, lesson.trial)
+    else:
+        samples = segment.scenario.run.samples
+        prediction = predict(blueprint, samples, lesson.threshold, on_energy=False)
+        prediction.theory["least_dep"] = best.prediction.theory["dep"] if best else None
+    return replace(segment, warden=lesson.warden, prediction=prediction, threshold_from="training")
+
+
+def _ready(segment: Segment) -> Segment:
+    segment = briefed(segment)
+    scenario, blueprint, warden = segment.scenario, segment.blueprint, segment.warden
+    samples, threshold = scenario.run.samples, scenario.willie.threshold
+    brief = blueprint.brief(Setting(scenario), segment.models, samples)
+    own = user_code.call(warden.label, warden.theory, brief)
+    by_theory = own is not None or (warden.on_energy and blueprint.true is not None)
+    trains = threshold is None and (warden.always_trains or not by_theory)
+    segment = replace(segment, threshold_from="theory" if threshold is None else "scenario")
+    trial = None
+    # With no theory, the plots take their axes from the training slots too.
+    if trains or warden.learns or blueprint.true is None:
+        lesson = train(segment)
+        segment, trial = replace(segment, warden=lesson.warden), lesson.trial
+        if trains:
+            threshold = lesson.threshold
+            segment = replace(segment, threshold_from="training", training_spread=lesson.spread)
+    if blueprint.true is None:
+        prediction = measured_only(threshold or 0.0, trial)
+    else:
+        prediction = predict(blueprint, samples, threshold, on_energy=warden.on_energy)
+    return replace(segment, prediction=with_detection(prediction, own) if own else prediction)

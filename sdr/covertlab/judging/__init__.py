@@ -1,0 +1,1 @@
+"""From what Willie hears to trials: his decisions, and his training."""

@@ -1,0 +1,1 @@
+"""Alice's message: its frames, its codes, and how covert all of it is."""

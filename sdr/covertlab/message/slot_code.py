@@ -1,0 +1,163 @@
+"""Choosing the message's code and frames for a scenario. Alice and Bob each find the same."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from covertlab.arrays import Array
+from covertlab.errors import InfeasibleError, InputError
+from covertlab.message.framing import MAX_FRAMES, OVERHEAD_BYTES, Message, unseal
+from covertlab.message.keying import bits_in_slot
+from covertlab.message.list_decoder import decode_list
+from covertlab.message.polar import MAX_LENGTH, Construction, constructions
+from covertlab.scenario.core_tables import MAX_SAMPLES
+from covertlab.simulating.planner import Planner
+from covertlab.simulating.segment import Segment
+
+MAX_RATE = 2.0
+_LEAST_BYTES = OVERHEAD_BYTES + 2
+_LEAST_SAMPLES = 4 * _LEAST_BYTES
+# The share of frames that must decode, at a rate of the user's and at one chosen here.
+_LEAST_SUCCESS, _USUAL_SUCCESS = 0.1, 0.5
+# A long slot is split into frames only while each keeps this much capacity, in bits.
+_FRAME_CAPACITY = 400
+# Most frames need no list, and are quicker without one.
+_LIST_SIZES = (1, 16)
+_QUANTILES = (np.arange(24) + 0.5) / 24
+
+
+@dataclass(frozen=True)
+class MessageCode:
+    """A slot of `samples` holds `frames_per_slot` codewords of `frame_bytes` each."""
+
+    samples: int
+    frames_per_slot: int
+    frame_bytes: int
+    polar: Construction
+
+    @property
+    def information_bits(self) -> int:
+        return 8 * self.frame_bytes
+
+    @property
+    def payload_bytes(self) -> int:
+        return self.frame_bytes - OVERHEAD_BYTES
+
+    @property
+    def rate(self) -> float:
+        """Bits a sample, with the sequence number and the CRC."""
+        return self.frames_per_slot * self.information_bits / self.samples
+
+    def describe(self) -> dict[str, str | float]:
+        return {
+            "kind": "polar",
+            "length": self.polar.length,
+            "information_bits": self.information_bits,
+            "payload_bytes": self.payload_bytes,
+            "frames_per_slot": self.frames_per_slot,
+            "rate": self.rate,
+        }
+
+    def frames_sent(self, slots: int, active_slots: int) -> int:
+        return active_slots * self.frames_per_slot
+
+    @property
+    def success(self) -> float:
+        return float(self.polar.success[self.information_bits])
+
+    @cached_property
+    def frozen(self) -> Array:
+        return self.polar.frozen(self.information_bits)
+
+    def decode(self, soft: Array) -> list[tuple[int, bytes]]:
+        """The sequence number and payload of each good frame in one slot's soft bits."""
+        frames = soft[: self.frames_per_slot * self.polar.sent.size]
+        return list(filter(None, map(self._decode_frame, np.split(frames, self.frames_per_slot))))
+
+    def _decode_frame(self, soft: Array) -> tuple[int, bytes] | None:
+        codeword = np.bincount(self.polar.sent, soft, self.polar.length)
+        for paths in _LIST_SIZES:
+            for word in np.packbits(decode_list(codeword, self.frozen, paths), 1):
+                if frame := unseal(word.tobytes()):
+                    return frame
+        return None
+
+
+def code_for(segment: Segment, message: Message) -> MessageCode:
+    code = choose_code(segment)
+    if message.frame_count(code.payload_bytes) > MAX_FRAMES:
+        most = MAX_FRAMES * code.payload_bytes - message.content_offset
+        raise InputError(
+            f"message.file = {segment.scenario.message.file} is larger than the {most:,} bytes "
+            f"that {MAX_FRAMES:,} frames hold on this link; raise --samples"
+        )
+    return code
+
+
+def choose_code(segment: Segment) -> MessageCode:
+    """The code of the rate that the scenario asks for, or else of the best expected goodput."""
+    scenario, sinrs = segment.scenario, _typical_sinrs(segment)
+    samples, asked = scenario.run.samples, scenario.message.rate or scenario.link.rate
+    if asked is None and segment.design.rate > MAX_RATE:
+        raise InfeasibleError(
+            f"the design's rate, {segment.design.rate:.3g} bit/sample, is one that the message's "
+            f"code can't reach; set message.rate below {MAX_RATE:g} to send more slowly"
+        )
+    codes = _codes(samples, sinrs)
+    usable = [code for code in codes if code.success >= _USUAL_SUCCESS]
+    if not usable:
+        raise InfeasibleError(
+            f"run.samples = {samples} is too short for a frame of the message at Bob's SINR of "
+            f"{np.median(sinrs):.3g}; {_cure_for_short_slots(samples, sinrs)}"
+        )
+    if asked is None:
+        return max(usable, key=lambda code: code.payload_bytes * code.success)
+    key = "message.rate" if scenario.message.rate else "link.rate"
+    working = [code for code in codes if code.success >= _LEAST_SUCCESS]
+    size = round(min(asked, 2 * MAX_RATE) * samples / codes[0].frames_per_slot / 8)
+    if fitting := [code for code in working if code.frame_bytes == size]:
+        return max(fitting, key=lambda code: code.success)
+    rates = [code.rate for code in working]
+    raise InfeasibleError(
+        f"{key} = {asked:g} is a rate that the message's code can't reach at Bob's SINR of "
+        f"{np.median(sinrs):.3g} with run.samples = {samples}; set message.rate from "
+        f"{min(rates):.4g} to {max(rates):.4g} bit/sample"
+    )
+
+
+def _codes(samples: int, sinrs: Array) -> list[MessageCode]:
+    if samples < _LEAST_SAMPLES:
+        return []
+    bits, capacity = bits_in_slot(samples), samples * math.log2(1 + np.median(sinrs))
+    frames = max(1, min(math.ceil(bits / MAX_LENGTH), int(capacity / _FRAME_CAPACITY)))
+    return [
+        MessageCode(samples, frames, size, polar)
+        for polar in constructions(bits // frames, sinrs)
+        for size in range(_LEAST_BYTES, min(polar.length, bits // frames) // 8)
+    ]
+
+
+def _cure_for_short_slots(samples: int, sinrs: Array) -> str:
+    while (samples := 1 << samples.bit_length()) <= MAX_SAMPLES:
+        if any(code.success >= _USUAL_SUCCESS for code in _codes(samples, sinrs)):
+            return f"use --samples {samples} or more"
+    return "no slot is long enough, so raise --epsilon or lower --noise-bob"
+
+
+def _typical_sinrs(segment: Segment) -> Array:
+    """Quantiles of Bob's SINR, from trial slots, since not every scenario has a theory.
+
+    They have a seed of their own, so that the code does not depend on the run's.
+    """
+    scenario = segment.scenario.changed({"run.seed": 0, "channel.slot_correlation": 0})
+    gains_in_slot = scenario.link.users * (1 + scenario.willie.antennas)
+    count = min(256, max(2, (1 << 21) // gains_in_slot))
+    planner, step = Planner(scenario), min(count, 8)
+    trials = [planner.plan(segment, first, step).links for first in range(0, count, step)]
+    cover = scenario.link.max_power * np.concatenate(
+        [links.summed_powers()[:, 0] for links in trials]
+    )
+    signal = segment.design.alice_power * scenario.channel.alice_gain_bob
+    return np.asarray(np.quantile(signal / (cover + scenario.link.noise_bob), _QUANTILES))

@@ -1,0 +1,1 @@
+"""What is sent in each slot, and what Bob and Willie hear of it."""

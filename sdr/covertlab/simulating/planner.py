@@ -1,0 +1,154 @@
+"""One batch of slots: draw the gains, let the cover choose, and draw Alice's schedule."""
+
+from functools import partial
+
+import numpy as np
+
+from covertlab.arrays import Array
+from covertlab.dsp.draws import draw_weakest
+from covertlab.dsp.gaussian import Purpose, uniform
+from covertlab.dsp.parallel import in_parallel
+from covertlab.dsp.selection import gain_powers
+from covertlab.models import user_code
+from covertlab.models.channels.rayleigh import GaussianGains
+from covertlab.models.covers.base import Choice, View
+from covertlab.models.resolve import Models, resolve
+from covertlab.models.setting import Setting
+from covertlab.scenario.model import Scenario
+from covertlab.simulating.channel_knowledge import known_powers
+from covertlab.simulating.plan import Links, Plan
+from covertlab.simulating.schedule import slots_on
+from covertlab.simulating.segment import Segment
+
+# These two fix the blocks, and so are part of every seeded result of a model written in numpy.
+_BLOCK_GAINS, _MOST_BLOCK_SLOTS = 1 << 20, 4096
+
+
+class Planner:
+    """Plans consecutive batches. The result does not depend on how the slots are cut up.
+
+    A model written in numpy draws from a generator, whose numbers depend on the sizes asked for.
+    So it is always called on the same whole blocks of slots, and batches are cut from those.
+    """
+
+    def __init__(self, scenario: Scenario, models: Models | None = None) -> None:
+        assert scenario.run.seed is not None
+        models = models or resolve(scenario)
+        self._scenario, self._seed = scenario, scenario.run.seed
+        self._cover, law = user_code.fresh(models.cover), models.law
+        channel, antennas = scenario.channel, scenario.willie.antennas
+        transmitters, rngs = models.transmitters(scenario), partial(self._rng, Purpose.LAW_CODE)
+        self._gains = law.source(Setting(scenario), self._cover, self._seed, transmitters, rngs)
+        means = [np.array(channel.gain_bob)] + [np.array(channel.gain_willie)] * antennas
+        if self._cover.is_lone_jammer:
+            means = [mean.mean(keepdims=True) for mean in means]
+        self._user_rms = [np.sqrt(mean).astype(np.float32) for mean in means]
+        alice_means = [channel.alice_gain_bob] + [channel.alice_gain_willie] * antennas
+        self._alice_rms = np.sqrt(alice_means).astype(np.float32)
+
+        # In the paper's case the cooperators are found with no array of every user's gain.
+        self.screens_gains = self._cover.is_weakest and law.is_plain
+        self.screens_gains &= not (channel.unequal or scenario.pilots.enabled)
+        # With no samples to make, only the sums of their gains need be drawn.
+        statistic = scenario.run.engine == "statistic" and models.warden.needs == "energy"
+        self.draws_sums_alone = self.screens_gains and statistic and antennas == 1
+        # Estimates from pilots are noisy, so they don't tie even where the gains do.
+        self._can_tie = law.can_tie and not scenario.pilots.enabled
+        self.block_slots: int | None = None
+        if not (self._cover.on_off and law.draws_any_slot):
+            fitting = _BLOCK_GAINS // (transmitters * (1 + antennas))
+            self.block_slots = max(1, min(_MOST_BLOCK_SLOTS, fitting))
+        self._block: Plan | None = None
+
+    def room(self, first: int, most: int) -> int:
+        """How many slots `plan` gives from `first` on, when asked for `most`."""
+        block = self.block_slots
+        return most if block is None else min(most, block - first % block)
+
+    def plan(self, segment: Segment, first: int, most: int) -> Plan:
+        if self.block_slots is None:
+            return self._plan(segment, first, most)
+        start, block = first - first % self.block_slots, self._block
+        if block is None or block.first != start or block.segment is not segment:
+            block = self._block = self._plan(segment, start, self.block_slots)
+        return block.part(first, most)
+
+    def _plan(self, segment: Segment, first: int, count: int) -> Plan:
+        keyed = segment.schedule if self._scenario.message.is_whole else None
+        alice_on = slots_on(self._scenario, keyed, first, count)
+        alice = self._gains.alice(first, count)
+        if not self._scenario.channel.alice_fading:
+            alice[:, 0] = 1
+        rate, noise = self._rates(segment, alice), self._noise_at_willie(first, count)
+        alice *= self._alice_rms
+        if self.draws_sums_alone:
+            tau, sums = self._weakest_sums(segment, first, count)
+            cooperators, powers = np.full(count, segment.design.cooperators), gain_powers(alice)
+            return Plan(
+                first, segment, alice_on, tau, cooperators, rate, noise, None, (sums, powers)
+            )
+        choice, gains = self._choose(segment, first, count, alice)
+        for antenna, rms in enumerate(self._user_rms[1:], 1):
+            if (rms != 1).any():
+                gains[:, antenna] *= rms if rms.size == 1 else rms[choice.users]
+        if choice.amplitudes is not None:
+            gains *= choice.amplitudes[:, None]
+        links = Links(choice.offsets, choice.users, gains, alice, choice.amplitudes)
+        return Plan(
+            first, segment, alice_on, choice.tau, np.diff(links.offsets), rate, noise, links
+        )
+
+    def _rates(self, segment: Segment, alice: Array) -> Array:
+        if (rule := segment.blueprint.rule) is None:
+            return np.full(len(alice), segment.design.rate)
+        return rule.rates(gain_powers(alice)[:, 0].astype(float))
+
+    def _noise_at_willie(self, first: int, count: int) -> Array | None:
+        if (reach := self._scenario.channel.noise_uncertainty) == 1:
+            return None
+        exponent = 2 * uniform(self._seed, Purpose.NOISE_LEVEL, first, count) - 1
+        return np.asarray(self._scenario.link.noise_willie * reach**exponent)
+
+    def _weakest_sums(self, segment: Segment, first: int, count: int) -> tuple[Array, Array]:
+        drawn = np.empty((count, 3))
+        k, users, channel = segment.design.cooperators, segment.design.users, self._scenario.channel
+        in_parallel(
+            lambda start, stop: draw_weakest(
+                self._seed, first + start, k, users, drawn[start:stop]
+            ),
+            count,
+            self._scenario.run.threads,
+        )
+        drawn *= [channel.gain_bob[0], channel.gain_bob[0], channel.gain_willie[0]]
+        return drawn[:, 0], drawn[:, 1:]
+
+    def _choose(
+        self, segment: Segment, first: int, count: int, alice: Array
+    ) -> tuple[Choice, Array]:
+        """Who is on, and their gains, which are scaled at Bob alone so far."""
+        design, bob_rms = segment.design, self._user_rms[0]
+        if design.cooperators and self.screens_gains:
+            assert isinstance(self._gains, GaussianGains)
+            tau, offsets, users, gains = self._gains.of_users.choose_weakest(
+                first, count, design.cooperators, float(bob_rms[0])
+            )
+            return Choice(offsets, users, tau), gains
+        at_bob, pick = self._gains.users(first, count)
+        if (bob_rms != 1).any():
+            at_bob *= bob_rms
+        view = View(
+            self._seed,
+            first,
+            at_bob,
+            design.cooperators,
+            design.fixed_tau,
+            design.tau_margin,
+            partial(known_powers, self._scenario, self._seed, first, at_bob, alice[:, :1]),
+            partial(self._rng, Purpose.COVER_CODE, first),
+            self._can_tie,
+        )
+        choice = self._cover.choose(view)
+        return choice, pick(choice.offsets, choice.users)
+
+    def _rng(self, purpose: Purpose, first: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(purpose, first)))
