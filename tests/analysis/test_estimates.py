@@ -6,13 +6,13 @@ from covertlab.analysis.estimates import measure
 from covertlab.analysis.intervals import Share
 from covertlab.analysis.summary import new_tally
 from covertlab.analysis.verdicts import judge
+from covertlab.designing.by_theory import by_theory
 from covertlab.designing.preparation import ready
 from covertlab.records.slots import SLOT
 from covertlab.scenario.loading import load_scenario
-from covertlab.simulating.segment import Segment
 from helpers import measured
 
-SEGMENT = ready(Segment.of(load_scenario())).describe()
+SEGMENT = ready(by_theory(load_scenario())).describe()
 THEORY = SEGMENT["theory"]
 
 

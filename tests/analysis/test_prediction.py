@@ -10,9 +10,9 @@ from scipy import stats
 
 from covertlab.analysis.prediction import measured_only, predict, with_detection, with_window
 from covertlab.analysis.tally import bin_edges
+from covertlab.designing.by_theory import by_theory
 from covertlab.models.wardens.base import Detection
 from covertlab.scenario.loading import load_scenario
-from covertlab.simulating.segment import Segment
 from covertlab.theory import ExactModel
 from helpers import LEVELS
 
@@ -21,7 +21,7 @@ DRAWS = 200_000
 
 def blueprint(**keys):
     keys = LEVELS | {"users": 9, "cooperators": 3, "alice_power": 0.4} | keys
-    return Segment.of(load_scenario(None, keys)).blueprint
+    return by_theory(load_scenario(None, keys)).blueprint
 
 
 @pytest.mark.parametrize("fading", [False, True])

@@ -4,10 +4,10 @@ import numpy as np
 
 import covertlab
 from covertlab.api import scenario_keys
+from covertlab.designing.by_theory import by_theory
 from covertlab.judging import training
 from covertlab.scenario.loading import load_scenario
 from covertlab.simulating.planner import Planner
-from covertlab.simulating.segment import Segment
 from helpers import LEVELS
 
 KEYS = LEVELS | {"users": 6, "cooperators": 2, "alice_power": 1.5, "samples": 64, "seed": 1}
@@ -30,5 +30,5 @@ def test_each_row_of_a_paired_data_set_is_one_version_of_its_slot():
 
 def test_a_default_training_that_has_grown_is_cut_to_the_memory(monkeypatch):
     monkeypatch.setattr(training, "MAX_FITTED_BYTES", 8 * 30_000)
-    segment = Segment.of(load_scenario(None, KEYS | {"epsilon": 0.01}))
+    segment = by_theory(load_scenario(None, KEYS | {"epsilon": 0.01}))
     assert training._fitting_slots(segment) == 15_000

@@ -9,7 +9,10 @@ from pytest import approx
 
 from covertlab import InfeasibleError
 from covertlab.designing import by_measurement as measured_design
-from covertlab.designing.by_measurement import _between, _Candidate, _has_peaked, _Search, _Trial
+from covertlab.designing.by_measurement import _Search
+from covertlab.designing.candidates import Candidate, best_rate, between, has_peaked
+from covertlab.designing.confirmation import confirmed
+from covertlab.judging.measuring import Measurement
 from covertlab.models.resolve import resolve
 from covertlab.scenario.loading import load_scenario
 from covertlab.simulating import simulation
@@ -41,7 +44,7 @@ def known(monkeypatch):
         k, power = segment.design.cooperators, segment.design.alice_power
         lessons.append(k)
         trial = {"capacity": np.log2(1 + np.full(3, power / (1 + (k / 9) ** 2)))}
-        return SimpleNamespace(advantage=advantage(k, power), trial=trial, sent_power=0.5 * k)
+        return SimpleNamespace(advantage=advantage(k, power), observed=trial, sent_power=0.5 * k)
 
     monkeypatch.setattr(measured_design, "train", train)
     return lessons
@@ -52,18 +55,18 @@ def known(monkeypatch):
 )
 def test_the_target_leaves_room_for_the_interval(keys, half, target):
     search, _ = search_for(**keys)
-    found = search._half, search._target, search._expected_slots
+    found = search._half, search._target, search._expected_slots(1)
     assert found == approx((half, target, 0.2 * (1.96 / half) ** 2))
 
 
 def test_a_power_is_scaled_to_the_target_within_limits():
     search, _ = search_for()
-    assert search._scaled(0.3, advantage(4, 0.3)) == approx(hidden(4))
-    assert search._scaled(0.3, -0.01) == approx(9)
-    assert search._scaled(0.3, 1) == approx(0.3 * math.log1p(-TARGET) / math.log(1e-9))
-    assert search._scaled(1.1e-10, TARGET) == approx(1.1e-10, abs=0)
+    assert search._wanted(4, 0.3, advantage(4, 0.3)) == approx(hidden(4))
+    assert search._wanted(4, 0.3, -0.01) == approx(9)
+    assert search._wanted(4, 0.3, 1) == approx(0.3 * math.log1p(-TARGET) / math.log(1e-9))
+    assert search._wanted(4, 1.1e-10, TARGET) == approx(1.1e-10, abs=0)
     with pytest.raises(InfeasibleError, match="no power"):
-        search._scaled(0.9e-10, TARGET)
+        search._wanted(4, 0.9e-10, TARGET)
 
 
 @pytest.mark.parametrize("k", [4, 50])
@@ -103,23 +106,23 @@ def test_the_fewest_cooperators_for_a_given_power(k, users, found, known):
 
 def test_the_peak_between_candidates():
     def tried(*counts, peak=7.3):
-        return [_Candidate(k, 0.3 * k**0.5, 0.1, 5 - math.log(k / peak) ** 2) for k in counts]
+        return [Candidate(k, 0.3 * k**0.5, 0.1, 5 - math.log(k / peak) ** 2) for k in counts]
 
     some, few, rising = tried(1, 3, 5, 8, 12), tried(1, 5, 8), tried(4, 6, 9, peak=30)
-    assert _between(some, some[3], 2.0) == approx((7, 0.3 * 7.3**0.5))
-    assert _between(some[:4], some[3], 0.3 * 6.2**0.5) == approx((7, 0.3 * 7**0.5))
-    assert _between(few, few[2], 2.0) == approx((8, 0.3 * 8**0.5))
-    assert _between(rising, rising[2], 2.0)[0] == 9
-    assert not _has_peaked(some, 13, 2.0)
-    assert _has_peaked(some, 12, 2.0) and _has_peaked(some, 13, some[-1].power)
+    assert between(some, some[3], 2.0) == approx((7, 0.3 * 7.3**0.5))
+    assert between(some[:4], some[3], 0.3 * 6.2**0.5) == approx((7, 0.3 * 7**0.5))
+    assert between(few, few[2], 2.0) == approx((8, 0.3 * 8**0.5))
+    assert between(rising, rising[2], 2.0)[0] == 9
+    assert not has_peaked(some, 13, 2.0)
+    assert has_peaked(some, 12, 2.0) and has_peaked(some, 13, some[-1].power)
     for value, peaked in ((2.9, True), (3.1, False)):
-        assert _has_peaked([*some, _Candidate(13, 1, 0.1, value)], 60, 2.0) == peaked
+        assert has_peaked([*some, Candidate(13, 1, 0.1, value)], 60, 2.0) == peaked
 
 
 def test_the_best_rate_of_some_slots():
     capacities = np.array([0.9, 0.2, 0.7, 1.5, 0.8])
-    assert measured_design._best_rate(capacities, None) == approx((0.7, 0.56))
-    assert measured_design._best_rate(capacities, 0.8) == approx((0.8, 0.48))
+    assert best_rate(capacities, None) == approx((0.7, 0.56))
+    assert best_rate(capacities, 0.8) == approx((0.8, 0.48))
 
 
 def scripted(deps, **keys):
@@ -127,14 +130,14 @@ def scripted(deps, **keys):
     (search, _), trials, deps = search_for(**keys), [], iter(deps)
     search._least_cooperators = search._best_cooperators = lambda: (10, keys.get("alice_power", 1))
 
-    def trial(k, power, done, share):
-        assert (done, share) == approx((1 - 0.4 * 0.5 ** len(trials), 0.2 * 0.5 ** len(trials)))
+    def trial(k, power, attempt):
+        assert attempt == len(trials)
         trials.append((k, power))
         dep = {"value": (value := next(deps)), "low": value - 0.002, "high": value + 0.002}
-        return _Trial(search._start, dep, 0, 0, 0, 0)
+        return search._start, Measurement(dep, 0, 0, 0, 0, True)
 
-    search._trial, search._concluded = trial, lambda _, attempt: attempt
-    assert search.run() == len(trials) - 1
+    search._measure = trial
+    assert search.run().design.epsilon == 0.2
     return np.array(trials)
 
 
@@ -154,8 +157,8 @@ def test_trials_go_on_until_fresh_slots_confirm_a_design_that_wastes_little():
 
 def test_a_trial_measures_what_theory_says_and_its_design_reports_it():
     search, steps = search_for(users=9, scheme="random", epsilon=0.3)
-    trial = search._trial(1, 1.8, 0.8, 0.1)
-    theory, design = trial.segment.prediction.theory, search._concluded(trial, 2).design
+    segment, trial = search._measure(1, 1.8, 1)
+    theory, design = segment.prediction.theory, confirmed(segment, trial, 2, True).design
     assert covers(trial.dep, theory["dep"]) and design.confirmed == trial.dep
     assert (design.connection, design.throughput) == approx(
         (theory["connection"], theory["throughput"]), abs=2.5 / trial.slots**0.5
@@ -163,17 +166,17 @@ def test_a_trial_measures_what_theory_says_and_its_design_reports_it():
     assert design.energy_efficiency == approx(design.throughput / (2 + 1.8))
     assert (design.covert, design.k_min, design.samples, design.dep_error) == (True, 1, 32, 0)
     assert "at attempt 2" in design.notes[0]
-    assert "attempt" not in search._concluded(trial, 1).design.notes[0]
+    assert "attempt" not in confirmed(segment, trial, 1, True).design.notes[0]
     half = (trial.dep["high"] - trial.dep["low"]) / 2
-    assert steps[-3] == (approx(0.8 + 0.1 * min(1, (0.0075 / half) ** 2)), "Confirming K = 1")
-    assert steps[-1] == (1, "Confirmed") and half < 0.0075
+    assert steps[-1] == (approx(0.8 + 0.1 * min(1, (0.0075 / half) ** 2)), "Confirming K = 1")
+    assert half < 0.0075
 
 
 def test_a_measured_dep_does_not_outweigh_a_theory_that_denies_it():
     search, _ = search_for(users=9, epsilon=0.05)
     segment = measured_design.ready(search._by_theory(1, 2, 0.3))
-    trial = _Trial(segment, {"value": 0.97, "low": 0.95, "high": 0.99}, 0.5, 0.1, 1, 100)
-    design = search._concluded(trial, 1).design
+    trial = Measurement({"value": 0.97, "low": 0.95, "high": 0.99}, 0.5, 0.1, 1, 100, True)
+    design = confirmed(segment, trial, 1, True).design
     assert (design.covert, design.confirmed) == (False, None)
     assert design.warden == "an energy detector, on one slot"
     assert design.dep == approx(segment.prediction.theory["least_dep"])
@@ -182,13 +185,13 @@ def test_a_measured_dep_does_not_outweigh_a_theory_that_denies_it():
 @pytest.mark.parametrize("power", [0.02, 1.9])
 def test_a_trial_far_from_the_target_stops_early(power):
     search, _ = search_for(users=9, scheme="random", epsilon=0.05)
-    assert search._trial(1, power, 0.6, 0.2).slots < search._expected_slots / 3
+    assert search._measure(1, power, 0)[1].slots < search._expected_slots(1) / 3
 
 
 def test_a_trial_near_the_target_goes_on_to_its_precision(monkeypatch):
     monkeypatch.setattr(simulation, "batch_slots", lambda *_: 500)
     search, _ = search_for(users=9, scheme="random", epsilon=0.1)
-    dep = search._trial(1, 0.52, 0.8, 0.1).dep
+    dep = search._measure(1, 0.52, 1)[1].dep
     assert 0.9 * 0.0025 < (dep["high"] - dep["low"]) / 2 <= 0.0025
 
 

@@ -8,12 +8,13 @@ from scipy import stats
 import covertlab
 from covertlab import InputError
 from covertlab.api import scenario_keys
+from covertlab.designing.by_theory import by_theory
 from covertlab.designing.preparation import briefed, ready
 from covertlab.judging import training
 from covertlab.judging.training import own_simulation, train, training_slots
 from covertlab.judging.window_training import train_window
+from covertlab.models.wardens.base import Observation
 from covertlab.scenario.loading import load_scenario
-from covertlab.simulating.segment import Segment
 from helpers import LEVELS
 
 KEYS = LEVELS | {"users": 6, "cooperators": 2, "alice_power": 1.5, "samples": 32, "seed": 1}
@@ -21,7 +22,7 @@ KEYS |= {"engine": "statistic", "rate": 0.7}
 
 
 def segment_of(**keys):
-    return briefed(Segment.of(load_scenario(None, scenario_keys(KEYS | keys))))
+    return briefed(by_theory(load_scenario(None, scenario_keys(KEYS | keys))))
 
 
 @pytest.mark.parametrize(
@@ -42,10 +43,10 @@ def test_the_default_training_grows_as_epsilon_falls(keys, slots):
 
 
 def test_his_own_simulation_is_of_single_slots_and_paired_where_it_can_be():
-    found = own_simulation(segment_of(window=5, threads=3), 8, 70)
+    found = own_simulation(segment_of(window=5, threads=3), 8, 70).scenario
     run = found.run
     assert (run.seed, run.slots, run.paired, run.threads, found.link.window) == (8, 70, True, 3, 1)
-    assert not own_simulation(segment_of(detector="change"), 8, 70).run.paired
+    assert not own_simulation(segment_of(detector="change"), 8, 70).scenario.run.paired
 
 
 def test_a_threshold_lies_midway_between_two_scores():
@@ -71,7 +72,7 @@ def test_a_lesson_comes_near_the_theory(keys):
     assert 1 - lesson.advantage == approx(least, abs=0.03 if keys else 0.01)
     assert lesson.sent_power == 2 and bool(lesson.spread) == bool(keys)
     connection = segment.blueprint.true.at_bob(2, 1.5).connection(1.6, 32)
-    assert (lesson.trial["capacity"] > 1.6).mean() == approx(connection, abs=0.02)
+    assert (lesson.observed["capacity"] > 1.6).mean() == approx(connection, abs=0.02)
 
 
 def test_the_spread_is_that_between_trainings():
@@ -141,7 +142,7 @@ def test_a_learned_window_does_nearly_as_well_as_theory():
     lesson, shape = train_window(segment), (2, 20_000, 6)
     alice = rng.exponential(1.5 * 0.7, shape) * (rng.random(shape) < [[[0]], [[0.7]]])
     energy = (2.6 * rng.gamma(2, size=shape) + alice + 1.7) * rng.gamma(32, 1 / 32, shape)
-    sums = lesson.warden.score(training.Observation(energy.ravel())).reshape(shape)[..., -1]
+    sums = lesson.warden.score(Observation(energy.ravel())).reshape(shape)[..., -1]
     dep = (sums[0] > lesson.threshold).mean() + (sums[1] <= lesson.threshold).mean()
     assert dep == approx(segment.evidence().thinned(segment.design.activity).least_dep(6), abs=0.02)
     with pytest.raises(InputError, match="up to 200,000 slots"):

@@ -8,13 +8,13 @@ from pytest import approx
 
 from covertlab.control.controller import Controller
 from covertlab.control.session import Session
+from covertlab.designing.by_theory import by_theory
 from covertlab.engines.runner import conduct
 from covertlab.message import slot_code as message_code
 from covertlab.message.retransmission import Outbox
 from covertlab.scenario.loading import load_scenario
 from covertlab.simulating.planner import Planner
-from covertlab.simulating.schedule import windows_on
-from covertlab.simulating.segment import Segment
+from covertlab.simulating.schedule import drawn_active
 from helpers import LEVELS
 
 KEYS = LEVELS | {"users": 9, "cooperators": 3, "alice_power": 0.4, "samples": 16, "seed": 1}
@@ -31,7 +31,7 @@ def test_the_record_marks_her_windows_and_those_that_count():
     session.mark_invalid(8, 1)
     conduct(session)
     rows = np.concatenate(batches)
-    assert rows["window_on"].tolist() == windows_on(session.scenario, 0, 60).tolist()
+    assert rows["window_on"].tolist() == drawn_active(session.scenario, 0, 60).tolist()
     assert np.flatnonzero(rows["window_end"]).tolist() == [3, 7, *range(15, 60, 4)]
 
 
@@ -39,7 +39,7 @@ def test_the_record_marks_her_windows_and_those_that_count():
 def test_the_mean_gains_only_scale_a_plan(gain):
     def powers(gain):
         asked = scenario(scheme="random", gain_bob=gain, gain_willie=gain)
-        return Planner(asked).plan(Segment.of(asked), 0, 9).cover_powers()
+        return Planner(asked).plan(by_theory(asked), 0, 9).cover_powers()
 
     assert powers(gain) == approx(gain * powers(1.0), rel=1e-6)
 
@@ -53,7 +53,7 @@ def test_planning_runs_far_ahead_of_scoring_in_a_small_run():
 def test_many_users_get_fewer_trial_slots(monkeypatch):
     firsts, plan = [], Planner.plan
     monkeypatch.setattr(Planner, "plan", lambda p, s, n, m: firsts.append(n) or plan(p, s, n, m))
-    message_code._typical_sinrs(Segment.of(scenario(users=2**15, engine="waveform")))
+    message_code._typical_sinrs(by_theory(scenario(users=2**15, engine="waveform")))
     assert firsts == [0, 8, 16, 24]
 
 

@@ -6,6 +6,7 @@ from pytest import approx
 from scipy import stats
 
 from covertlab import InfeasibleError
+from covertlab.designing.by_theory import by_theory
 from covertlab.message import long_code
 from covertlab.message import slot_code as message_code
 from covertlab.message.framing import seal
@@ -13,7 +14,6 @@ from covertlab.message.keying import GROUP, bits_in_slot
 from covertlab.message.long_code import Frames, Hearing, LongCode
 from covertlab.message.slot_code import choose_code
 from covertlab.scenario.loading import load_scenario
-from covertlab.simulating.segment import Segment
 from covertlab.theory import laws
 from covertlab.theory.bob import Reception
 from helpers import LEVELS
@@ -23,7 +23,7 @@ HEARING = Hearing.of(Reception(0.3, laws.gamma(5).affine(0.2, 0.6)), 64)
 
 
 def segment_of(**keys):
-    return Segment.of(load_scenario(None, KEYS | keys))
+    return by_theory(load_scenario(None, KEYS | keys))
 
 
 def test_the_typical_sinrs_are_the_theorys_whatever_the_seed():

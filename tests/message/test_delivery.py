@@ -14,6 +14,7 @@ from pytest import approx
 import covertlab
 from covertlab import InfeasibleError, InputError
 from covertlab.designing import whole_message
+from covertlab.designing.by_theory import by_theory
 from covertlab.engines.delivery import Delivery
 from covertlab.message.exposure import Exposure
 from covertlab.message.files import read_key, read_message
@@ -23,7 +24,6 @@ from covertlab.message.slot_code import MessageCode, choose_code
 from covertlab.models.resolve import resolve
 from covertlab.records.slots import SLOT
 from covertlab.scenario.loading import load_scenario
-from covertlab.simulating.segment import Segment
 from covertlab.theory.counted_window import CountedSlots
 from covertlab.theory.shortest_window import Sending
 from covertlab.theory.window import least_dep
@@ -35,7 +35,7 @@ FRAMES = [unseal(frame) for frame in SENT.frames(20)]
 
 
 def segment_of(first_slot=0, **keys):
-    return replace(Segment.of(load_scenario(None, KEYS | keys)), first_slot=first_slot)
+    return replace(by_theory(load_scenario(None, KEYS | keys)), first_slot=first_slot)
 
 
 def delivered(heard, window=None, later=(), slots=None, **keys):
@@ -153,7 +153,7 @@ def test_a_whole_message_searches_what_is_left_free():
 def test_a_whole_message_gets_a_covert_window_or_a_size_that_fits():
     Path("m").write_bytes(bytes(900))
     link = whole_message.settled(*whole(activity=1)).link
-    segment = Segment.of(whole(activity=1, alice_power=link.alice_power, window=link.window)[0])
+    segment = by_theory(whole(activity=1, alice_power=link.alice_power, window=link.window)[0])
     assert segment.design.dep == approx(0.8, abs=1e-3) and segment.design.covert
     short = {"activity": 1, "window": link.window // 2}
     words = f"within link.window = {link.window // 2} slots with link.cooperators = 4 and link.act"

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import covertlab
+from covertlab.designing.by_theory import by_theory
 from covertlab.scenario.loading import load_scenario
 from covertlab.simulating.planner import Planner
-from covertlab.simulating.segment import Segment
 
 KEYS = {"users": 12, "cooperators": 3, "alice_power": 0.5, "rate": 0.4, "seed": 1}
 
@@ -17,7 +17,7 @@ def links(law, first=0, slots=3000, **keys):
         np.save("t.npy", np.array([0, 1, 0, 2.0]))
         keys |= {"trace_file": "t.npy", "trace_unit": "power", "trace_slots": 1}
     scenario = load_scenario(None, KEYS | {"law": law} | keys)
-    return Planner(scenario).plan(Segment.of(scenario), first, slots).links
+    return Planner(scenario).plan(by_theory(scenario), first, slots).links
 
 
 @pytest.mark.parametrize("law", ["awgn", "trace"])

@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
+from covertlab.designing.by_theory import by_theory
 from covertlab.scenario.loading import load_scenario
 from covertlab.simulating.planner import Planner
-from covertlab.simulating.segment import Segment
 
 
 def screened_and_plain(first, slots, **keys):
     """One batch's links by the short cut, and from every user's gain."""
     scenario = load_scenario(None, {"seed": 1, "engine": "waveform", "alice_power": 0.8, **keys})
-    segment, planner = Segment.of(scenario), Planner(scenario)
+    segment, planner = by_theory(scenario), Planner(scenario)
     screened = planner.plan(segment, first, slots)
     planner.screens_gains = False
     plain = planner.plan(segment, first, slots)

@@ -11,13 +11,15 @@ from covertlab.analysis.intervals import Pairs, Share, sum_interval
 from covertlab.analysis.summary import new_tally
 from covertlab.api import scenario_keys
 from covertlab.control import dataset
-from covertlab.judging.scoring import is_precise, mark_window_ends, rows_until_check, score
+from covertlab.control.faults import Faults
+from covertlab.control.precision import is_precise, rows_until_check
+from covertlab.designing.by_theory import by_theory
+from covertlab.judging.scoring import score
 from covertlab.judging.willie import told
 from covertlab.records.slots import slot_dtype
 from covertlab.scenario.loading import load_scenario
 from covertlab.simulating.planner import Planner
-from covertlab.simulating.schedule import slots_on, windows_on
-from covertlab.simulating.segment import Segment
+from covertlab.simulating.schedule import drawn_active, slots_on
 from covertlab.simulating.simulation import simulate
 from helpers import LEVELS
 
@@ -30,7 +32,7 @@ def graded(gains, k, rng):
 
 
 def segment_of(**keys):
-    return Segment.of(load_scenario(None, scenario_keys(KEYS | keys)))
+    return by_theory(load_scenario(None, scenario_keys(KEYS | keys)))
 
 
 def plan_of(count, first=0, **keys):
@@ -100,17 +102,17 @@ def test_willies_noise_is_log_uniform():
 )
 def test_each_slot_has_the_powers_of_its_plan(engine, needs, keys):
     segment, shares, ratios = segment_of(engine=engine, slots=500, **keys), [], []
-    for batch in simulate(segment, segment.scenario, needs):
+    for batch in simulate(segment, needs):
         plan = batch.plan
         cover, on = plan.cover_powers(), plan.alice_on
         alice = 1.5 * on[:, None] * plan.alice_gains()
         floor = cover[:, 1] + (1.7 if plan.noise_willie is None else plan.noise_willie)
-        shares.append([batch.seen.energy / (floor + alice[:, 1])] * 2)
-        assert (batch.silent is not None) == ("paired" in keys)
-        if batch.silent:
-            shares[-1][1] = batch.silent.energy / floor
+        shares.append([batch.heard[0].energy / (floor + alice[:, 1])] * 2)
+        assert len(batch.heard) == 1 + ("paired" in keys)
+        if "paired" in keys:
+            shares[-1][1] = batch.heard[1].energy / floor
         if needs == "covariance":
-            second = batch.seen.covariance[:, 1, 1].real
+            second = batch.heard[0].covariance[:, 1, 1].real
             shares[-1].append(second / (cover[:, 2] + alice[:, 2] + 1.7))
         ratios.append(batch.sinr[on] * (cover[on, 0] + 0.6) / (1.5 * 2.5))
     for row in np.hstack(shares):
@@ -120,31 +122,34 @@ def test_each_slot_has_the_powers_of_its_plan(engine, needs, keys):
 
 def test_she_sends_in_half_of_the_windows_and_there_at_her_activity():
     scenario = load_scenario(None, {"seed": 3, "window": 2, "activity": 0.3})
-    windows, on = windows_on(scenario, 0, 8000), slots_on(scenario, None, 0, 8000)
+    windows, on = drawn_active(scenario, 0, 8000), slots_on(scenario, None, 0, 8000)
     assert (windows[::2] == windows[1::2]).all() and not on[~windows].any()
     assert_mean(windows[::2], 0.5)
     assert_mean(on[windows], 0.3)
     assert (slots_on(scenario, None, 101, 300) == on[101:401]).all()
     whole = load_scenario(None, {"seed": 3, "window": 4, "message.file": "m", "covert": "whole"})
-    assert windows_on(whole, 2, 4).tolist() == [True, True, False, False]
+    assert drawn_active(whole, 2, 4).tolist() == [True, True, False, False]
     assert slots_on(whole, np.array([1, 0, 0, 1], bool), 2, 4).tolist() == [0, 1, 0, 0]
 
 
 def test_bob_is_connected_from_the_sinr_that_carries_the_rate():
     plan = plan_of(3, 5, paired=True)
     sinr = np.expm1(np.log(2) * 0.7) * np.array([0.999, 1, 1.001])
-    rows = score(plan, {"sinr": sinr}, slot_dtype(False, False))
+    rows = score(plan, {"sinr": sinr})
     wanted = [(5, 0, 1), (6, 1, 1), (7, 1, 1)]
     assert rows[["slot", "connected", "valid"]].tolist() == wanted
 
 
-@pytest.mark.parametrize(("last_invalid", "ends"), [(5, [8, 14]), (6, [14])])
-def test_only_a_window_of_valid_slots_counts(last_invalid, ends):
-    rows = np.zeros(9, slot_dtype(True, False, True))
-    rows["slot"] = np.arange(7, 16)
-    rows["valid"] = rows["slot"] != 11
-    mark_window_ends(rows, 3, last_invalid)
+@pytest.mark.parametrize(("earlier", "ends"), [(5, [8, 14]), (6, [14])])
+def test_only_a_window_of_valid_slots_counts(earlier, ends):
+    rows, faults = np.zeros(9, slot_dtype(True, False, True)), Faults(3)
+    rows["slot"], rows["valid"] = np.arange(7, 16), 1
+    rows["window_end"] = rows["slot"] % 3 == 2
+    for first, count in ((earlier, 1), (10, 1), (13, 0)):
+        faults.add(first, count)
+    faults.mark(rows)
     assert rows["slot"][rows["window_end"] == 1].tolist() == ends
+    assert rows["slot"][rows["valid"] == 0].tolist() == [10]
 
 
 @pytest.mark.parametrize("paired", [False, True])

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from benchmarks.timing import COVERTLAB
-from covertlab.designing.whole_message import settled
+from covertlab.designing.segments import designed
 from covertlab.engines.runner import measure
 from covertlab.models.resolve import resolve
 from covertlab.scenario.loading import load_scenario
@@ -34,7 +34,7 @@ def main(sizes: tuple[int, ...] = (100, 1000, 10_000), seeds: int = 100) -> None
                 json.loads(done.stdout)["extras"]["message"],
             )
             scenario = load_scenario(None, keys | {"run.engine": "equivalent"})
-            scenario = settled(scenario, resolve(scenario))
+            scenario = designed(scenario, resolve(scenario)).scenario
             runs = (measure(scenario.changed({"run.seed": seed})) for seed in range(seeds))
             arrived = sum(summary["extras"]["message"]["delivered"] for summary in runs)
             print(

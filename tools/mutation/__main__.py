@@ -16,7 +16,7 @@ from mutation.trial import SURVIVED, Outcome, Trials
 CHECKOUT = Path(__file__).resolve().parents[2]
 HOME = CHECKOUT / ".mutate_cache"
 COPY = HOME / "copy"
-PACKAGES = "theory", "analysis", "control"
+PACKAGES = "theory", "analysis", "simulating", "judging", "message", "designing", "control"
 #: Tests that need no radio, browser, Companion or cluster.
 TESTS = (
     *(f"{area}/test_*.py" for area in (*PACKAGES, "models", "engines", "released")),

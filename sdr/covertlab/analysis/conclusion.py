@@ -116,5 +116,7 @@ def _wardens(summary: Summary) -> list[str]:
         wardens.append(f"{design['warden']} (by theory only)")
     if message.get("covert") is None:
         return wardens
+    if against := message.get("measured_against"):
+        return [f"{against} (measured in simulation, before the run)"]
     whole = "a warden who adds up the energies of all the message's slots (by theory only)"
     return [whole] if design["window"] == message["window"] > 1 else [whole, *wardens]

@@ -28,7 +28,7 @@ class Shares:
         self.false_alarm = self._share("false_alarms", silent)
         self.miss = self._share("misses", active)
         self.connection = self._share("connected", "active")
-        self.pairs = self._pairs()
+        self.pairs = self._pairs(active)
 
     def inflation(self, hits: Array, side: Side, variance: float) -> float:
         """The batches' variance over that of independent slots, widened for their small number."""
@@ -55,13 +55,13 @@ class Shares:
         fewer = self.inflation(self.in_batches(event), side, p * (1 - p))
         return Share(self._totals[event] / fewer, trials / fewer)
 
-    def _pairs(self) -> Pairs | None:
+    def _pairs(self, side: Side) -> Pairs | None:
         totals = self._totals
-        if "alice_only" not in totals or (count := totals["active"]) == 0:
+        if "alice_only" not in totals or (count := totals[side]) == 0:
             return None
         pairs = Pairs.of(count, totals["false_alarms"], totals["misses"], totals["alice_only"])
         errors = self.in_batches("false_alarms") + self.in_batches("misses")
-        fewer = self.inflation(errors, "active", pairs.variance)
+        fewer = self.inflation(errors, side, pairs.variance)
         return Pairs(*(number / fewer for number in pairs))
 
 

@@ -153,10 +153,11 @@ def message_covertness(message: Mapping[str, Any]) -> Finding:
         return Finding("unsure", unknown, "Release 0.2 put its DEP too high.", "Repeat the run.")
     if message["covert"] and message["outcome"] == "incomplete" and message["mode"] == "slot":
         return Finding("good", "the part that was sent is covert (by theory)", evidence)
+    source = "as measured before the run" if message.get("measured_against") else "by theory"
     if message["covert"]:
-        return Finding("good", "the message as a whole is covert (by theory)", evidence)
+        return Finding("good", f"the message as a whole is covert ({source})", evidence)
     step = _QUIETER if message["mode"] == "whole" else wording.SEND_IT_WHOLE
-    return Finding("bad", "the message as a whole is NOT covert (by theory)", evidence, step)
+    return Finding("bad", f"the message as a whole is NOT covert ({source})", evidence, step)
 
 
 def delivery(message: Mapping[str, Any], under_way: bool) -> Finding:

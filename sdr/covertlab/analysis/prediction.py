@@ -123,10 +123,10 @@ def with_window(prediction: Prediction, evidence: Evidence, design: Design) -> P
     return Prediction(theory, prediction.axes, prediction.expected | {"evidence": evidence.moments})
 
 
-def measured_only(threshold: float, trial: Mapping[str, Array] | None = None) -> Prediction:
-    """No figures and no curves. The axes are fitted to the trial slots, once there are some."""
+def measured_only(threshold: float, observed: Mapping[str, Array] | None = None) -> Prediction:
+    """No figures and no curves. The axes are fitted to Willie's training slots, if any."""
     axes = {name: _axis(0, 1) for name in ("energy", *_CURVES[2:])}
-    for name, values in (trial or {}).items():
+    for name, values in (observed or {}).items():
         if (known := values[np.isfinite(values)]).size:
             low, high = np.quantile(known, [1e-3, 1 - 1e-3])
             room = 0.1 * (high - low) or 0.1 * abs(high) or 1.0

@@ -7,7 +7,8 @@ import numpy as np
 
 from covertlab.analysis.evidence import EvidenceTally
 from covertlab.analysis.results import Batches, Totals
-from covertlab.arrays import Array
+from covertlab.analysis.trials import Trials, in_versions
+from covertlab.arrays import Flags, Ints, Reals, Records
 from covertlab.records.manifest import Axis
 
 COUNTS = ("slots", "invalid", "silent", "active", "false_alarms", "misses", "connected")
@@ -24,7 +25,7 @@ def willies_trials(counts: Container[str]) -> tuple[Side, Side]:
     )
 
 
-def bin_counts(values: Array, axis: Axis) -> Array:
+def bin_counts(values: Reals, axis: Axis) -> Ints:
     """Counts below the axis, in each of its bins, and above it. NaNs are left out."""
     bins = axis["bins"]
     places = (values - axis["low"]) * (bins / (axis["high"] - axis["low"])) + 1
@@ -32,27 +33,18 @@ def bin_counts(values: Array, axis: Axis) -> Array:
     return np.bincount(places.astype(np.intp), minlength=bins + 2)
 
 
-def bin_edges(axis: Axis) -> Array:
+def bin_edges(axis: Axis) -> Reals:
     return np.asarray(np.linspace(axis["low"], axis["high"], axis["bins"] + 1))
 
 
-def events_of(rows: Array) -> dict[str, Array]:
-    """Whether each row adds to each count. A paired row is a silent slot and an active one."""
-    on, alarm = rows["alice_on"] != 0, rows["decision"] != 0
-    paired = "decision_silent" in (rows.dtype.names or ())
-    silent, false_alarm = (on, rows["decision_silent"] != 0) if paired else (~on, alarm & ~on)
-    events = {
-        "silent": silent,
-        "active": on,
-        "false_alarms": false_alarm,
-        "misses": on & ~alarm,
-        "connected": on & (rows["connected"] != 0),
-    }
+def events_of(rows: Records) -> dict[str, Flags]:
+    """Whether each valid row adds to each count. `silent` and `active` count slots."""
+    trials, on, valid = Trials.of(rows), rows["alice_on"] != 0, rows["valid"] != 0
+    events = trials.events()
     if "window_end" in (rows.dtype.names or ()):
-        end, active = rows["window_end"] != 0, rows["window_on"] != 0
-        events |= {"silent_windows": end & ~active, "active_windows": end & active}
-        events |= {"false_alarms": end & ~active & alarm, "misses": end & active & ~alarm}
-    return events | {"alice_only": alarm & ~false_alarm} if paired else events
+        events |= {"silent_windows": events["silent"], "active_windows": events["active"]}
+        events |= {"silent": valid & (~on | trials.paired), "active": valid & on}
+    return events | {"connected": events["active"] & (rows["connected"] != 0)}
 
 
 class Tally:
@@ -66,9 +58,10 @@ class Tally:
         window: int = 1,
     ) -> None:
         self._axes = axes
-        windows = ("silent_windows", "active_windows") * (window > 1)
-        self.counts = dict.fromkeys((*COUNTS, *["alice_only"] * paired, *windows), 0)
-        self._evidence = EvidenceTally(window) if windows else None
+        pairs = ("alice_only",) if paired else ()
+        windows = ("silent_windows", "active_windows") if window > 1 else ()
+        self.counts = dict.fromkeys((*COUNTS, *pairs, *windows), 0)
+        self._evidence = EvidenceTally(window, 1 + paired) if windows else None
         self._sums = dict.fromkeys(SUMS, 0.0)
         on_axis = {"silent": "energy", "active": "energy"} | {
             name: name for name in ("tau", "capacity", "cooperators")
@@ -81,10 +74,10 @@ class Tally:
             _Batches(memory_slots, (*COUNTS[2:], *windows, "delivered")) if memory_slots else None
         )
 
-    def add(self, rows: Array) -> None:
+    def add(self, rows: Records) -> None:
         self.counts["slots"] += rows.size
         if self._evidence is not None and rows.size:
-            self._evidence.add(rows)
+            self._evidence.add(Trials.of(rows))
         if not rows["valid"].all():
             self.counts["invalid"] += rows.size - int(np.count_nonzero(rows["valid"]))
             rows = rows[rows["valid"] != 0]
@@ -94,19 +87,16 @@ class Tally:
         delivered = rows["rate"][active] * connected
         for name, happened in events.items():
             self.counts[name] += int(np.count_nonzero(happened))
-        energy, tau, cooperators = (rows[name].copy() for name in ("energy", "tau", "cooperators"))
+        tau, cooperators = rows["tau"].copy(), rows["cooperators"].copy()
+        energy = in_versions(rows, "energy")
         for name, values in zip(
             SUMS, (delivered, delivered**2, cooperators, tau, sinr), strict=True
         ):
             # Strictly in order, so that the last digit does not depend on how batches fall.
             self._sums[name] = float(np.append(self._sums[name], values).cumsum()[-1])
         for name, axis, values in (
-            (
-                "silent",
-                "energy",
-                rows["energy_silent"] if "alice_only" in events else energy[silent],
-            ),
-            ("active", "energy", energy[active]),
+            ("silent", "energy", energy[-1, silent]),
+            ("active", "energy", energy[0, active]),
             ("tau", "tau", tau),
             ("capacity", "capacity", np.log2(1 + sinr)),
             ("cooperators", "cooperators", cooperators),
@@ -120,7 +110,7 @@ class Tally:
         if self._batches is not None:
             # On a binary grid these sums are exact, and so the same in any order.
             gridded = np.round(rows["rate"] * 2**20) / 2**20
-            self._batches.add(events | {"delivered": gridded * events["connected"]})
+            self._batches.add({**events, "delivered": gridded * events["connected"]})
 
     def totals(self) -> Totals:
         """Everything that the estimates and the plots need, as plain numbers."""
@@ -143,7 +133,7 @@ class _Batches:
         self._size, self._seen, self._memory = 1, 0, memory_slots
         self._names, self._sums = names, np.zeros((len(names), BATCHES))
 
-    def add(self, events: Mapping[str, Array]) -> None:
+    def add(self, events: Mapping[str, Flags | Reals]) -> None:
         places = self._seen + np.arange(events["silent"].size)
         self._seen += places.size
         while self._seen > self._size * BATCHES:

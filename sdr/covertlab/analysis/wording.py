@@ -126,11 +126,11 @@ def whole_message_evidence(message: Mapping[str, Any], epsilon: float) -> str:
     slots, floor = f"its {message['window']:,} slots", 1 - epsilon
     if message["covert"] is None:
         return f"This scenario has no theory of a warden who adds up {slots}."
-    return (
-        f"A warden who adds up the energies of {slots} has a DEP of "
-        f"{beside(message['dep'], floor)}, {'at or above' if message['covert'] else 'below'} "
-        f"{floor:g}."
-    )
+    dep, side = beside(message["dep"], floor), "at or above" if message["covert"] else "below"
+    if warden := message.get("measured_against"):
+        side = side if message["covert"] else "not surely above"
+        return f"The design measured a DEP of {dep}, {side} {floor:g}, against {warden}."
+    return f"A warden who adds up the energies of {slots} has a DEP of {dep}, {side} {floor:g}."
 
 
 def radios(extras: Extras) -> list[Mapping[str, Any]]:

@@ -20,8 +20,7 @@ class Channel(PlannedBlock):
     """
 
     def __init__(self, name: str, controller: Controller, inputs: Sequence[Port]) -> None:
-        link, antennas = controller.scenario.link, controller.scenario.willie.antennas
-        ports = 2 + antennas * (1 + controller.scenario.run.paired)
+        link, ports = controller.scenario.link, 2 + controller.scenario.willie_streams
         super().__init__(name, controller, inputs, [np.complex64] * ports)
         self.set_noise(link.noise_bob, link.noise_willie)
         if controller.alice_power is not None:

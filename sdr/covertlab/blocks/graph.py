@@ -24,8 +24,7 @@ class Signals:
 
     bob: Stream
     reference: Stream
-    willie: tuple[Stream, ...]
-    silent: tuple[Stream, ...] = ()  # In a paired run, Willie's without Alice
+    willie: tuple[Stream, ...]  # Each antenna's, and in a paired run each again without Alice
     # The block that they come straight from, if a later stage may take over a part of its noise
     channel: Channel | None = None
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.blocks.base import DONE, Block
+from covertlab.blocks.warden import PORTS
 from covertlab.control.session import Session
 
-_PORTS = {"energy": np.float32, "decision": np.uint8, "sinr": np.float32, "score": np.float32}
-_PORTS |= {f"{name}_silent": _PORTS[name] for name in ("energy", "decision", "score")}
+_PORTS = {"energy": np.float32, "decision": np.uint8, "sinr": np.float32} | PORTS
 
 
 class Scorer(Block):

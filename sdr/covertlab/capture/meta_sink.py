@@ -1,6 +1,6 @@
 """Files from GNU Radio's File Meta Sink, whose headers GNU Radio itself parses.
 
-The other readers are in `records.iq`, which must work without GNU Radio.
+The other readers are in `capture.files`, which must work without GNU Radio.
 """
 
 import math

@@ -20,6 +20,7 @@ from covertlab.control.session import Session
 from covertlab.errors import CovertlabError, InputError
 from covertlab.models.resolve import resolve
 from covertlab.scenario.loading import load_scenario
+from covertlab.scenario.needs import Feature, check_needs
 from covertlab.simulating.batching import Needs
 from covertlab.simulating.uplink import fdma_needs
 
@@ -50,8 +51,7 @@ class ControllerBlock(Scorer):
             raise InputError("the Controller belongs in the top flowgraph, not in a hier block")
         given = {key: value for key, value in (keys or {}).items() if value not in (None, "")}
         loaded = load_scenario(scenario or None, given | _parse(settings))
-        if loaded.run.engine == "statistic":
-            raise InputError("a flowgraph carries samples, so it can't use run.engine = statistic")
+        check_needs(loaded, Feature.COMPANION)
         if loaded.run.paired:
             raise InputError("run.paired needs two of Willie's detectors; use `covertlab run`")
         if score != (loaded.has_windows or not resolve(loaded).warden.on_energy):

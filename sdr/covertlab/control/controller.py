@@ -14,11 +14,10 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.control.alice_power import AlicePower
 from covertlab.control.live_changes import why_no_change
-from covertlab.designing.by_measurement import Progress, design_by_measurement
-from covertlab.designing.preparation import ready
-from covertlab.designing.whole_message import settled
+from covertlab.designing.by_measurement import Progress
+from covertlab.designing.segments import prepared
 from covertlab.errors import InputError
-from covertlab.models.resolve import Models, resolve
+from covertlab.models.resolve import resolve
 from covertlab.scenario.model import Scenario, full_key
 from covertlab.simulating.batching import Needs, batch_slots, lanes_for
 from covertlab.simulating.plan import Plan
@@ -28,29 +27,6 @@ from covertlab.simulating.segment import Segment
 LIVE_KEYS = ("link.epsilon", "link.alice_power", "link.cooperators", "willie.threshold")
 _MAX_PLANNED_BYTES = 96 << 20
 _PATIENCE = 0.05
-
-
-def designed(scenario: Scenario, models: Models, progress: Progress | None = None) -> Segment:
-    """A segment with the scenario's design, by theory or by measurement."""
-    if scenario.link.model == "measured":
-        return design_by_measurement(scenario, models, progress or (lambda done, step: None))
-    return Segment.of(settled(scenario, models) if scenario.message.is_whole else scenario, models)
-
-
-def prepared(scenario: Scenario, models: Models, progress: Progress | None = None) -> Segment:
-    """That segment, with Willie's threshold and the prediction."""
-    segment = designed(scenario, models, progress)
-    if scenario.link.model == "measured":
-        return segment
-    warden = models.warden
-    if progress is None or (
-        warden.on_energy and not warden.always_trains and segment.blueprint.true
-    ):
-        return ready(segment)
-    progress(0, "Willie trains on slots of his own")
-    segment = ready(segment)
-    progress(1, "Willie is ready")
-    return segment
 
 
 class Controller:
@@ -127,6 +103,14 @@ class Controller:
                 self._plans.popleft()
         self._released.set()
 
+    def segment_at(self, slot: int, most: int) -> tuple[Segment, int]:
+        """The segment of this slot, and how many of the `most` from it on are in that segment."""
+        segments = list(self.segments)
+        later = bisect.bisect_right(segments, slot, key=lambda segment: segment.first_slot)
+        if later < len(segments):
+            most = min(most, segments[later].first_slot - slot)
+        return segments[later - 1], most
+
     def thresholds(self, first: int, count: int) -> Array:
         """Willie's threshold in each of these slots. It tells him nothing of Alice.
 
@@ -140,7 +124,7 @@ class Controller:
         return np.asarray(table[at] if table.shape[1] > 1 else table[at, 0])
 
     def change(self, changes: Mapping[str, Any]) -> Segment:
-        """Open a segment at the next unplanned slot. None hands a key back to the design."""
+        """Open a segment at the next unplanned trial. None hands a key back to the design."""
         changes = {full_key(key): value for key, value in changes.items()}
         if not changes or any(key not in LIVE_KEYS for key in changes):
             raise InputError(f"a live change takes {', '.join(LIVE_KEYS)}; not {list(changes)}")
@@ -158,6 +142,7 @@ class Controller:
         taken = {key: tables[key.partition(".")[0]][key.partition(".")[2]] for key in changes}
         with self._planning:
             index, first = len(self.segments), self._next_slot
+            first += -first % segment.design.window
             self.segments.append(replace(segment, index=index, first_slot=first, changes=taken))
             return self.segments[-1]
 
@@ -185,8 +170,8 @@ class Controller:
         if crowded:
             self._released.wait(_PATIENCE)
             return False
-        segment = self.segments[-1]
-        most = min(self.batch_slots, batch_slots(self.scenario, segment, self._planner, self.lanes))
+        segment, most = self.segment_at(self._next_slot, self.batch_slots)
+        most = min(most, batch_slots(self.scenario, segment, self._planner, self.lanes))
         count = self._planner.room(self._next_slot, most)
         if self._paced and not self._wait_for_turn(count):
             return False

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.control.controller import designed
+from covertlab.designing.segments import designed
 from covertlab.errors import InputError
 from covertlab.models.resolve import resolve
 from covertlab.models.wardens.covariance import Covariance
@@ -14,6 +14,7 @@ from covertlab.models.wardens.learned import feature_kind, features
 from covertlab.scenario.defaults import resolved
 from covertlab.scenario.loading import ScenarioSource, load_scenario
 from covertlab.scenario.model import Scenario, full_key
+from covertlab.scenario.needs import IN_A_FLOWGRAPH, features_among
 from covertlab.simulating.simulation import simulate
 
 DEFAULT_SLOTS = 20_000
@@ -47,8 +48,10 @@ def labelled_batches(scenario: Scenario, batch: int | None) -> Iterator[tuple[Ar
         raise InputError(f"batch must be a whole number from 1 up, not {batch!r}")
     if run.slots == 0:
         raise InputError("a data set needs a number of slots above 0")
-    if need := scenario.need_for_a_flowgraph:
-        raise InputError(f"a data set is simulated with no flowgraph, so it can't go with {need}")
+    if needy := features_among(scenario, IN_A_FLOWGRAPH):
+        raise InputError(
+            f"a data set is simulated with no flowgraph, so it can't go with {needy[0]}"
+        )
     if kind == "samples" and run.engine == "statistic":
         raise InputError("willie.features = samples needs run.engine = waveform or equivalent")
     slots = run.slots or DEFAULT_SLOTS
@@ -65,12 +68,11 @@ def labelled_batches(scenario: Scenario, batch: int | None) -> Iterator[tuple[Ar
     segment = designed(scenario, resolve(scenario))
 
     def pieces() -> Iterator[tuple[Array, Array]]:
-        for made in simulate(segment, scenario, kind):
-            x, y = features(made.seen, kind), made.plan.alice_on.astype(int)
-            if made.silent is not None:  # Each slot without Alice, and then with her.
-                x = np.stack([features(made.silent, kind), x], 1).reshape(2 * len(x), -1)
-                y = np.tile([0, 1], y.size)
-            yield x, y
+        for made in simulate(segment, kind):
+            # A pair gives its slot without Alice, and then with her.
+            x = np.stack([features(seen, kind) for seen in reversed(made.heard)], 1)
+            y = np.stack(made.alice_on[::-1], 1).ravel().astype(int)
+            yield x.reshape(y.size, -1), y
 
     return _regrouped(pieces(), batch or rows, rows)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from covertlab.scenario.needs import Feature, refusal
 from covertlab.simulating.segment import Segment
 
 MAX_SEGMENTS = 200
@@ -9,11 +10,6 @@ MAX_SEGMENTS = 200
 
 def why_no_change(segments: Sequence[Segment]) -> str:
     """Why a run with these segments refuses every change, or "" if it takes one."""
-    scenario, warden = segments[0].scenario, segments[0].models.warden
     if len(segments) >= MAX_SEGMENTS:
         return f"a run takes at most {MAX_SEGMENTS} segments"
-    if scenario.has_windows:
-        return "a window's design holds only if it never changes; start another run"
-    if warden.always_trains or not warden.on_energy:
-        return "a trained warden can't follow a live change; start another run"
-    return ""
+    return refusal(segments[0].scenario, Feature.LIVE_CHANGE)

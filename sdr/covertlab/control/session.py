@@ -12,26 +12,21 @@ from typing import Any
 from covertlab.analysis.results import Assessed, Summary
 from covertlab.analysis.summary import assess, new_tally, summarise
 from covertlab.analysis.tally import Tally
-from covertlab.arrays import Array
+from covertlab.arrays import Array, Records
 from covertlab.control import provenance
 from covertlab.control.broadcast import Broadcast
 from covertlab.control.controller import Controller
+from covertlab.control.faults import Faults
 from covertlab.control.fingerprints import fingerprints
+from covertlab.control.precision import PRECISION_STEP, is_precise, rows_until_check
 from covertlab.control.repeat import Repeat
 from covertlab.control.stopwatch import Stopwatch
 from covertlab.designing.by_measurement import Progress
 from covertlab.errors import CovertlabError, describe_error
-from covertlab.judging.scoring import (
-    PRECISION_STEP,
-    is_precise,
-    mark_window_ends,
-    rows_until_check,
-    score,
-)
+from covertlab.judging.scoring import record_dtype, score
 from covertlab.records.files import refuse_occupied
 from covertlab.records.folder import RunWriter
 from covertlab.records.manifest import Extras, Manifest, SegmentRecord, without_theory
-from covertlab.records.slots import slot_dtype
 from covertlab.release import versions
 from covertlab.scenario.defaults import resolved
 from covertlab.scenario.model import Scenario
@@ -71,10 +66,11 @@ class Session:
         self.status, self.slots = "incomplete", 0
         self.error: BaseException | None = None
         self.folder: Path | None = None
-        scored = not self.controller.decides_on_energy
-        self.dtype = slot_dtype(scored, scenario.run.paired, scenario.has_windows)
+        self.dtype = record_dtype(self.controller.segments[0])
         # Called with each batch of rows, in order, once it is recorded.
-        self.on_rows: list[Callable[[Array], None]] = [self._repeat.compare] if self._repeat else []
+        self.on_rows: list[Callable[[Records], None]] = (
+            [self._repeat.compare] if self._repeat else []
+        )
         # Called once the folder exists, before the first slot.
         self.on_open: list[Callable[[], None]] = []
         # Unwound by `close`, before the manifest is written for the last time.
@@ -86,8 +82,7 @@ class Session:
         self._departure = ""
         self._segments: list[SegmentRecord] = []
         self._tallies: list[Tally] = []
-        self._faults: list[tuple[int, int]] = []
-        self._last_invalid = -1
+        self._faults = Faults(self.controller.segments[0].design.window)
         self._end = self.scenario.run.slots or _NEVER
         self._hold = _NEVER
         self._next_checkpoint = 0.0
@@ -138,7 +133,7 @@ class Session:
     def mark_invalid(self, first: int, count: int) -> None:
         """Leave these slots out of the estimates. It must come before they are added."""
         with self._lock:
-            self._faults.append((first, first + count))
+            self._faults.add(first, count)
 
     def end_at(self, slot: int) -> None:
         """Complete the run once it has this many slots, or now if it has more."""
@@ -155,15 +150,16 @@ class Session:
 
     def add(self, first: int, measured: Mapping[str, Array]) -> None:
         """Score and record the next slots, up to the end of the run."""
-        count = len(measured["energy"])
-        for plan in self.controller.plans(first, count):
+        for plan in self.controller.plans(first, len(measured["energy"])):
             part = slice(plan.first - first, plan.stop - first)
-            rows = score(
-                plan, {name: values[part] for name, values in measured.items()}, self.dtype
-            )
-            while rows.size and not self.finished.is_set():
-                rows = rows[self._record(rows) :]
-        self.controller.release(first + count)
+            self.add_rows(score(plan, {name: values[part] for name, values in measured.items()}))
+
+    def add_rows(self, rows: Records) -> None:
+        """Record the next slots, which are scored and of one segment."""
+        stop = int(rows["slot"][-1]) + 1
+        while rows.size and not self.finished.is_set():
+            rows = rows[self._record(rows) :]
+        self.controller.release(stop)
 
     def finish(self, status: str = "complete", error: BaseException | None = None) -> None:
         """End the run. The first cause stands, except that a failure overrides completion."""
@@ -252,7 +248,7 @@ class Session:
         if fresh and self._writer is not None:
             self._writer.describe(self.manifest())
 
-    def _record(self, rows: Array) -> int:
+    def _record(self, rows: Records) -> int:
         run = self.scenario.run
         with self._lock:
             if self.finished.is_set():
@@ -260,12 +256,7 @@ class Session:
             if self.slots >= self._hold:
                 self._lock.wait(0.05)
                 return 0
-            for start, stop in self._faults:
-                rows["valid"][max(0, start - self.slots) : max(0, stop - self.slots)] = 0
-            if self.scenario.has_windows:
-                mark_window_ends(
-                    rows, self.controller.segments[0].design.window, self._last_invalid
-                )
+            self._faults.mark(rows)
             try:
                 self._follow_segments()
                 index = rows["segment"][0]
@@ -278,12 +269,7 @@ class Session:
             except OSError as error:
                 raise self._write_failure(error) from None
             tally.add(rows)
-            if self._faults:
-                self._last_invalid = rows["slot"][rows["valid"] == 0].max(
-                    initial=self._last_invalid
-                )
             self.slots += rows.size
-            self._faults = [fault for fault in self._faults if fault[1] > self.slots]
             precise = (
                 run.precision is not None
                 and self.slots % PRECISION_STEP == 0

@@ -6,12 +6,12 @@ from contextlib import contextmanager
 from datetime import datetime, timezone
 from pathlib import Path
 
+from covertlab.designing.by_theory import by_theory
 from covertlab.records.folder import RunWriter
 from covertlab.records.manifest import Manifest, without_theory
 from covertlab.records.slots import slot_dtype
 from covertlab.release import versions
 from covertlab.scenario.model import Scenario
-from covertlab.simulating.segment import Segment
 
 _WHY = "The run was stopped before its first slot, and has no design"
 
@@ -35,7 +35,7 @@ def _manifest(scenario: Scenario, started: datetime) -> Manifest:
     assert run.seed is not None
     keys = {"users": link.users, "epsilon": link.epsilon, "samples": run.samples}
     keys |= {"cooperators": 1, "alice_power": 1, "rate": 1}
-    segment = without_theory(Segment.of(Scenario().changed(keys)).describe(), _WHY)
+    segment = without_theory(by_theory(Scenario().changed(keys)).describe(), _WHY)
     segment["design"].update({"cooperators": 0, "alice_power": 0.0, "rate": 0.0, "threshold": 0.0})
     segment["design"].update({"k_min": None, "notes": [], "upsilon": 0.0, "cross_point": 0.0})
     segment["theory"]["threshold"] = 0.0

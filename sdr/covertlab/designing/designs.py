@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from covertlab.analysis.design import Design, make_blueprint
+from covertlab.analysis.design import Design
+from covertlab.designing.by_theory import by_theory
 from covertlab.models.resolve import resolve
 from covertlab.scenario.model import Scenario
 
@@ -13,7 +14,7 @@ def design_of(
     """`progress` and `refuses` are as in `forecast.design_with_forecast`."""
     models = resolve(scenario)
     if scenario.link.model != "measured" and not scenario.message.enabled:
-        return make_blueprint(scenario, models).design
+        return by_theory(scenario, models).design
     from covertlab.designing.forecast import design_with_forecast
 
     return design_with_forecast(scenario, models, progress, refuses)

@@ -4,10 +4,10 @@ import math
 from dataclasses import replace
 
 from covertlab.analysis.design import Design
-from covertlab.control.controller import designed
 from covertlab.designing.by_measurement import Progress
+from covertlab.designing.segments import designed
 from covertlab.errors import InputError
-from covertlab.message.exposure import Exposure
+from covertlab.message.exposure import Exposure, measured_against
 from covertlab.message.files import read_message
 from covertlab.message.slot_code import code_for
 from covertlab.models.resolve import Models
@@ -56,4 +56,5 @@ def _forecast(segment: Segment) -> Forecast:
         seconds=slots * scenario.run.samples / rate,
         dep=dep,
         covert=covert,
+        measured_against=measured_against(segment),
     )

@@ -37,11 +37,9 @@ def voiding_notes(
     return reasons
 
 
-def model_notes(found: Theories, window: int) -> list[str]:
+def model_notes(found: Theories) -> list[str]:
     """Where K, P_a and R come from, if not from the theory that holds."""
     cure = "--model measured finds a design for this scenario."
-    if window > 1:
-        cure = "a run shows whether it is covert here."
     if found.borrowed:
         return [f"K, P_a and R, unless given, are those of the paper's scheme; {cure}"]
     if found.true is not found.sizing:

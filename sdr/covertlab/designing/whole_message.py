@@ -1,12 +1,14 @@
 """Sizing a message that is covert as a whole: its window, K, P_a and Alice's activity."""
 
 import bisect
-from dataclasses import dataclass, field
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import NoReturn
 
 from covertlab.designing.theories import design_samples, theories
-from covertlab.errors import InfeasibleError, InputError
+from covertlab.errors import InfeasibleError
 from covertlab.message.files import MAX_MESSAGE_BYTES, TooLarge, name_sent, read_message
 from covertlab.message.framing import Message
 from covertlab.message.long_code import Frames, Hearing
@@ -14,47 +16,82 @@ from covertlab.models.resolve import Models
 from covertlab.models.setting import Setting
 from covertlab.scenario.core_tables import MAX_WINDOW
 from covertlab.scenario.model import Scenario
-from covertlab.theory.laws import NotConverged
+from covertlab.simulating.segment import Segment
 from covertlab.theory.shortest_window import Load, Search, Sending
 
 # The share of its slots that a radio may lose with no harm to the message.
 _RADIO_LOSSES = 0.05
-_REFUSAL = "message.covert = whole needs a theory of the window"
+_FAINT = 1e-6  # Any power will do for planning the cover.
+_ENDLESS = 1e12
 
 
-def settled(scenario: Scenario, models: Models) -> Scenario:
+def search_for(scenario: Scenario, models: Models) -> Search | None:
+    """Over all that the scenario leaves free, or None where there is no theory of the window."""
+    setting, link = Setting(scenario), scenario.link
+    model = theories(setting, models).true
+    if model is None or models.memory_slots or not models.warden.on_energy:
+        return None
+    fixed = models.fixed_cooperators(setting)
+    counts = range(1, link.users + 1) if fixed is None else range(fixed, fixed + 1)
+    return Search(model, counts, link.alice_power, link.activity, design_samples(model))
+
+
+def settled(scenario: Scenario, search: Search) -> Scenario:
     """The scenario with the window, K, P_a and activity that its message takes."""
-    file = scenario.message.file
-    assert file is not None
-    header_bytes = Message(name_sent(file), b"").content_offset
-    try:
-        sending = _Sizer(scenario, search_for(scenario, models), header_bytes).for_file(file)
-    except NotConverged as reason:
-        raise InputError(f"{_REFUSAL}, and this one failed its own check ({reason})") from None
+    assert scenario.message.file is not None
+    sending = _Sizer(scenario, search).for_file(scenario.message.file)
     chosen = {"window": int(sending.window), "activity": sending.activity}
     chosen |= {"cooperators": sending.cooperators, "alice_power": sending.alice_power}
     return scenario.changed({f"link.{key}": value for key, value in chosen.items()})
 
 
-def search_for(scenario: Scenario, models: Models) -> Search:
-    """Over all that the scenario leaves free, by the theory that holds for it."""
-    setting, link = Setting(scenario), scenario.link
-    if not models.warden.on_energy:
-        raise InputError(f"{_REFUSAL}, and there is none against {models.warden.label}")
-    if models.memory_slots:
-        raise InputError(f"{_REFUSAL}, and slots that are correlated have none")
-    if (model := theories(setting, models).true) is None:
-        raise InputError(f"{_REFUSAL}, and this combination of options has none")
-    fixed = models.fixed_cooperators(setting)
-    counts = range(1, link.users + 1) if fixed is None else range(fixed, fixed + 1)
-    return Search(model, counts, link.alice_power, link.activity, design_samples(model))
+def load_of(scenario: Scenario, size: int, hearing: Callable[[int, float], Hearing]) -> Load:
+    """What a message of `size` bytes asks of a link on which Bob has that hearing at K and P_a."""
+    assert scenario.message.file is not None
+    frames = Frames.holding(Message(name_sent(scenario.message.file), b"").content_offset + size)
+    kept = 1 - _RADIO_LOSSES * scenario.radio.enabled
+    return Load(frames.count, cache(lambda k, power: frames.best_code(hearing(k, power))[0] / kept))
+
+
+class MeasuredWindow:
+    """The window that the message takes, by what Bob hears in slots that `sketch` plans."""
+
+    def __init__(self, scenario: Scenario, sketch: Callable[[int, float], Segment]) -> None:
+        assert scenario.message.file is not None
+        self._scenario, heard = scenario, cache(lambda k: Hearing.measured(sketch(k, _FAINT)))
+
+        def hearing(k: int, power: float) -> Hearing:
+            return replace(heard(k), signal=power * scenario.channel.alice_gain_bob)
+
+        self._load = load_of(scenario, len(read_message(scenario.message.file).content), hearing)
+
+    def needed(self, k: int, power: float) -> int:
+        slots, blocks = (
+            self._load.window(k, power, self._scenario.link.sending_chance),
+            self._load.blocks,
+        )
+        return max(2, blocks * math.ceil(min(slots, _ENDLESS) / blocks))
+
+    def check_length(self, window: int, limit: int = MAX_WINDOW) -> None:
+        if window > limit:
+            scenario = self._scenario
+            raise InfeasibleError(
+                f"message.file = {scenario.message.file} is too large to stay covert as a whole at "
+                f"epsilon = {scenario.link.epsilon:g} within {limit:,} slots. It would take "
+                f"{window:.2g} or more, and half its size takes a quarter. Raise --epsilon, "
+                "or add cover"
+            )
+
+    def check_fits(self, k: int, power: float) -> None:
+        """Refuse a window that the scenario sets, if it is too short."""
+        if (given := self._scenario.link.window) > 1:
+            self.check_length(self.needed(k, power), given)
 
 
 @dataclass(frozen=True)
 class _Sizer:
     scenario: Scenario
     search: Search
-    header_bytes: int
     _ways: dict[int, Sending | None] = field(default_factory=dict)
 
     def for_file(self, file: str) -> Sending:
@@ -116,12 +153,5 @@ class _Sizer:
         return self._ways[size]
 
     def _load(self, size: int) -> Load:
-        frames, samples = Frames.holding(self.header_bytes + size), self.scenario.run.samples
-        kept = 1 - _RADIO_LOSSES * self.scenario.radio.enabled
-
-        @cache
-        def active_slots(k: int, power: float) -> float:
-            hearing = Hearing.of(self.search.model.at_bob(k, power), samples)
-            return frames.best_code(hearing)[0] / kept
-
-        return Load(frames.count, active_slots)
+        model, samples = self.search.model, self.scenario.run.samples
+        return load_of(self.scenario, size, lambda *at: Hearing.of(model.at_bob(*at), samples))

@@ -8,6 +8,7 @@ from functools import cache
 
 from covertlab.errors import CovertlabError
 from covertlab.scenario.model import Scenario
+from covertlab.scenario.needs import IN_A_FLOWGRAPH, Feature, features_among
 
 
 @cache
@@ -42,6 +43,8 @@ def choose_engine(scenario: Scenario) -> tuple[str, str | None]:
     named = scenario.run.engine
     if named == "statistic" or (problem := gnuradio_problem()) is None:
         return named or "waveform", None
-    if need := (f"the {named} engine" if named else scenario.need_for_samples):
+    needy = features_among(scenario, (*IN_A_FLOWGRAPH, Feature.SAMPLE_WARDEN))
+    if named or needy:
+        need = f"the {named} engine" if named else needy[0]
         raise CovertlabError(f"{need} needs GNU Radio, but {problem}")
     return "statistic", f"using the statistic engine, because {problem}"

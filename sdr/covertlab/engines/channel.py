@@ -25,6 +25,5 @@ def add_channel(graph: Graph, session: Session) -> Signals:
         channel = graph.add(Emulator(controller))
         graph.connect(graph.add(Users(controller)), (channel, 1))
     graph.connect(alice_stream(graph, session), (channel, 0))
-    antennas = session.scenario.willie.antennas
-    willie = tuple((channel, 2 + port) for port in range(antennas * (1 + run.paired)))
-    return Signals((channel, 0), (channel, 1), willie[:antennas], willie[antennas:], channel)
+    willie = tuple((channel, 2 + port) for port in range(session.scenario.willie_streams))
+    return Signals((channel, 0), (channel, 1), willie, channel)

@@ -9,7 +9,7 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.control.live_changes import MAX_SEGMENTS
 from covertlab.control.session import Session
-from covertlab.message.exposure import Exposed, Exposure
+from covertlab.message.exposure import Exposed, Exposure, measured_against
 from covertlab.message.files import deliver
 from covertlab.message.framing import FORMAT_VERSION, Message
 from covertlab.message.long_code import LongCode
@@ -116,4 +116,5 @@ class Delivery:
             "dep": dep,
             "covert": covert,
             "length_granted": True,
+            "measured_against": measured_against(segments[0]),
         }

@@ -16,6 +16,5 @@ def through_fdma(graph: Graph, session: Session, narrow: Signals) -> Signals:
         graph.connect(band, graph.add(FdmaUplink(session.controller, receiver)), picked)
         return picked
 
-    bob, willie = through_wideband(narrow.bob, BOB), through_wideband(narrow.willie[0], WILLIE)
-    silent = tuple(through_wideband(band, WILLIE) for band in narrow.silent)
-    return Signals(bob, narrow.reference, (willie,), silent)
+    willie = tuple(through_wideband(band, WILLIE) for band in narrow.willie)
+    return Signals(through_wideband(narrow.bob, BOB), narrow.reference, willie)

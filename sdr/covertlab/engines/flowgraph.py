@@ -3,14 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from covertlab.blocks.base import Block
-from covertlab.blocks.detector import EnergyDetector
 from covertlab.blocks.graph import DRAIN_SECONDS, Graph, Signals
 from covertlab.blocks.scorer import Scorer
 from covertlab.blocks.sinr_meter import SinrMeter
 from covertlab.blocks.spectrum_probe import SpectrumProbe
 from covertlab.blocks.warden import WardenDetector
-from covertlab.blocks.window_warden import WindowWarden
 from covertlab.control.session import Session
 from covertlab.engines.channel import add_channel
 from covertlab.errors import CovertlabError
@@ -80,14 +77,12 @@ def _stages(scenario: Scenario) -> list[Stage]:
 def attach_receivers(graph: Graph, session: Session, signals: Signals) -> None:
     controller = session.controller
     scorer = graph.add(Scorer(session))
-    for antennas, version in ((signals.willie, ""), (signals.silent, "_silent")):
-        if antennas:
-            willie = graph.add(_detector(session))
-            for antenna, stream in enumerate(antennas):
-                graph.connect(stream, (willie, antenna))
-            for port, name in enumerate(("energy", "decision", "score")):
-                if name + version in scorer.columns:
-                    graph.connect((willie, port), (scorer, scorer.columns.index(name + version)))
+    columns = [name for name in scorer.columns if name != "sinr"]
+    willie = graph.add(WardenDetector(controller, columns))
+    for port, stream in enumerate(signals.willie):
+        graph.connect(stream, (willie, port))
+    for port, name in enumerate(columns):
+        graph.connect((willie, port), (scorer, scorer.columns.index(name)))
     bob = graph.add(SinrMeter(controller.samples, controller.batch_slots))
     graph.connect(signals.bob, (bob, 0))
     graph.connect(signals.reference, (bob, 1))
@@ -95,12 +90,3 @@ def attach_receivers(graph: Graph, session: Session, signals: Signals) -> None:
     probe = graph.add(SpectrumProbe())
     graph.connect(signals.willie[0], probe)
     session.contribute("spectrum", probe.spectrum)
-
-
-def _detector(session: Session) -> Block:
-    controller = session.controller
-    if session.scenario.has_windows:
-        return WindowWarden(controller)
-    if controller.decides_on_energy:
-        return EnergyDetector(controller.samples, controller.thresholds, controller.batch_slots)
-    return WardenDetector(controller)

@@ -19,7 +19,6 @@ from covertlab.blocks.spread_receiver import SpreadReceiver
 from covertlab.blocks.spread_transmitter import SpreadTransmitter
 from covertlab.control.session import Session
 from covertlab.engines.delivery import Delivery
-from covertlab.errors import InputError
 from covertlab.message.files import read_key, read_message
 from covertlab.message.framing import Message
 from covertlab.message.keying import keyed_schedule, keyed_sequence
@@ -106,9 +105,13 @@ def _slot_by_slot(session: Session, message: Message) -> tuple[MessageCode | Lon
 def _as_a_whole(session: Session, message: Message) -> tuple[MessageCode | LongCode, Inbox]:
     controller, segment = session.controller, session.controller.segments[0]
     design, model = segment.design, segment.blueprint.true
-    if model is None or segment.schedule is None:
-        raise InputError(f"message.covert = whole needs a theory of the window. {design.notes[0]}")
-    hearing = Hearing.of(model.at_bob(design.cooperators, design.alice_power), controller.samples)
+    assert segment.schedule is not None
+    if model is None or design.model == "measured":
+        hearing = Hearing.measured(segment)
+    else:
+        hearing = Hearing.of(
+            model.at_bob(design.cooperators, design.alice_power), controller.samples
+        )
     frames = Frames.holding(message.content_offset + len(message.content))
     code = LongCode.made(frames, hearing, segment.schedule, controller.seed)
     return code, Inbox(design.window, design.window)

@@ -1,20 +1,19 @@
 """The statistic engine: each slot's energy and SINR drawn from its gains, with no samples."""
 
 import threading
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
-from covertlab.arrays import Array
 from covertlab.control.session import Session
-from covertlab.judging.willie import Willie
-from covertlab.simulating.plan import Plan
-from covertlab.simulating.simulation import by_statistic
+from covertlab.judging.scoring import judged
+from covertlab.simulating.simulation import Batch, by_statistic
 
 
 class StatisticEngine:
-    """One thread draws the next batch while another records the last."""
+    """One thread draws and judges the next batch while another records the last."""
 
     def __init__(self, session: Session) -> None:
-        self._session, self._willie = session, Willie(session.controller.segments[0])
+        self._session = session
         self._thread = threading.Thread(target=self._run, name="covertlab-statistic", daemon=True)
 
     def start(self) -> None:
@@ -27,22 +26,19 @@ class StatisticEngine:
         self._thread.join()
 
     def _run(self) -> None:
-        session = self._session
+        batches = judged(self._drawn())
         with ThreadPoolExecutor(1, "covertlab-draws") as drawer:
             try:
-                coming = drawer.submit(self._draw, 0)
-                while (drawn := coming.result()) is not None:
-                    plan, measured = drawn
-                    coming = drawer.submit(self._draw, plan.stop)
-                    session.add(plan.first, measured)
+                coming = drawer.submit(next, batches, None)
+                while (batch := coming.result()) is not None:
+                    coming = drawer.submit(next, batches, None)
+                    self._session.add_rows(batch[1])
             except BaseException as error:
-                session.fail(error)
+                self._session.fail(error)
 
-    def _draw(self, slot: int) -> tuple[Plan, dict[str, Array]] | None:
-        """The batch that starts at `slot`, or None once the run has ended."""
-        controller, paired = self._session.controller, self._session.scenario.run.paired
+    def _drawn(self) -> Iterator[Batch]:
+        controller, slot = self._session.controller, 0
         while not controller.finished.is_set():
             if (plan := controller.plan(slot, controller.batch_slots)) is not None:
-                batch = by_statistic(plan, controller.seed, self._willie.needs, paired)
-                return plan, batch.measured(self._willie)
-        return None
+                yield by_statistic(plan, plan.segment.warden.needs)
+                slot = plan.stop

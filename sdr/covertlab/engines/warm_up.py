@@ -13,7 +13,7 @@ def warm_up(controller: Controller) -> None:
     run, segment = controller.scenario.run, controller.segments[0]
     plan = Planner(controller.scenario, segment.models).plan(segment, 0, 1)
     if run.engine == "statistic":
-        by_statistic(plan, 0, segment.warden.needs, run.paired)
+        by_statistic(plan, segment.warden.needs)
         return
     links, noise = plan.links, np.ones(plan.links.alice.shape[1])
     sent, heard, *antennas = np.zeros((2 + noise.size, 1, 2), np.complex64)

@@ -1,24 +1,26 @@
 """Where Willie's and Bob's measurements first meet Alice's schedule."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
-from covertlab.analysis.estimates import batches_are_long, half_width, measure
-from covertlab.analysis.intervals import Pairs, Share, sum_interval
-from covertlab.analysis.tally import Tally, events_of, willies_trials
-from covertlab.arrays import Array
+from covertlab.arrays import Array, Records
+from covertlab.judging.willie import Willie
+from covertlab.records.slots import slot_dtype
 from covertlab.simulating.plan import Plan
-from covertlab.simulating.schedule import windows_on
-
-# A precision is checked at multiples of this, so that a run stops at the same slot however its
-# batches fall.
-PRECISION_STEP = 1000
+from covertlab.simulating.schedule import trials_active
+from covertlab.simulating.segment import Segment
+from covertlab.simulating.simulation import Batch
 
 
-def score(plan: Plan, measured: Mapping[str, Array], dtype: np.dtype[np.void]) -> Array:
+def record_dtype(segment: Segment) -> np.dtype[np.void]:
+    scenario = segment.scenario
+    return slot_dtype(not segment.warden.on_energy, scenario.run.paired, scenario.has_windows)
+
+
+def score(plan: Plan, measured: Mapping[str, Array]) -> Records:
     """The record's rows. `measured` has Willie's columns and Bob's `sinr`."""
-    rows = np.empty(plan.count, dtype)
+    scenario, rows = plan.segment.scenario, np.empty(plan.count, record_dtype(plan.segment))
     rows["slot"] = np.arange(plan.first, plan.stop)
     rows["segment"], rows["valid"] = plan.segment.index, 1
     for name in ("alice_on", "cooperators", "tau", "rate"):
@@ -26,38 +28,15 @@ def score(plan: Plan, measured: Mapping[str, Array], dtype: np.dtype[np.void]) -
     for name, values in measured.items():
         rows[name] = values
     rows["connected"] = plan.alice_on & (measured["sinr"] >= np.expm1(np.log(2) * plan.rate))
-    if "window_on" in (dtype.names or ()):
-        rows["window_on"] = windows_on(plan.segment.scenario, plan.first, plan.count)
+    if scenario.has_windows:
+        rows["window_on"] = trials_active(scenario, plan.first, plan.count)
+        rows["window_end"] = (rows["slot"] + 1) % scenario.link.window == 0
     return rows
 
 
-def mark_window_ends(rows: Array, window: int, last_invalid: int) -> None:
-    """A window counts only if all its slots are valid. `last_invalid` is from before these rows."""
-    latest = np.maximum.accumulate(np.where(rows["valid"], last_invalid, rows["slot"]))
-    rows["window_end"] = ((rows["slot"] + 1) % window == 0) & (latest <= rows["slot"] - window)
-
-
-def rows_until_check(rows: Array, tally: Tally, precision: float) -> int:
-    """How many rows to take before the precision could first be met; all, if it can't in these."""
-    checks = np.flatnonzero((rows["slot"] + 1) % PRECISION_STEP == 0)
-    valid = rows["valid"] != 0
-    so_far = {
-        name: tally.counts[name] + np.cumsum(valid & happened)[checks]
-        for name, happened in events_of(rows).items()
-    }
-    alarms, misses = so_far["false_alarms"], so_far["misses"]
-    with np.errstate(invalid="ignore", divide="ignore"):
-        if "alice_only" in so_far:
-            low, high = Pairs.of(so_far["active"], alarms, misses, so_far["alice_only"]).interval()
-        else:
-            silent, active = (so_far[side] for side in willies_trials(so_far))
-            low, high = sum_interval(Share(alarms, silent), Share(misses, active))
-    narrow = checks[(high - low) / 2 <= precision]
-    return int(narrow[0]) + 1 if narrow.size else rows.size
-
-
-def is_precise(tally: Tally, precision: float, memory_slots: float) -> bool:
-    totals = tally.totals()
-    return (
-        batches_are_long(totals, memory_slots) and half_width(measure(totals)["dep"]) <= precision
-    )
+def judged(batches: Iterable[Batch]) -> Iterator[tuple[Plan, Records]]:
+    """The rows of simulated slots: those of a run, a training or a measured design."""
+    willie = Willie()
+    for batch in batches:
+        columns = willie.judge(batch.plan.segment, batch.plan.first, batch.heard)
+        yield batch.plan, score(batch.plan, columns | {"sinr": batch.sinr})

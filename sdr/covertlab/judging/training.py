@@ -1,18 +1,19 @@
 """Willie's training, on labelled slots of a simulation of his own."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.analysis.trials import Trials, in_versions
+from covertlab.arrays import Array, Flags, Reals
 from covertlab.errors import InputError
 from covertlab.judging.duration import Duration
-from covertlab.judging.willie import Willie
+from covertlab.judging.scoring import judged
 from covertlab.models import user_code
-from covertlab.models.wardens.base import Observation, Warden
-from covertlab.scenario.model import Scenario
+from covertlab.models.wardens.base import Warden
 from covertlab.scenario.option_tables import MAX_TRAINING_SLOTS, WillieTable
+from covertlab.simulating.observation import combined
 from covertlab.simulating.segment import Segment
 from covertlab.simulating.simulation import Batch, simulate
 
@@ -24,56 +25,68 @@ _TELLING_PAIRS = 1000
 
 
 @dataclass(frozen=True)
-class Lesson:
+class Training:
     warden: Warden
     threshold: float
     advantage: float  # 1 − DEP on the training slots themselves, which flatters him a little
     spread: dict[str, float]
-    trial: dict[str, Array]  # The slots' energy, tau, capacity and cooperators
+    observed: dict[str, Array]  # The slots' energy, tau, capacity and cooperators
     sent_power: float  # The cooperators' mean transmit power over P_max
 
 
-def own_simulation(segment: Segment, seed: int, slots: int) -> Scenario:
-    """The segment's link with no radio, FDMA or message, on the quickest engine that serves."""
-    warden = segment.warden
-    by_samples = warden.needs == "samples" or segment.scenario.willie.function is not None
-    keys = {"engine": "equivalent" if by_samples else "statistic", "seed": seed}
-    keys |= {"slots": slots, "paired": not warden.memory_slots}
-    single_slots = segment.scenario.link_alone().changed({"window": 1, "activity": None})
-    return single_slots.changed(keys | {"threads": segment.scenario.run.threads})
+def own_simulation(segment: Segment, seed: int, slots: int, **keys: object) -> Segment:
+    """The segment's link with no radio, FDMA or message, on the quickest engine that serves.
+
+    Unless `keys` say otherwise, its trials are single slots, and paired if he has no memory.
+    """
+    scenario, warden = segment.scenario, segment.warden
+    by_samples = warden.needs == "samples" or scenario.willie.function is not None
+    usual = {
+        "engine": "equivalent" if by_samples else "statistic",
+        "seed": seed,
+        "slots": slots,
+        "paired": not warden.memory_slots,
+        "threads": scenario.run.threads,
+        "window": 1,
+        "activity": None,
+        "threshold": None,
+    }
+    return replace(segment, scenario=scenario.link_alone().changed(usual | keys))
 
 
-def train(segment: Segment, slots: int | None = None) -> Lesson:
+def train(segment: Segment, slots: int | None = None) -> Training:
     """Fit the segment's warden if he learns, and then find his threshold on other slots."""
-    scenario, warden = segment.scenario, user_code.fresh(segment.warden)
-    run, table = scenario.run, scenario.willie
+    run, table, warden = (
+        segment.scenario.run,
+        segment.scenario.willie,
+        user_code.fresh(segment.warden),
+    )
+    segment = replace(segment, warden=warden)
     seed, slots = table.training_seed or 0, slots or training_slots(segment)
     fitted = _fitting_slots(segment) if warden.learns else 0
     duration = Duration("Willie's training", fitted + slots, ", besides his fit" * warden.learns)
     if warden.learns:
-        lesson = own_simulation(segment, seed ^ _FITTING_KEY, fitted)
-        _fit(warden, duration.over(simulate(segment, lesson, warden.needs)))
-    lesson = own_simulation(segment, seed ^ _THRESHOLD_KEY, slots)
+        own = own_simulation(segment, seed ^ _FITTING_KEY, fitted)
+        _fit(warden, duration.over(simulate(own, warden.needs)))
     if follows_seed := _follows_the_runs_seed(segment):
-        assert run.seed is not None
-        keys = {"engine": run.engine, "seed": run.seed ^ _THRESHOLD_KEY, "paired": False}
-        lesson = lesson.changed(keys | {"slots": table.training_slots})
-    willie, sent = Willie(replace(segment, warden=warden)), 0.0
-    columns: dict[str, list[Array]] = {}
-    for batch in duration.over(simulate(segment, lesson, warden.needs)):
-        plan, sent = batch.plan, sent + batch.plan.sent_power()
-        found = [("tau", plan.tau), ("cooperators", plan.cooperators)]
-        found.append(("capacity", np.log2(1 + batch.sinr[plan.alice_on].astype(float))))
-        for seen, on in _labelled(batch):
-            found += [("energy", seen.energy), ("level", willie.level(seen)), ("on", on)]
-        for name, values in found:
-            columns.setdefault(name, []).append(values)
-    trial = {name: np.concatenate(parts) for name, parts in columns.items()}
-    levels, on = trial.pop("level").astype(float), trial.pop("on")
-    threshold = (steady_threshold if lesson.run.paired else trained_threshold)(levels, on)
-    advantage = 1 - sum(_errors(levels, on, threshold))
-    spread = _spread(levels, on) if follows_seed else {}
-    return Lesson(warden, threshold, advantage, spread, trial, sent / trial["tau"].size)
+        seed = segment.seed ^ _THRESHOLD_KEY
+        own = own_simulation(segment, seed, table.training_slots, engine=run.engine, paired=False)
+    else:
+        own = own_simulation(segment, seed ^ _THRESHOLD_KEY, slots)
+    parts, sent = [], 0.0
+    for plan, rows in judged(duration.over(simulate(own, warden.needs))):
+        parts.append(rows)
+        sent += plan.sent_power()
+    rows = np.concatenate(parts)
+    trials = Trials.of(rows)
+    scores, on = trials.score.ravel(), trials.active.ravel()
+    threshold = (steady_threshold if trials.paired else trained_threshold)(scores, on)
+    advantage = 1 - sum(_errors(scores, on, threshold))
+    spread = _spread(scores, on) if follows_seed else {}
+    observed = {name: rows[name] for name in ("tau", "cooperators")}
+    observed["capacity"] = np.log2(1 + rows["sinr"][rows["alice_on"] != 0])
+    observed["energy"] = in_versions(rows, "energy").ravel()
+    return Training(warden, threshold, advantage, spread, observed, sent / rows.size)
 
 
 def training_slots(segment: Segment) -> int:
@@ -95,12 +108,6 @@ def _follows_the_runs_seed(segment: Segment) -> bool:
     return segment.warden.trains_on_the_runs_seed and released and unasked
 
 
-def _labelled(batch: Batch) -> Iterator[tuple[Observation, Array]]:
-    yield batch.seen, batch.plan.alice_on
-    if batch.silent is not None:
-        yield batch.silent, ~batch.plan.alice_on
-
-
 def _fitting_slots(segment: Segment) -> int:
     """So many that the rows are `training_slots`, where each slot gives a pair."""
     scenario, warden = segment.scenario, segment.warden
@@ -116,40 +123,28 @@ def _fitting_slots(segment: Segment) -> int:
 
 
 def _fit(warden: Warden, batches: Iterable[Batch]) -> None:
-    parts = [part for batch in batches for part in _labelled(batch)]
-    seen, on = joined([seen for seen, _ in parts]), np.concatenate([on for _, on in parts])
+    parts = [part for batch in batches for part in zip(batch.heard, batch.alice_on, strict=True)]
+    seen = combined([seen for seen, _ in parts], np.concatenate)
+    on = np.concatenate([on for _, on in parts])
     del parts
     user_code.call(warden.label, warden.fit, seen, on)
 
 
-def joined(parts: list[Observation]) -> Observation:
-    def whole(arrays: Iterable[Array | None]) -> Array | None:
-        present = [array for array in arrays if array is not None]
-        return np.concatenate(present) if present else None
-
-    return Observation(
-        np.concatenate([part.energy for part in parts]),
-        whole(part.covariance for part in parts),
-        whole(part.samples for part in parts),
-        {fact: np.concatenate([part.known[fact] for part in parts]) for fact in parts[0].known},
-    )
-
-
-def _advantages(scores: Array, alice_on: Array) -> tuple[Array, Array]:
+def _advantages(scores: Reals, alice_on: Flags) -> tuple[Reals, Reals]:
     """The scores' values in order, and 1 − DEP with the threshold just above each."""
     values, ranks = np.unique(scores, return_inverse=True)
     silent, active = (np.bincount(ranks[alice_on == on], minlength=values.size) for on in (0, 1))
     return values, silent.cumsum() / max(silent.sum(), 1) - active.cumsum() / max(active.sum(), 1)
 
 
-def trained_threshold(scores: Array, alice_on: Array) -> float:
+def trained_threshold(scores: Reals, alice_on: Flags) -> float:
     """The threshold with the least DEP on these labelled slots, midway between two scores."""
     values, advantages = _advantages(scores, alice_on)
     at = int(advantages.argmax())
     return float(values[at : at + 2].mean())
 
 
-def steady_threshold(scores: Array, alice_on: Array) -> float:
+def steady_threshold(scores: Reals, alice_on: Flags) -> float:
     """For pairs: the middle one of the thresholds that chance can't tell from the best."""
     values, advantages = _advantages(scores, alice_on)
     best = advantages.max()
@@ -158,12 +153,12 @@ def steady_threshold(scores: Array, alice_on: Array) -> float:
     return float(values[at : at + 2].mean())
 
 
-def _errors(scores: Array, alice_on: Array, threshold: float) -> tuple[float, float]:
+def _errors(scores: Reals, alice_on: Flags, threshold: float) -> tuple[float, float]:
     alarms = scores > threshold
     return float(alarms[~alice_on].mean()), float(1 - alarms[alice_on].mean())
 
 
-def _spread(scores: Array, alice_on: Array) -> dict[str, float]:
+def _spread(scores: Reals, alice_on: Flags) -> dict[str, float]:
     """How far another training would move each figure, from thresholds of an eighth of the slots.
 
     Such a threshold's error falls as the cube root of the slots, so an eighth doubles it. The DEP

@@ -1,58 +1,77 @@
-"""Willie in a run: what he is shown, and what he makes of it."""
+"""Willie, wherever he runs: in a flowgraph, a training or a measured design, or for a node."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from covertlab.arrays import Array
-from covertlab.dsp.covariance import sample_covariance
-from covertlab.dsp.energy import decide, energies
-from covertlab.dsp.fading import WILLIE
+from covertlab.arrays import Array, Flags, Reals
+from covertlab.dsp.energy import decide
 from covertlab.models import user_code
-from covertlab.models.wardens.base import Need, Observation
-from covertlab.simulating.plan import Plan
+from covertlab.models.wardens.base import Observation, Warden
+from covertlab.records.slots import VERSIONS
+from covertlab.simulating.observation import combined
+from covertlab.simulating.schedule import drawn_active
 from covertlab.simulating.segment import Segment
-
-_FACTS: dict[str, Callable[[Plan], Array]] = {
-    "tau": lambda plan: plan.tau,
-    "count": lambda plan: plan.cooperators,
-    "cover_power": lambda plan: plan.cover_powers()[:, WILLIE],
-    "alice_gain": lambda plan: plan.alice_gains()[:, WILLIE],
-}
-
-
-def told(plans: Iterable[Plan], facts: Sequence[str]) -> dict[str, Array]:
-    """The facts of `willie.knows` in these slots. None of them depends on Alice's schedule."""
-    plans = list(plans) if facts else []
-    return {fact: np.concatenate(list(map(_FACTS[fact], plans))).astype(float) for fact in facts}
-
-
-def observe(antennas: Sequence[Array], needs: Need, known: Mapping[str, Array]) -> Observation:
-    """From each antenna's samples, [slots, N]. He gets copies, and no more than he needs."""
-    energy = energies(antennas[0])
-    if needs == "energy":
-        return Observation(energy, known=known)
-    samples = np.stack(antennas, 1)
-    if needs == "covariance":
-        return Observation(energy, sample_covariance(samples), known=known)
-    return Observation(energy, samples=samples, known=known)
 
 
 class Willie:
-    """Scores batches of slots in order. He knows the public design, and never the schedule."""
+    """Judges batches of slots in order. His warden knows the design, and never the schedule."""
 
-    def __init__(self, segment: Segment) -> None:
-        self._warden = user_code.fresh(segment.warden)
-        self.needs = self._warden.needs
+    def __init__(self) -> None:
+        self._segment: Segment | None = None
+        self._wardens: list[Warden] = []
 
-    def level(self, seen: Observation) -> Array:
-        """What he compares with his threshold, in the precision of the stream that carries it."""
-        if self._warden.on_energy:
-            return seen.energy
-        return self._warden.checked_score(seen).astype(seen.energy.dtype)
+    def judge(self, segment: Segment, first: int, heard: Sequence[Observation]) -> dict[str, Array]:
+        """The record's `energy` and `decision` for each version, and `score` if he has one."""
+        if segment is not self._segment:
+            self._segment = segment
+            self._wardens = [user_code.fresh(segment.warden) for _ in range(_copies(segment))]
+        energies = [seen.energy.copy() for seen in heard]
+        if len(self._wardens) == len(heard):
+            scores = list(map(_score, self._wardens, heard))
+        else:
+            scores = self._forked(segment, first, heard)
+        columns = {}
+        for version, energy, score in zip(VERSIONS, energies, scores, strict=False):
+            columns[f"energy{version}"] = energy
+            columns[f"decision{version}"] = decide(score, [segment.thresholds])
+            if not segment.warden.on_energy:
+                columns[f"score{version}"] = score
+        return columns
 
-    def measure(self, seen: Observation, threshold: float | Array) -> dict[str, Array]:
-        """The record's `energy` and `decision`, and `score` if he has one."""
-        energy, level = seen.energy.copy(), self.level(seen)
-        columns = {"energy": energy, "decision": decide(level, threshold)}
-        return columns if self._warden.on_energy else columns | {"score": level}
+    def _forked(self, segment: Segment, first: int, heard: Sequence[Observation]) -> list[Reals]:
+        """Pairs for a warden with memory. He would go blind if he saw one version for ever.
+
+        So one copy of him hears a real history, in which a lot says whether Alice is active. Each
+        fork hears the same, but for the other version of some trials. Those lie further apart than
+        he remembers, so both trials of a pair follow the same past.
+        """
+        count, (warden, *forks) = len(heard[0].energy), self._wardens
+        active = drawn_active(segment.scenario, first, count)
+        turns = np.arange(first, first + count) // segment.scenario.link.window % len(forks)
+        real = _score(warden, _mixed(heard, active))
+        other = np.empty_like(real)
+        for turn, fork in enumerate(forks):
+            own = turns == turn
+            other[own] = _score(fork, _mixed(heard, active ^ own))[own]
+        return [np.where(active, real, other), np.where(active, other, real)]
+
+
+def _copies(segment: Segment) -> int:
+    """How many of the warden it takes to judge every version of the slots."""
+    scenario, memory = segment.scenario, segment.warden.memory_slots
+    if not scenario.run.paired:
+        return 1
+    return 2 + math.ceil(memory / scenario.link.window)
+
+
+def _score(warden: Warden, seen: Observation) -> Reals:
+    """What he compares with his threshold, in the precision of the stream that carries it."""
+    if warden.on_energy:
+        return seen.energy
+    return warden.checked_score(seen).astype(seen.energy.dtype)
+
+
+def _mixed(heard: Sequence[Observation], active: Flags) -> Observation:
+    return combined(heard, lambda versions: np.where(active, versions[0].T, versions[1].T).T.copy())

@@ -12,6 +12,12 @@ from covertlab.theory.window import Evidence, least_dep
 Exposed = tuple[float | None, bool | None]
 
 
+def measured_against(segment: Segment) -> str | None:
+    """The warden of a whole message's DEP, if that was measured and is not the theory's."""
+    design = segment.design
+    return design.warden if segment.scenario.message.is_whole and design.confirmed else None
+
+
 class Exposure:
     """It keeps what it has worked out for each segment, so that asking again is quick."""
 
@@ -20,9 +26,10 @@ class Exposure:
 
     def of_window(self, segment: Segment) -> Exposed:
         """For the design's window, which was fixed before Alice's schedule was drawn."""
+        if (design := segment.design).model == "measured":
+            return design.dep, design.covert
         if (known := self._slots(segment)) is None:
             return None, None
-        design = segment.design
         return _judged([(known.slot.thinned(design.activity), design.window)], [segment])
 
     def of_frames(self, segments: Sequence[Segment], slots: int, active: Sequence[int]) -> Exposed:

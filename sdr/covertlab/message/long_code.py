@@ -16,6 +16,8 @@ from covertlab.arrays import Array
 from covertlab.message.framing import OVERHEAD_BYTES, unseal
 from covertlab.message.keying import GROUP, bits_in_slot
 from covertlab.message.ldpc import COLUMNS, EXPANSIONS, Ldpc
+from covertlab.message.slot_code import typical_disturbances
+from covertlab.simulating.segment import Segment
 from covertlab.theory.bob import Reception
 
 # A frame has at most 131,072 bits, which bounds the decoder's memory at about 100 MB.
@@ -30,6 +32,7 @@ _FAILURE = 0.002
 _NEEDS = {2: 1.135, 3: 1.115, 5: 1.10, 8: 1.08, 14: 1.052, 25: 1.038, 50: 1.026}
 _SHORTNESS, _SCATTER, _TAIL = 2.8, 2.0, 60.0
 
+_MEASURED_SLOTS = 4096
 _LEVELS = (np.arange(64) + 0.5) / 64
 _COPIES = np.append(np.arange(1, 9), np.round(np.geomspace(10, 1e9, 42)))
 # The keyed sequence's power in a group of samples, at four equally likely values.
@@ -54,12 +57,22 @@ class Hearing:
     signal: float
     disturbances: Array  # Equally likely values of the cover's power plus the noise's
     samples: int
+    memory_slots: float = 0  # For how long a disturbance stays alike
 
     @classmethod
     def of(cls, reception: Reception, samples: int) -> "Hearing":
         grid = reception.disturbance.grid(8)
         reached = np.maximum.accumulate(reception.disturbance.cdf(grid))
         return cls(reception.signal, np.interp(_LEVELS, reached, grid), samples)
+
+    @classmethod
+    def measured(cls, segment: Segment) -> "Hearing":
+        """From slots that are planned for the purpose, where there is no theory."""
+        scenario, models = segment.scenario, segment.models
+        signal = segment.design.alice_power * scenario.channel.alice_gain_bob
+        disturbances = np.quantile(typical_disturbances(segment, _MEASURED_SLOTS), _LEVELS)
+        memory = models.cover.memory_slots + models.law.memory_slots
+        return cls(signal, disturbances, scenario.run.samples, memory)
 
     @cached_property
     def _trust(self) -> float:
@@ -117,7 +130,8 @@ class Frames:
             need, scatter = self.need(expansion)
             slots_a_copy = expansion * self.bits / bits_in_slot(hearing.samples)
             # Few slots may all be poor ones. That risk and the decoder's are independent.
-            doubt = scatter**2 + unsteady / np.maximum(1, slots_a_copy * _COPIES)
+            independent = slots_a_copy * _COPIES / (1 + 2 * hearing.memory_slots)
+            doubt = scatter**2 + unsteady / np.maximum(1, independent)
             enough = np.maximum.accumulate(mean * expansion * np.exp(-z * np.sqrt(doubt)))
             copies = np.interp(need, enough, _COPIES, right=np.inf)
             options.append((float(copies * slots_a_copy), expansion))

@@ -25,6 +25,7 @@ _LEAST_SUCCESS, _USUAL_SUCCESS = 0.1, 0.5
 _FRAME_CAPACITY = 400
 # Most frames need no list, and are quicker without one.
 _LIST_SIZES = (1, 16)
+_USUAL_GAINS = 1 << 13  # in a slot
 _QUANTILES = (np.arange(24) + 0.5) / 24
 
 
@@ -147,17 +148,19 @@ def _cure_for_short_slots(samples: int, sinrs: Array) -> str:
 
 
 def _typical_sinrs(segment: Segment) -> Array:
-    """Quantiles of Bob's SINR, from trial slots, since not every scenario has a theory.
+    signal = segment.design.alice_power * segment.scenario.channel.alice_gain_bob
+    return np.asarray(np.quantile(signal / typical_disturbances(segment, 256), _QUANTILES))
+
+
+def typical_disturbances(segment: Segment, slots: int) -> Array:
+    """The cover's power plus the noise's at Bob, in that many slots unless the users are very many.
 
     They have a seed of their own, so that the code does not depend on the run's.
     """
     scenario = segment.scenario.changed({"run.seed": 0, "channel.slot_correlation": 0})
     gains_in_slot = scenario.link.users * (1 + scenario.willie.antennas)
-    count = min(256, max(2, (1 << 21) // gains_in_slot))
-    planner, step = Planner(scenario), min(count, 8)
-    trials = [planner.plan(segment, first, step).links for first in range(0, count, step)]
-    cover = scenario.link.max_power * np.concatenate(
-        [links.summed_powers()[:, 0] for links in trials]
-    )
-    signal = segment.design.alice_power * scenario.channel.alice_gain_bob
-    return np.asarray(np.quantile(signal / (cover + scenario.link.noise_bob), _QUANTILES))
+    count = min(slots, max(2, slots * _USUAL_GAINS // gains_in_slot))
+    planner, step = Planner(scenario), min(count, slots // 32)
+    plans = (planner.plan(segment, first, step) for first in range(0, count, step))
+    cover = np.concatenate([plan.cover_powers()[:, 0] for plan in plans])
+    return np.asarray(cover + scenario.link.noise_bob)

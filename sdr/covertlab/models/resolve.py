@@ -18,9 +18,11 @@ from covertlab.models.wardens.function import FunctionWarden
 from covertlab.models.wardens.learned import Learned, is_classifier
 from covertlab.scenario.model import Scenario
 from covertlab.scenario.model_names import COVERS, LAWS, WARDENS, code_file
+from covertlab.scenario.needs import Feature, check_needs
 
 Kind = TypeVar("Kind", Cover, ChannelLaw, Warden)
 MAX_LINKS = 4_000_000
+MAX_FORKED_MEMORY = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,25 +128,18 @@ def check_fit(scenario: Scenario, models: Models) -> None:
         raise InputError(
             f"{warden.label} needs {warden.needs!r}: not energy, covariance or samples"
         )
-    if warden.needs == "samples" and run.engine == "statistic":
-        raise InputError(
-            f"{warden.label} needs samples, and run.engine = statistic has none; "
-            "use waveform or equivalent"
-        )
     if warden.needs == "covariance" and run.samples < scenario.willie.antennas:
         raise InputError(f"{warden.label} needs at least as many samples as antennas")
-    if scenario.willie.knows and not warden.takes_side_information:
+    if (run.paired or scenario.has_windows) and warden.memory_slots > MAX_FORKED_MEMORY:
         raise InputError(
-            f"{warden.label} makes no use of willie.knows; leave willie.detector out, or give a "
-            "classifier or a covertlab.Warden"
+            f"{warden.label} remembers {warden.memory_slots:g} slots, and pairs take a copy of him "
+            f"for each; the limit is {MAX_FORKED_MEMORY:,}"
         )
-    if scenario.has_windows and warden.memory_slots:
-        raise InputError(
-            f"a window adds up slots that are scored one at a time, and {warden.label} has a "
-            "memory; use another willie.detector"
-        )
-    if run.paired and warden.memory_slots:
-        raise InputError(f"run.paired can't go with {warden.label}, who remembers earlier slots")
+    traits = {
+        Feature.SAMPLE_WARDEN: warden.needs == "samples",
+        Feature.UNINFORMED_WARDEN: not warden.takes_side_information,
+    }
+    check_needs(scenario, named={trait: warden.label for trait, has in traits.items() if has})
 
 
 def _as_warden(thing: Any) -> Warden:

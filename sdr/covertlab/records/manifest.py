@@ -37,6 +37,7 @@ class Forecast(TypedDict):
     seconds: float
     dep: float | None
     covert: bool | None
+    measured_against: NotRequired[str | None]  # The warden, if `dep` is not the theory's
 
 
 class DesignRecord(TypedDict):

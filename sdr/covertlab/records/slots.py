@@ -3,6 +3,7 @@
 import io
 import os
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -31,11 +32,15 @@ SLOT = np.dtype(
 _ESSENTIAL = ("slot", "alice_on", "energy", "decision")
 _DEFAULTS = {"tau": np.nan, "sinr": np.nan, "rate": np.nan, "valid": 1}
 
+# The endings of Willie's columns: for a slot as it was sent, and in a paired run without Alice.
+VERSIONS = ("", "_silent")
+
 CHUNK_SLOTS = 1 << 16
 # A smaller record is read, since a process has only some 65,000 mappings.
 _LEAST_MAPPED_BYTES = 1 << 17
 
 
+@cache
 def slot_dtype(scored: bool, paired: bool, windows: bool = False) -> np.dtype[np.void]:
     """A warden other than the energy detector adds his score. A pair adds its silent version.
 

@@ -8,7 +8,7 @@ from covertlab.scenario.fdma_table import (
     MAX_SNR,
     MIN_FDMA_SAMPLES,
 )
-from covertlab.scenario.model_names import WARDENS
+from covertlab.scenario.needs import check_needs
 from covertlab.scenario.option_tables import MAX_ANTENNA_SAMPLES, MAX_PILOT_SAMPLES
 from covertlab.scenario.radio_table import MAX_RADIO_SAMPLES, MIN_SEPARATE_SAMPLES, refuse_unnamed
 from covertlab.scenario.tables import Tables
@@ -18,7 +18,7 @@ _LAW_OPTIONS = {"rician": "rician_k", "nakagami": "nakagami_m", "trace": "trace_
 
 def check(scenario: Tables) -> None:
     _check_link(scenario)
-    _check_run(scenario)
+    check_needs(scenario)
     _check_cover(scenario)
     _check_channel(scenario)
     _check_willie(scenario)
@@ -40,42 +40,6 @@ def _check_link(scenario: Tables) -> None:
         raise InputError(
             f"link.cooperators = {link.cooperators} is above link.users = {link.users}"
         )
-    if scenario.has_windows:
-        _check_windows(scenario)
-
-
-def _check_run(scenario: Tables) -> None:
-    run = scenario.run
-    if run.engine == "statistic" and (need := scenario.need_for_samples):
-        raise InputError(
-            f"{need} needs samples, and run.engine = statistic has none; use waveform or equivalent"
-        )
-    if run.paired:
-        _check_pairing(scenario)
-
-
-def _check_windows(scenario: Tables) -> None:
-    model, willie = scenario.link.model, scenario.willie
-    obstacles = {
-        "run.paired, which scores single slots": scenario.run.paired,
-        f"link.model = {model}, which designs for one slot": model != "exact",
-        "willie.threshold, which is for one slot's energy": willie.threshold is not None,
-    }
-    asked = "message.covert = whole" if scenario.message.is_whole else "link.window above 1"
-    for obstacle, present in obstacles.items():
-        if present:
-            raise InputError(f"{asked} can't go with {obstacle}")
-
-
-def _check_pairing(scenario: Tables) -> None:
-    obstacles = {
-        "a message, which Alice sends in some slots only": scenario.message.enabled,
-        "a radio, which can't repeat a slot's noise": scenario.radio.enabled,
-        "run.record, since a recording holds one version of each slot": scenario.run.record,
-    }
-    for obstacle, present in obstacles.items():
-        if present:
-            raise InputError(f"run.paired can't go with {obstacle}")
 
 
 def _check_cover(scenario: Tables) -> None:
@@ -95,15 +59,6 @@ def _check_channel(scenario: Tables) -> None:
             raise InputError(f"channel.law = {law} and channel.{key} go together")
     if channel.trace_columns and channel.law != "trace":
         raise InputError(f"channel.trace_columns needs channel.law = trace, not {channel.law}")
-    for key in ("slot_correlation", "willie_correlation"):
-        if getattr(channel, key) and channel.law not in ("rayleigh", "rician"):
-            raise InputError(f"channel.{key} is for rayleigh and rician fading, not {channel.law}")
-    if channel.alice_fading and channel.law == "awgn":
-        raise InputError("channel.alice_fading needs a law that fades, and awgn does not")
-    if channel.noise_uncertainty > 1 and (scenario.radio.enabled or scenario.fdma.enabled):
-        raise InputError(
-            "channel.noise_uncertainty can't go with fdma or a radio, which add noise of their own"
-        )
 
 
 def _check_willie(scenario: Tables) -> None:
@@ -114,11 +69,6 @@ def _check_willie(scenario: Tables) -> None:
         raise InputError("willie.detector = covariance needs willie.antennas of 2 or more")
     if willie.detector == "informed" and not willie.knows:
         raise InputError("willie.detector = informed needs willie.knows")
-    built_in = willie.detector in WARDENS
-    if willie.antennas > 1 and built_in and willie.detector not in ("covariance", "custom"):
-        raise InputError(
-            f"willie.antennas = {willie.antennas} needs willie.detector = covariance or custom"
-        )
     if willie.detector == "covariance" and scenario.run.samples < willie.antennas:
         raise InputError(
             f"a covariance over {willie.antennas} antennas needs at least as many samples, "
@@ -126,9 +76,10 @@ def _check_willie(scenario: Tables) -> None:
         )
     if willie.antennas * scenario.run.samples > MAX_ANTENNA_SAMPLES:
         raise InputError(f"willie.antennas × run.samples is above the limit, {MAX_ANTENNA_SAMPLES}")
-    if willie.threshold is not None and willie.detector_name != "energy":
+    on_energy = willie.detector_name in ("energy", "trained") and not scenario.has_windows
+    if on_energy and willie.threshold is not None and willie.threshold <= 0:
         raise InputError(
-            f"willie.threshold is for the energy detector; {willie.detector_name} finds its own"
+            f"willie.threshold = {willie.threshold:g} must be above 0, as an energy is"
         )
 
 
@@ -147,8 +98,6 @@ def _check_pilots(scenario: Tables) -> None:
             f"link.users × pilots.broadcast_length = {users * pilots.broadcast_length} is above "
             f"the limit, {MAX_PILOT_SAMPLES}"
         )
-    if scenario.cover.scheme != "weakest":
-        raise InputError(f"pilots need cover.scheme = weakest, not {scenario.cover.scheme}")
 
 
 def _check_fdma(scenario: Tables) -> None:
@@ -158,10 +107,6 @@ def _check_fdma(scenario: Tables) -> None:
             if getattr(fdma, key) is not None:
                 raise InputError(f"fdma.{key} needs fdma.enabled = true")
         return
-    if scenario.radio.enabled:
-        raise InputError("fdma can't go with a radio, which carries Alice's band alone")
-    if scenario.willie.antennas > 1:
-        raise InputError(f"fdma takes willie.antennas = 1, not {scenario.willie.antennas}")
     _check_fdma_sizes(scenario)
     _check_fdma_levels(scenario)
 
@@ -202,26 +147,7 @@ def _check_fdma_levels(scenario: Tables) -> None:
 
 
 def _check_message(scenario: Tables) -> None:
-    message = scenario.message
-    if message.enabled and scenario.channel.alice_fading:
-        raise InputError(
-            "a message is coded at one rate, and channel.alice_fading gives each slot its own; "
-            "use one or the other"
-        )
-    if message.enabled and not message.is_whole and scenario.link.window > 1:
-        raise InputError(
-            "link.window leaves Alice silent for whole windows, so it can't go with a message "
-            "that is covert slot by slot; set message.covert = whole"
-        )
-    obstacles = {
-        "message.rate, since it chooses the code": message.rate,
-        "message.patience, since Bob listens to the whole window": message.patience,
-        "run.precision, since its one window measures no DEP": scenario.run.precision,
-    }
-    for obstacle, given in obstacles.items():
-        if message.is_whole and given is not None:
-            raise InputError(f"message.covert = whole can't go with {obstacle}")
-    if message.is_whole and scenario.run.samples < 4:
+    if scenario.message.is_whole and scenario.run.samples < 4:
         raise InputError("a message needs run.samples of at least 4")
 
 
@@ -234,11 +160,6 @@ def _check_radio(scenario: Tables) -> None:
 
 def _check_fits_radios(scenario: Tables) -> None:
     """Refuse what the frames can't carry."""
-    if scenario.willie.antennas > 1:
-        raise InputError(
-            f"a radio carries one antenna of Willie's, not willie.antennas = "
-            f"{scenario.willie.antennas}"
-        )
     if scenario.run.samples > MAX_RADIO_SAMPLES:
         raise InputError(
             f"run.samples = {scenario.run.samples} is above the limit on radios, "
@@ -248,9 +169,4 @@ def _check_fits_radios(scenario: Tables) -> None:
         raise InputError(
             f"run.samples = {scenario.run.samples} is below the limit with radio.paths = "
             f"separate, {MIN_SEPARATE_SAMPLES}"
-        )
-    if scenario.radio.separate and scenario.willie.detector_name not in ("energy", "trained"):
-        raise InputError(
-            "with radio.paths = separate Willie is an energy detector; --record keeps his raw "
-            "samples, for any other"
         )

@@ -105,7 +105,7 @@ class WillieTable(Table):
     detector: Annotated[str, BeforeValidator(name_or_reference(WARDENS))] = "energy"
     knows: Annotated[tuple[str, ...], BeforeValidator(_as_facts)] = ()
     features: Annotated[Literal["energy", "covariance", "samples"], Word] | None = None
-    threshold: Annotated[Power, Field(gt=0, le=1e30)] | None = None
+    threshold: Annotated[Power, Field(ge=-1e30, le=1e30)] | None = None
     antennas: Count = Field(1, ge=1, le=32)
     function: Text | None = None
     training_slots: Count = Field(20_000, ge=200, le=MAX_TRAINING_SLOTS)

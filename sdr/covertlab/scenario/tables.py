@@ -27,17 +27,6 @@ class Tables(Table):
         return self.link.window > 1 or self.message.is_whole
 
     @property
-    def need_for_samples(self) -> str | None:
-        """The first option, if any, that the statistic engine can't serve."""
-        custom = "willie.detector = custom" if self.willie.detector == "custom" else None
-        return self.need_for_a_flowgraph or custom
-
-    @property
-    def need_for_a_flowgraph(self) -> str | None:
-        needs = {
-            "fdma": self.fdma.enabled,
-            "a message": self.message.enabled,
-            "a radio": self.radio.enabled,
-            "run.record": self.run.record,
-        }
-        return next((name for name, needed in needs.items() if needed), None)
+    def willie_streams(self) -> int:
+        """One for each of his antennas, and in a paired run as many again without Alice."""
+        return self.willie.antennas * (1 + self.run.paired)

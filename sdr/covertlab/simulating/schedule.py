@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Flags
 from covertlab.dsp.gaussian import Purpose, uniform
 from covertlab.scenario.model import Scenario
 
 _WINDOW_LOTS = 1
 
 
-def windows_on(scenario: Scenario, first: int, count: int) -> Array:
-    """Whether each of these slots is in a window in which Alice is active.
+def drawn_active(scenario: Scenario, first: int, count: int) -> Flags:
+    """Whether the lot puts each of these slots in a trial in which Alice is active.
 
-    Half of the windows are, by lot. A message that is covert as a whole takes the first alone.
+    Half of the windows are. A message that is covert as a whole takes the first alone.
     """
+    if not scenario.has_windows:
+        return _at_her_activity(scenario, first, count)
     assert scenario.run.seed is not None
     windows = np.arange(first, first + count) // scenario.link.window
     if scenario.message.is_whole:
@@ -23,13 +25,21 @@ def windows_on(scenario: Scenario, first: int, count: int) -> Array:
     return np.asarray(lots[windows - start] < 0.5)
 
 
-def slots_on(scenario: Scenario, keyed: Array | None, first: int, count: int) -> Array:
+def trials_active(scenario: Scenario, first: int, count: int) -> Flags:
+    """The same as it is sent. In a paired run every trial is, and its silent version is added."""
+    return np.ones(count, bool) if scenario.run.paired else drawn_active(scenario, first, count)
+
+
+def slots_on(scenario: Scenario, keyed: Flags | None, first: int, count: int) -> Flags:
     """Whether she sends in each of these slots. `keyed` is a whole message's schedule."""
-    assert scenario.run.seed is not None
-    if scenario.run.paired:  # Each slot's version without her is made beside this one.
-        return np.ones(count, bool)
     if keyed is not None:
         part = keyed[first : first + count]
         return np.append(part, np.zeros(count - part.size, bool))
-    on = uniform(scenario.run.seed, Purpose.SCHEDULE, first, count) < scenario.link.sending_chance
-    return on & windows_on(scenario, first, count) if scenario.link.window > 1 else on
+    active = trials_active(scenario, first, count)
+    return active & _at_her_activity(scenario, first, count) if scenario.has_windows else active
+
+
+def _at_her_activity(scenario: Scenario, first: int, count: int) -> Flags:
+    assert scenario.run.seed is not None
+    lots = uniform(scenario.run.seed, Purpose.SCHEDULE, first, count)
+    return np.asarray(lots < scenario.link.sending_chance)

@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 
 from covertlab.analysis import wording
-from covertlab.analysis.design import Blueprint, Design, make_blueprint
+from covertlab.analysis.design import Blueprint, Design
 from covertlab.analysis.prediction import Prediction, measured_only, predict, with_window
-from covertlab.arrays import Array
-from covertlab.models.resolve import Models, resolve
+from covertlab.arrays import Flags
+from covertlab.models.resolve import Models
 from covertlab.models.wardens.base import Warden
 from covertlab.models.wardens.window import Ratios, Window
 from covertlab.records.manifest import SegmentRecord
@@ -28,16 +28,15 @@ class Segment:
     threshold_from: Literal["theory", "scenario", "training"] = "theory"
     training_spread: dict[str, float] = field(default_factory=dict)
     # Whether Alice sends in each slot of a whole message's window. It comes from her key.
-    schedule: Array | None = field(default=None, repr=False)
+    schedule: Flags | None = field(default=None, repr=False)
     index: int = 0
     first_slot: int = 0
     changes: dict[str, float | None] = field(default_factory=dict)
 
-    @classmethod
-    def of(cls, scenario: Scenario, models: Models | None = None) -> "Segment":
-        """The design by theory, which is enough to plan slots."""
-        models = models or resolve(scenario)
-        return cls(scenario, models, make_blueprint(scenario, models), models.warden)
+    @property
+    def seed(self) -> int:
+        assert self.scenario.run.seed is not None
+        return self.scenario.run.seed
 
     @property
     def design(self) -> Design:
@@ -66,7 +65,9 @@ class Segment:
         evidence, window = self.evidence(at_willie), self.design.window
         assert evidence is not None
         evidence = evidence.thinned(self.design.activity)
-        warden = Window(self.models.warden, Ratios(evidence.edges, evidence.log_ratios), window)
+        warden = Window(
+            self.models.warden, Ratios(evidence.edges, evidence.log_ratios).weigh, window
+        )
         samples = self.scenario.run.samples
         slots = predict(self.blueprint, samples, 0.0, on_energy=False, at_willie=at_willie)
         return replace(self, warden=warden, prediction=with_window(slots, evidence, self.design))

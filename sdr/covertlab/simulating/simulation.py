@@ -8,15 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Complexes, Flags, Reals
 from covertlab.dsp.covariance import draw_sample_covariance
 from covertlab.dsp.draws import fill_gamma
 from covertlab.dsp.energy import measure_sinr
 from covertlab.dsp.mixing import fill_alice
-from covertlab.judging.willie import Willie, observe, told
 from covertlab.models.wardens.base import Need, Observation
-from covertlab.scenario.model import Scenario
 from covertlab.simulating.batching import batch_slots
+from covertlab.simulating.observation import observe, told
 from covertlab.simulating.plan import Plan
 from covertlab.simulating.planner import Planner
 from covertlab.simulating.reception import fused_mixer, receive
@@ -26,35 +25,30 @@ from covertlab.simulating.segment import Segment
 @dataclass(frozen=True)
 class Batch:
     plan: Plan
-    seen: Observation
-    silent: Observation | None  # In a paired run, the same slots without Alice
-    sinr: Array
+    heard: list[Observation]  # The slots as they were sent, and in a paired run without Alice
+    sinr: Reals
 
-    def measured(self, willie: Willie) -> dict[str, Array]:
-        """The record's measured columns."""
-        threshold = np.array([self.plan.segment.thresholds])
-        columns = willie.measure(self.seen, threshold) | {"sinr": self.sinr}
-        silent = willie.measure(self.silent, threshold) if self.silent else {}
-        return columns | {f"{name}_silent": values for name, values in silent.items()}
+    @property
+    def alice_on(self) -> list[Flags]:
+        """In each version."""
+        return [self.plan.alice_on, np.zeros(self.plan.count, bool)][: len(self.heard)]
 
 
-def simulate(segment: Segment, scenario: Scenario, needs: Need) -> Iterator[Batch]:
-    """The segment's design, for the slots, seed, engine and pairing of `scenario`'s [run]."""
-    run, planner = scenario.run, Planner(scenario, segment.models)
-    assert run.seed is not None and run.slots is not None
+def simulate(segment: Segment, needs: Need) -> Iterator[Batch]:
+    """The slots of the segment's own [run]."""
+    scenario, run = segment.scenario, segment.scenario.run
+    assert run.slots is not None
+    planner = Planner(scenario, segment.models)
     size, slot = batch_slots(scenario, segment, planner, 1), 0
     while slot < run.slots:
         plan = planner.plan(segment, slot, min(size, run.slots - slot))
-        if run.engine == "statistic":
-            yield by_statistic(plan, run.seed, needs, run.paired)
-        else:
-            yield _by_samples(plan, run.seed, needs, run.paired, run.engine == "equivalent")
+        yield (by_statistic if run.engine == "statistic" else _by_samples)(plan, needs)
         slot = plan.stop
 
 
-def by_statistic(plan: Plan, seed: int, needs: Need, paired: bool) -> Batch:
+def by_statistic(plan: Plan, needs: Need) -> Batch:
     """Given its power P, the mean |x|² of N Gaussian samples is P·Gamma(N, 1/N)."""
-    scenario = plan.segment.scenario
+    scenario, seed = plan.segment.scenario, plan.segment.seed
     samples, link = scenario.run.samples, scenario.link
     cover, alice = plan.cover_powers(), plan.alice_gains()
     power = plan.alice_on * plan.segment.design.alice_power
@@ -65,17 +59,19 @@ def by_statistic(plan: Plan, seed: int, needs: Need, paired: bool) -> Batch:
     sinr = power * alice[:, 0] * signal / ((cover[:, 0] + link.noise_bob) * rest)
     known = told([plan], scenario.willie.knows)
 
-    def seen(power: Array) -> Observation:
+    def seen(power: Reals) -> Observation:
         if needs == "energy":
             energy = (cover[:, 1] + power * alice[:, 1] + noise) * at_willie / samples
             return Observation(energy, known=known)
         drawn = draw_sample_covariance(seed, plan.first, _covariance(plan, power, noise), samples)
         return Observation(drawn[:, 0, 0].real, drawn, known=known)
 
-    return Batch(plan, seen(power), seen(0 * power) if paired else None, sinr)
+    return Batch(
+        plan, [seen(power), seen(0 * power)] if scenario.run.paired else [seen(power)], sinr
+    )
 
 
-def _covariance(plan: Plan, alice_power: Array, noise: float | Array) -> Array:
+def _covariance(plan: Plan, alice_power: Reals, noise: float | Reals) -> Complexes:
     """[slots, antennas, antennas] of all that Willie receives."""
     links, scenario = plan.links, plan.segment.scenario
     antennas = scenario.willie.antennas
@@ -88,17 +84,15 @@ def _covariance(plan: Plan, alice_power: Array, noise: float | Array) -> Array:
     return np.asarray(rows.transpose(0, 2, 1) @ rows.conj() + floor)
 
 
-def _by_samples(plan: Plan, seed: int, needs: Need, paired: bool, equivalent: bool) -> Batch:
+def _by_samples(plan: Plan, needs: Need) -> Batch:
     """The very samples of the flowgraph's fused blocks."""
-    scenario = plan.segment.scenario
-    link, antennas = scenario.link, scenario.willie.antennas
-    shape = 3 + antennas * (1 + paired), plan.count, scenario.run.samples
-    sent, *outputs = np.empty(shape, np.complex64)
+    scenario, seed = plan.segment.scenario, plan.segment.seed
+    link, run, antennas = scenario.link, scenario.run, scenario.willie.antennas
+    sent, *outputs = np.empty((3 + scenario.willie_streams, plan.count, run.samples), np.complex64)
     fill_alice(seed, plan.first, plan.alice_amplitudes, sent)
     noise = np.sqrt([link.noise_bob] + [link.noise_willie] * antennas)
-    receive(plan, seed, fused_mixer(plan, seed, equivalent), noise, sent, outputs)
+    receive(plan, seed, fused_mixer(plan, seed, run.engine == "equivalent"), noise, sent, outputs)
     bob, reference, *willie = outputs
     sinr, known = np.empty(plan.count, np.float32), told([plan], scenario.willie.knows)
     measure_sinr(bob, reference, sinr)
-    silent = observe(willie[antennas:], needs, known) if paired else None
-    return Batch(plan, observe(willie[:antennas], needs, known), silent, sinr)
+    return Batch(plan, observe(willie, antennas, needs, known), sinr)

@@ -49,9 +49,10 @@ def show_law(
         for size in sizes:
             (file := Path(scratch, str(size))).write_bytes(random.Random(size).randbytes(size))
             sendings.append(scenario.changed(keys | {"message.file": str(file)}))
-        models = resolve(sendings[-1])
-        settled(sendings[-1], models)  # The largest is refused before any is sent.
-        search, points = search_for(sendings[-1], models), list[Point]()
+        if (search := search_for(sendings[-1], resolve(sendings[-1]))) is None:
+            raise InputError("law needs a theory of the window, and this scenario has none")
+        settled(sendings[-1], search)  # The largest is refused before any is sent.
+        points = list[Point]()
         for sending in sendings:
             progress(len(points), len(sizes))
             points.append(_point(sending, search))
