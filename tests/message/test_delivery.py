@@ -141,28 +141,28 @@ def whole(**keys):
 def test_a_whole_message_searches_what_is_left_free():
     assert whole_message.search_for(*whole()).counts == range(4, 5)
     assert whole_message.search_for(*whole(cooperators=None)).counts == range(1, 31)
-    for keys, words in (
-        ({"knows": "tau"}, "none against"),
-        ({"slot_correlation": 0.5}, "correlated"),
-        ({"rician_k": 2, "willie_correlation": 0.3}, "this combination"),
-    ):
-        with pytest.raises(InputError, match=words):
-            whole_message.search_for(*whole(**keys))
+    no_theory = {"rician_k": 2, "willie_correlation": 0.3}
+    for keys in ({"knows": "tau"}, {"slot_correlation": 0.5}, no_theory):
+        assert whole_message.search_for(*whole(**keys)) is None
+
+
+def settled(scenario, models):
+    return whole_message.settled(scenario, whole_message.search_for(scenario, models))
 
 
 def test_a_whole_message_gets_a_covert_window_or_a_size_that_fits():
     Path("m").write_bytes(bytes(900))
-    link = whole_message.settled(*whole(activity=1)).link
+    link = settled(*whole(activity=1)).link
     segment = by_theory(whole(activity=1, alice_power=link.alice_power, window=link.window)[0])
     assert segment.design.dep == approx(0.8, abs=1e-3) and segment.design.covert
     short = {"activity": 1, "window": link.window // 2}
     words = f"within link.window = {link.window // 2} slots with link.cooperators = 4 and link.act"
     with pytest.raises(InfeasibleError, match=words) as refusal:
-        whole_message.settled(*whole(**short))
+        settled(*whole(**short))
     most = int(str(refusal.value).split("; ")[1].split()[0])
     Path("m").write_bytes(bytes(most))
     assert 900 / 3 < most < 900 / 2**0.5
-    assert whole_message.settled(*whole(**short)).link.window == link.window // 2
+    assert settled(*whole(**short)).link.window == link.window // 2
 
 
 @pytest.mark.parametrize(("fits", "told"), [(1500, "12,200 bytes"), (0, "no size")])

@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from covertlab.control.controller import designed
+from covertlab.designing.segments import designed
 from covertlab.message.files import read_message
 from covertlab.message.keying import (
     bits_in_slot,

@@ -15,9 +15,9 @@ from covertlab.control.faults import Faults
 from covertlab.control.precision import is_precise, rows_until_check
 from covertlab.designing.by_theory import by_theory
 from covertlab.judging.scoring import score
-from covertlab.judging.willie import told
 from covertlab.records.slots import slot_dtype
 from covertlab.scenario.loading import load_scenario
+from covertlab.simulating.observation import told
 from covertlab.simulating.planner import Planner
 from covertlab.simulating.schedule import drawn_active, slots_on
 from covertlab.simulating.simulation import simulate
