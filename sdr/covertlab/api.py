@@ -7,9 +7,10 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
-from covertlab.analysis import findings, wording
+from covertlab.analysis import wording
 from covertlab.analysis.design import Design
 from covertlab.analysis.results import Summary
+from covertlab.analysis.segment_table import result_rows, segment_lines
 from covertlab.analysis.summary import assess_folder, summarise_folder
 from covertlab.arrays import Array
 from covertlab.designing.designs import design_of
@@ -62,8 +63,8 @@ class Run:
         above += [wording.status_line(summary)]
         above += [wording.heading_of(last)] * (len(summary["segments"]) > 1)
         above += [wording.design_line(last)]
-        below = findings.segment_lines(last, summary)
-        return wording.as_html(wording.result_rows(last, summary["samples"]), below, above, True)
+        below = segment_lines(last, summary)
+        return wording.as_html(result_rows(last, summary["samples"]), below, above, True)
 
     def __repr__(self) -> str:
         return f"<Run in {self.folder}: {self.summary['conclusion']['claim']}>"

@@ -8,6 +8,7 @@ import pytest
 import covertlab
 from covertlab.analysis import findings, wording
 from covertlab.analysis.conclusion import conclusion_of
+from covertlab.analysis.segment_table import segment_lines
 from helpers import ROOT, measured
 
 FAST = {"engine": "statistic", "users": 60, "epsilon": 0.1}
@@ -218,7 +219,7 @@ def test_the_worst_segment_leads_wherever_it_is(good, short, violated, place):
     conclusion = summary["conclusion"] = conclusion_of(summary)
     assert conclusion["claim"] == "Covertness is VIOLATED in 1 of 3 segments."
     assert conclusion["findings"][0].startswith(f"Segment {place}: ")
-    own = [findings.segment_lines(segment, summary)[0] for segment in segments]
+    own = [segment_lines(segment, summary)[0] for segment in segments]
     assert own.pop(place) == "Covertness is VIOLATED."
     assert "consistent" in own[0] and "not enough data" in own[1]
 

@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
+from analysis.designs import DESIGN
 from covertlab.analysis.estimates import half_width, measure
 from covertlab.analysis.summary import summarise
 from covertlab.analysis.verdicts import judge, user_rate_agrees, user_rates_disagree
@@ -13,7 +14,7 @@ THEORY |= {"errors": {}, "least_dep": 0.92}
 NO_THEORY = dict.fromkeys(THEORY) | {"errors": {}}
 SEGMENT = {"epsilon": 0.1, "memory_slots": 0, "training_spread": {}, "threshold_from": "theory"}
 SEGMENT |= {"warden": "the run's own"}
-SEGMENT |= {"theory": THEORY, "design": {"covert": True, "dep": 0.93, "warden": "W"}}
+SEGMENT |= {"theory": THEORY, "design": DESIGN | {"covert": True, "dep": 0.93}}
 STRICT = stats.norm.isf(1e-3 / 6 / 2)  # Five figures and the users' rates share one in a thousand.
 
 
@@ -86,8 +87,8 @@ GIVEN = {"threshold_from": "scenario"}
 @pytest.mark.parametrize(
     ("arguments", "doubt"),
     [
-        ({"design": {"covert": False, "dep": 0.8, "warden": "W"}}, "theory gives 0.8 against W"),
-        ({"design": {"covert": None}}, ""),
+        ({"design": DESIGN | {"covert": False, "dep": 0.8}}, "theory gives 0.8 against W"),
+        ({"design": DESIGN | {"covert": None}}, ""),
         ({"epsilon": 0.08 - 11e-7}, "theory gives 0.92"),
         ({"epsilon": 0.08 - 9e-7}, ""),
         ({"counts": totals(alarm=0, miss=1), "theory": NO_THEORY}, "this warden gave the same"),
@@ -96,7 +97,14 @@ GIVEN = {"threshold_from": "scenario"}
         ({"counts": totals(alarm=0, miss=1)}, "Willie does not behave"),
         ({"counts": totals(connection=0.5)}, ""),
         ({"theory": NO_THEORY, **GIVEN}, "no theory says"),
-        ({"theory": {"least_dep": None}, "design": {"covert": None, "dep": None}, **GIVEN}, "no "),
+        (
+            {
+                "theory": {"least_dep": None},
+                "design": DESIGN | {"covert": None, "dep": None},
+                **GIVEN,
+            },
+            "no ",
+        ),
         ({"theory": {"least_dep": 0.83}, **GIVEN}, "at this willie.threshold"),
         ({"theory": {"least_dep": 0.85}, **GIVEN}, ""),
         ({"theory": {"least_dep": None}, **GIVEN}, ""),

@@ -2,14 +2,11 @@
 
 import pytest
 
+from analysis.designs import DESIGN
 from covertlab.analysis import wording
+from covertlab.analysis.design import Design, design_rows, design_verdict, slot_words
+from covertlab.analysis.segment_table import result_notes, result_rows
 
-DESIGN = {"model": "exact", "users": 40, "epsilon": 0.07, "k_min": 9, "cooperators": 9}
-DESIGN |= {"alice_power": 0.31, "threshold": 12.5, "rate": 0.42, "dep": 0.93123456, "covert": True}
-DESIGN |= {"connection": 0.876543, "throughput": 0.368148, "energy_efficiency": 0.00201234}
-DESIGN |= {"dep_paper": None, "notes": ["A note."], "warden": "W", "dep_error": 0.002}
-DESIGN |= {"samples": None, "decoding": 0.81234, "confirmed": None, "window": 1, "activity": 0.5}
-DESIGN |= {"message": None}
 FIGURES = "dep", "false_alarm", "miss", "connection", "throughput"
 SEGMENT = {"design": DESIGN, "epsilon": 0.07, "warden": "W", "paired": False, "training_spread": {}}
 SEGMENT |= {"theory": dict.fromkeys(FIGURES, 0.123456) | {"decoding": None, "threshold": 13.25}}
@@ -27,19 +24,19 @@ def test_numbers_keep_their_digits():
 def test_a_claim_names_its_slots():
     found = [wording.on_slots("W", *each) for each in ([0], [3], [3, 2])]
     assert found == ["W, on one slot", "W, on successive slots", "W, on windows of 2 slots"]
-    found = [wording.slot_words({"samples": n}) for n in (None, 2048)]
+    found = [slot_words(Design.of(DESIGN | {"samples": n})) for n in (None, 2048)]
     assert found == ["an endless slot", "a slot of 2,048 samples"]
 
 
 def test_a_designs_rows():
-    rows = dict(wording.design_rows(DESIGN))
+    rows = dict(design_rows(Design.of(DESIGN)))
     assert " ".join(rows.values()) == (
         "40 0.07 1 0.5 9 9 0.31 12.5 0.42 0.931235 0.8765 0.812 0.3681 0.002012"
     )
     assert "DEP, exact" in rows
-    assert "DEP, measured" in dict(wording.design_rows(DESIGN | {"confirmed": {}}))
+    assert "DEP, measured" in dict(design_rows(Design.of(DESIGN | {"confirmed": {}})))
     for mode, about in (("slot", "about "), ("whole", "")):
-        rows = dict(wording.design_rows(DESIGN | {"message": MESSAGE | {"mode": mode}}))
+        rows = dict(design_rows(Design.of(DESIGN | {"message": MESSAGE | {"mode": mode}})))
         assert rows["The message"] == f"1,200 bytes in {about}3,400 slots"
         assert rows["Air time"] == f"{about}1.5 s at 2.5 MS/s"
 
@@ -60,36 +57,36 @@ LEAKS, FRESH = {"covert": False, "dep": 0.92}, {"confirmed": {"low": 0.931, "hig
     ],
 )
 def test_a_designs_verdict(changes, start):
-    verdict, note = wording.design_verdict(DESIGN | changes)
+    verdict, note = design_verdict(Design.of(DESIGN | changes))
     assert verdict.startswith(start) and "paper" not in verdict and note == "A note."
 
 
 @pytest.mark.parametrize(("k", "k_min", "blamed"), [(9, 9, True), (8, 9, False), (0, None, True)])
 def test_the_paper_is_blamed_only_for_its_own_design(k, k_min, blamed):
     design = DESIGN | LEAKS | {"model": "paper", "cooperators": k, "k_min": k_min}
-    assert ("falls short" in wording.design_verdict(design)[0]) == blamed
+    assert ("falls short" in design_verdict(Design.of(design))[0]) == blamed
 
 
 @pytest.mark.parametrize(
     ("covert", "words"), [(None, "NOT shown"), (True, "at or above 0.93"), (False, "below 0.93")]
 )
 def test_the_verdict_on_a_whole_message(covert, words):
-    assert words in wording.design_verdict(DESIGN | {"message": MESSAGE | {"covert": covert}})[2]
+    assert words in design_verdict(Design.of(DESIGN | {"message": MESSAGE | {"covert": covert}}))[2]
 
 
 def test_the_table_of_results():
-    heading, *rows = wording.result_rows(SEGMENT, 64)
+    heading, *rows = result_rows(SEGMENT, 64)
     assert heading[3:] == ("Theory, N = 64", "Endless slot") and len(rows) == 5
     assert rows[0][1:] == ("0.50000", "0.49970 to 0.50060", "0.12346", "0.93123")
     assert rows[1] == ("False alarm", "0.5000", "0.4997 to 0.5006", "0.1235", "")
     wide = SEGMENT["measured"] | {"dep": {"value": 0.5, "low": 0.4995, "high": 0.5006}}
     theory = SEGMENT["theory"] | {"decoding": 0.81234}
-    rows = wording.result_rows(SEGMENT | {"measured": wide, "theory": theory}, 64)
+    rows = result_rows(SEGMENT | {"measured": wide, "theory": theory}, 64)
     assert (rows[1][1], rows[5][1:], len(rows)) == ("0.5000", ("not measured", "", "0.812", ""), 7)
     nothing = {name: dict.fromkeys(("value", "low", "high")) for name in FIGURES}
     for window, unit in ((1, "no slots"), (2, "no windows")):
         segment = SEGMENT | {"measured": nothing, "design": DESIGN | {"window": window}}
-        found = [row[1:3] for row in wording.result_rows(segment, 64)[1:]]
+        found = [row[1:3] for row in result_rows(segment, 64)[1:]]
         assert found == [(unit, "")] * 3 + [("no slots", "")] * 2
 
 
@@ -103,9 +100,9 @@ def test_the_table_of_results():
     ],
 )
 def test_a_note_comes_only_with_its_cause(changes, words):
-    segment = SEGMENT | {"totals": {"silent_windows": 7, "active_windows": 8}}
-    (note,) = wording.result_notes(segment | changes)
-    assert words in note and wording.result_notes(segment) == []
+    segment = SEGMENT | {"counts": {"silent_windows": 7, "active_windows": 8}}
+    (note,) = result_notes(segment | changes)
+    assert words in note and result_notes(segment) == []
 
 
 def test_a_trained_threshold_is_called_so():

@@ -13,7 +13,6 @@ from covertlab.records import manifest
         (messages.Interval, manifest.Interval),
         (messages.Axis, manifest.Axis),
         (messages.Theory, manifest.TheoryRecord),
-        (messages.Design, manifest.DesignRecord),
         (messages.Totals, results.Totals),
         (messages.Segment, results.Assessed),
     ],

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 
 from covertlab.analysis import caveats, findings, wording
+from covertlab.analysis.design import Design
 from covertlab.analysis.findings import Finding
 from covertlab.analysis.results import TONES, Conclusion, SegmentSummary, Summary
-from covertlab.records.upgrade import whole_design
 
 
 def conclusion_of(summary: Summary) -> Conclusion:
@@ -63,7 +63,7 @@ def _so_far(finding: Finding, under_way: bool) -> Finding:
 
 def _beside_a_message(slots: Finding, summary: Summary) -> Finding:
     """A message is often too short to measure a DEP, and that says nothing against it."""
-    unit = "single slots" if whole_design(summary["design"])["window"] == 1 else "its windows"
+    unit = "single slots" if Design.of(summary["design"]).window == 1 else "its windows"
     if slots.tone == "unsure" and not any(each["doubt"] for each in summary["segments"]):
         return Finding("good", "", f"The run is too short to test covertness on {unit}.")
     return slots._replace(clause=f"on {unit} {slots.clause}")
@@ -96,8 +96,7 @@ def covers(summaries: Sequence[Summary]) -> str:
     wardens = list(dict.fromkeys(each for summary in summaries for each in _wardens(summary)))
     sentence = f"This covers {'; and '.join(wardens)}."
     if not any(
-        whole_design(each["design"])["window"] > 1 or "message" in each["extras"]
-        for each in summaries
+        Design.of(each["design"]).window > 1 or "message" in each["extras"] for each in summaries
     ):
         sentence += " It does not cover a whole transmission of many slots."
     return sentence + " A virtual radio is a simulation." * any(
@@ -107,16 +106,16 @@ def covers(summaries: Sequence[Summary]) -> str:
 
 def _wardens(summary: Summary) -> list[str]:
     used, message = _used(summary), summary["extras"].get("message") or {}
-    design, warden = whole_design(used[-1]["design"]), used[-1]["warden"]
+    design, warden = Design.of(used[-1]["design"]), used[-1]["warden"]
     radio = wording.radio_words(summary["extras"])
     how = f"measured through {radio}" if radio else "measured in simulation"
     how += ", and by theory" * all(each["theory"]["dep"] is not None for each in used)
     wardens = [f"{warden} ({how})"]
-    if design["covert"] is False and design["warden"] != warden:
-        wardens.append(f"{design['warden']} (by theory only)")
+    if design.covert is False and design.warden != warden:
+        wardens.append(f"{design.warden} (by theory only)")
     if message.get("covert") is None:
         return wardens
     if against := message.get("measured_against"):
         return [f"{against} (measured in simulation, before the run)"]
     whole = "a warden who adds up the energies of all the message's slots (by theory only)"
-    return [whole] if design["window"] == message["window"] > 1 else [whole, *wardens]
+    return [whole] if design.window == message["window"] > 1 else [whole, *wardens]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from covertlab.analysis import wording
+from covertlab.analysis.design import Design, design_leak
 from covertlab.analysis.estimates import ends
 from covertlab.analysis.results import (
     CONSISTENT,
@@ -11,11 +12,9 @@ from covertlab.analysis.results import (
     TONES,
     VIOLATED,
     SegmentSummary,
-    Summary,
     Tone,
 )
 from covertlab.analysis.verdicts import slots_for_a_verdict, theory_leaks
-from covertlab.records.upgrade import whole_design
 
 _QUIETER = "Lower Alice's power or add cover; covertlab design says what is covert."
 _MOST_SLOTS = 10**12
@@ -40,7 +39,7 @@ class Finding(NamedTuple):
 
 def covertness(segment: SegmentSummary, segments: int = 1) -> Finding:
     """What the measurement says, unless theory knows worse. The run has so many segments."""
-    design, dep = whole_design(segment["design"]), segment["measured"]["dep"]
+    design, dep = Design.of(segment["design"]), segment["measured"]["dep"]
     floor = 1 - segment["epsilon"]
     measured = "Willie's DEP has not been measured"
     if dep["value"] is not None:
@@ -50,8 +49,8 @@ def covertness(segment: SegmentSummary, segments: int = 1) -> Finding:
     if segment["verdict"] == VIOLATED:
         below = f"{measured}, which is below the required {floor:g}."
         return Finding("bad", "covertness is VIOLATED", below, _QUIETER, leans=True)
-    if design["covert"] is False:
-        source = "by theory" if design["confirmed"] is None else "as measured before the run"
+    if design.covert is False:
+        source = "by theory" if design.confirmed is None else "as measured before the run"
         return Finding("bad", f"the design is NOT covert ({source})", needed, _QUIETER, leans=True)
     if theory_leaks(segment):
         theory = wording.beside(segment["theory"]["dep"] or 0, floor)
@@ -85,15 +84,15 @@ def more_slots(slots: int | None, changed: bool = False) -> str:
 
 def of_design(segment: SegmentSummary) -> list[Finding]:
     """What the design says that the measurement can't."""
-    design, found = whole_design(segment["design"]), []
-    if design["covert"] is False:  # `covertness` has a clause for that, or a worse one.
-        found.append(Finding("bad", "", wording.design_leak(design)))
-    if design["covert"] is None and "departure" not in segment:  # That has its own caution.
-        why = design["notes"][0] if design["notes"] else ""
+    design, found = Design.of(segment["design"]), []
+    if design.covert is False:  # `covertness` has a clause for that, or a worse one.
+        found.append(Finding("bad", "", design_leak(design)))
+    if design.covert is None and "departure" not in segment:  # That has its own caution.
+        why = design.notes[0] if design.notes else ""
         found.append(Finding("unsure", "the design has no guarantee", why, leans=True))
     return found + [
         Finding("unsure", "the design delivers nothing", note)
-        for note in design["notes"]
+        for note in design.notes
         if note.startswith(wording.DELIVERS_NOTHING)
     ]
 
@@ -101,18 +100,6 @@ def of_design(segment: SegmentSummary) -> list[Finding]:
 def placed(finding: Finding, segment: SegmentSummary) -> Finding:
     where = f"Segment {segment['index']}: " * bool(finding.sentence)
     return finding._replace(sentence=where + finding.sentence)
-
-
-def segment_lines(segment: SegmentSummary, summary: Summary) -> list[str]:
-    """What stands with a segment's table: its own findings if it has fellows, and the notes."""
-    count, conclusion, lines = len(summary["segments"]), summary["conclusion"], []
-    if count > 1:
-        for each in (covertness(segment, count), *of_design(segment), agreement(segment)):
-            is_new = wording.unsaid([placed(each, segment).sentence], conclusion)
-            lines.append((each if is_new else each._replace(sentence="")).in_full())
-    notes = wording.unsaid(segment["design"]["notes"], conclusion)
-    notes = [note for note in notes if not any(note in line for line in lines)]
-    return [*filter(None, lines), *wording.result_notes(segment), *notes]
 
 
 def agreement(segment: SegmentSummary) -> Finding:

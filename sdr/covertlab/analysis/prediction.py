@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from covertlab.analysis.design import Blueprint, Design
+from covertlab.analysis.blueprint import Blueprint
+from covertlab.analysis.design import Design
 from covertlab.analysis.tally import bin_edges
 from covertlab.arrays import Array
 from covertlab.models.wardens.base import Detection

@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 
 from covertlab.analysis.conclusion import conclusion_of
+from covertlab.analysis.design import Design
 from covertlab.analysis.results import NOT_ENOUGH, VIOLATED, Assessed, SegmentSummary, Summary
 from covertlab.analysis.tally import Tally
 from covertlab.analysis.verdicts import judge, user_rates_disagree
@@ -13,7 +14,6 @@ from covertlab.arrays import Array
 from covertlab.errors import InputError
 from covertlab.records.folder import RunFolder
 from covertlab.records.manifest import Manifest, SegmentRecord
-from covertlab.records.upgrade import whole_design
 
 _BULKY = ("axes", "expected", "totals")
 
@@ -23,7 +23,7 @@ def new_tally(segment: SegmentRecord) -> Tally:
         segment["axes"],
         segment["memory_slots"],
         segment["paired"],
-        whole_design(segment["design"])["window"],
+        Design.of(segment["design"]).window,
     )
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from covertlab.analysis.design import Design
 from covertlab.analysis.estimates import (
     Shares,
     batches_are_long,
@@ -24,7 +25,6 @@ from covertlab.analysis.results import (
 )
 from covertlab.analysis.tally import willies_trials
 from covertlab.records.manifest import FIGURES, Extras, SegmentFacts
-from covertlab.records.upgrade import whole_design
 
 # A correct run is flagged at most this often, all its checks and segments together.
 FLAG_LEVEL = 1e-3
@@ -93,17 +93,13 @@ def _doubt(
     segment: SegmentFacts, totals: Totals, printed: Measured, disagreements: list[str]
 ) -> str:
     """Why a run that is not shown to violate the constraint is no evidence for it either."""
-    design, theory, floor = (
-        whole_design(segment["design"]),
-        segment["theory"],
-        1 - segment["epsilon"],
-    )
+    design, theory, floor = Design.of(segment["design"]), segment["theory"], 1 - segment["epsilon"]
     if "departure" in segment:
         return "Willie's threshold is for the design, which Alice did not keep to"
-    if design["covert"] is False:
-        other = "" if design["warden"] == segment["warden"] else f" against {design['warden']}"
-        source = "theory" if design["confirmed"] is None else "its design"
-        return f"{source} gives {design['dep']:.6g}{other}"
+    if design.covert is False:
+        other = "" if design.warden == segment["warden"] else f" against {design.warden}"
+        source = "theory" if design.confirmed is None else "its design"
+        return f"{source} gives {design.dep:.6g}{other}"
     if theory_leaks(segment):
         return f"theory gives {theory['dep']:.4g}"
     if (printed["dep"]["high"] or 0) < floor:
@@ -113,7 +109,7 @@ def _doubt(
     if alarms in (0, silent + active) and theory["dep"] is None:
         return "this warden gave the same answer in every slot"
     if segment["threshold_from"] == "scenario":
-        least = theory.get("least_dep") or design["dep"]
+        least = theory.get("least_dep") or design.dep
         if least is None or theory["dep"] is None:
             return "no theory says that willie.threshold is a good one; leave it out"
         if 1 - theory["dep"] < (1 - least) / 2:
@@ -130,9 +126,9 @@ def theory_leaks(segment: SegmentFacts) -> bool:
 
 def slots_for_a_verdict(segment: SegmentSummary, segments: int = 1) -> int | None:
     """About how many slots `judge` needs, erring high. None if no number would do."""
-    design, epsilon = whole_design(segment["design"]), segment["epsilon"]
-    window, memory, counts = design["window"], segment["memory_slots"], segment["counts"]
-    active = 0.5 if window > 1 else design["activity"]
+    design, epsilon = Design.of(segment["design"]), segment["epsilon"]
+    window, memory, counts = design.window, segment["memory_slots"], segment["counts"]
+    active = 0.5 if window > 1 else design.activity
     z = critical_z(FLAG_LEVEL / (_CHECKS * segments))
     if segment["paired"]:
         # Only the pairs that differ count. A warden of one threshold has about epsilon of them.

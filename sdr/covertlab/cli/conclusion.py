@@ -23,8 +23,9 @@ def print_summary(summary: "Summary", as_json: bool) -> None:
     if as_json:
         print_json(summary)
         return
-    from covertlab.analysis import findings, wording
+    from covertlab.analysis import wording
     from covertlab.analysis.report.run_report import extra_views
+    from covertlab.analysis.segment_table import result_rows, segment_lines
 
     print_conclusion(summary["conclusion"])
     if summary["name"]:
@@ -34,8 +35,8 @@ def print_summary(summary: "Summary", as_json: bool) -> None:
         if len(summary["segments"]) > 1:
             print(f"\n{printable(wording.heading_of(segment))}")
         print(wording.design_line(segment), end="\n\n")
-        print_table(wording.result_rows(segment, summary["samples"]))
-        if lines := findings.segment_lines(segment, summary):
+        print_table(result_rows(segment, summary["samples"]))
+        if lines := segment_lines(segment, summary):
             print("", *map(printable, lines), sep="\n")
     for view, extra in extra_views(summary):
         print()

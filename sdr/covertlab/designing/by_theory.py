@@ -4,7 +4,8 @@ from dataclasses import replace
 from functools import lru_cache
 
 from covertlab.analysis import wording
-from covertlab.analysis.design import Blueprint, Design
+from covertlab.analysis.blueprint import Blueprint
+from covertlab.analysis.design import Design
 from covertlab.designing.notes import (
     channel_notes,
     delivery_notes,

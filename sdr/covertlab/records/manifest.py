@@ -7,6 +7,8 @@ from typing_extensions import NotRequired, TypedDict
 # A scenario's tables, and the results that each option keeps under its own name.
 Tables = dict[str, dict[str, Any]]
 Extras = dict[str, Any]
+# The fields of `covertlab.Design`, which is its type: read one through `Design.of`.
+DesignRecord = dict[str, Any]
 
 Figure = Literal["dep", "false_alarm", "miss", "connection", "throughput"]
 FIGURES: tuple[Figure, ...] = ("dep", "false_alarm", "miss", "connection", "throughput")
@@ -38,39 +40,6 @@ class Forecast(TypedDict):
     dep: float | None
     covert: bool | None
     measured_against: NotRequired[str | None]  # The warden, if `dep` is not the theory's
-
-
-class DesignRecord(TypedDict):
-    """The fields of `covertlab.Design`. Read a stored one through `upgrade.whole_design`."""
-
-    model: str
-    objective: str
-    users: int
-    epsilon: float
-    k_min: int | None
-    cooperators: int
-    alice_power: float
-    threshold: float | None
-    rate: float
-    dep: float | None
-    covert: bool | None
-    connection: float | None
-    throughput: float | None
-    energy_efficiency: float | None
-    dep_paper: float | None
-    upsilon: float
-    cross_point: float
-    fixed_tau: float | None
-    tau_margin: float
-    notes: list[str]
-    warden: str
-    dep_error: float
-    samples: int | None
-    decoding: float | None
-    confirmed: Interval | None
-    window: int
-    activity: float
-    message: Forecast | None
 
 
 class TheoryRecord(TypedDict):
@@ -113,11 +82,10 @@ class SegmentRecord(SegmentFacts):
 def without_theory(segment: SegmentRecord, departure: str) -> SegmentRecord:
     """The segment as measured only, with a design that guarantees nothing."""
     theory: Any = segment["theory"]
-    design: Any = segment["design"]
     return {
         **segment,
         "departure": departure,
-        "design": design | dict.fromkeys(_DESIGNS_CLAIMS + _DESIGNS_RATES),
+        "design": segment["design"] | dict.fromkeys(_DESIGNS_CLAIMS + _DESIGNS_RATES),
         "theory": theory | dict.fromkeys((*FIGURES, "least_dep", "decoding")) | {"errors": {}},
         "expected": dict.fromkeys(segment["expected"]),
     }

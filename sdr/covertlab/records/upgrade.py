@@ -2,7 +2,7 @@
 
 from typing import Any, cast
 
-from covertlab.records.manifest import DesignRecord, Manifest
+from covertlab.records.manifest import Manifest
 
 _ENERGY = "an energy detector"
 _WARDENS = {
@@ -24,13 +24,6 @@ def upgraded(stored: dict[str, Any]) -> Manifest:
         _fill(segment, lacking | {"paired": False, "training_spread": {}})
     _fill(stored, {"inputs": [], "differences": []})
     return cast(Manifest, stored)
-
-
-def whole_design(design: DesignRecord) -> DesignRecord:
-    """With the fields that an earlier release lacks. A summary gives it as it was stored."""
-    added: dict[str, Any] = dict.fromkeys(("samples", "decoding", "confirmed", "message"))
-    added |= {"warden": f"{_ENERGY}, on one slot", "dep_error": 0.0, "window": 1, "activity": 0.5}
-    return cast(DesignRecord, {**added, **design})
 
 
 def _fill(record: dict[str, Any], defaults: dict[str, Any]) -> None:

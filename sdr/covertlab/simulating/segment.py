@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 
 from covertlab.analysis import wording
-from covertlab.analysis.design import Blueprint, Design
+from covertlab.analysis.blueprint import Blueprint
+from covertlab.analysis.design import Design
 from covertlab.analysis.prediction import Prediction, measured_only, predict, with_window
 from covertlab.arrays import Flags
 from covertlab.models.resolve import Models

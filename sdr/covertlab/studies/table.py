@@ -6,11 +6,11 @@ from typing import Any, cast
 import numpy as np
 
 from covertlab.analysis.conclusion import conclusion_of
+from covertlab.analysis.design import Design
 from covertlab.analysis.findings import is_flattered
 from covertlab.analysis.results import CONSISTENT, NOT_ENOUGH, Summary
 from covertlab.arrays import Array
 from covertlab.records.manifest import FIGURES
-from covertlab.records.upgrade import whole_design
 from covertlab.studies.axes import Axes, is_numeric, label, shown
 from covertlab.studies.grid import combinations
 from covertlab.studies.job import COMPLETE, INFEASIBLE, Result, without_figures
@@ -74,7 +74,7 @@ def row_of(result: Result) -> Row:
     summary = summary_of(result)
     (segment,), conclusion = summary["segments"], conclusion_of(summary)
     row |= {"verdict": segment["verdict"], "doubt": segment["doubt"], "paired": segment["paired"]}
-    row |= {"warden": segment["warden"], "design_warden": whole_design(design)["warden"]}
+    row |= {"warden": segment["warden"], "design_warden": Design.of(design).warden}
     row |= {"tone": conclusion["tone"], "claim": conclusion["claim"]}
     row["decoding_theory"] = theory.get("decoding")
     if row["throughput"] is not None:

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from covertlab.analysis import findings, wording
+from covertlab.analysis import wording
+from covertlab.analysis.design import Design, design_rows, slot_words
 from covertlab.analysis.report.page import Section, write_page
 from covertlab.analysis.report.plots import segment_pictures
 from covertlab.analysis.report.style import styled
 from covertlab.analysis.results import Assessed, Summary
+from covertlab.analysis.segment_table import result_rows, segment_lines
 from covertlab.records.manifest import Manifest
 
 # Extras that have a module of their name here, with `rows(extra)` and `section(extra)`.
@@ -40,28 +42,17 @@ def write_report(
     with styled():
         for segment, brief in zip(assessed, summary["segments"], strict=True):
             title = wording.heading_of(segment) if len(assessed) > 1 else "Measured against theory"
-            lines = findings.segment_lines(brief, summary)
-            sections += _segment(
-                segment, title, lines, summary["samples"], segment["index"] in illustrated
-            )
+            pictures = segment_pictures(segment) if segment["index"] in illustrated else {}
+            lines = [wording.design_line(segment), *segment_lines(brief, summary)]
+            table, design = result_rows(brief, summary["samples"]), Design.of(segment["design"])
+            heading = f"The design ({design.model} model, {slot_words(design)})"
+            sections += [
+                Section(title, lines, table=table, headed=True, pictures=list(pictures.values())),
+                Section(heading, table=design_rows(design)),
+            ]
         sections += [view.section(extra) for view, extra in extra_views(summary)]
     sections.append(Section("Scenario and versions", table=_settings(manifest), folded=True))
     write_page(path, summary["name"] or "covertlab run", sections, summary["conclusion"])
-
-
-def _segment(
-    segment: Assessed, title: str, lines: Sequence[str], samples: int, illustrated: bool
-) -> list[Section]:
-    design = segment["design"]
-    results = Section(
-        title,
-        lines=[wording.design_line(segment), *lines],
-        table=wording.result_rows(segment, samples),
-        headed=True,
-        pictures=list(segment_pictures(segment).values()) if illustrated else [],
-    )
-    heading = f"The design ({design['model']} model, {wording.slot_words(design)})"
-    return [results, Section(heading, table=wording.design_rows(design))]
 
 
 def _settings(manifest: Manifest) -> list[tuple[str, str]]:
