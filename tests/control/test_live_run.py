@@ -16,7 +16,7 @@ from covertlab.control.session import Session
 from covertlab.models.resolve import resolve
 from covertlab.scenario.defaults import resolved
 from covertlab.scenario.loading import load_scenario
-from covertlab.simulating.batching import Needs
+from covertlab.simulating.batching import StageDemands
 from helpers import LEVELS
 
 KEYS = LEVELS | {"users": 9, "cooperators": 3, "alice_power": 0.4, "samples": 16}
@@ -105,7 +105,11 @@ def test_slots_past_the_end_wait_a_moment_for_the_run_to_finish():
 
 def test_every_stages_needs_are_met(clock):
     made = Controller(scenario(**{"run.sample_rate": 3200}))  # Batches of 10
-    for needs in (Needs(batch_slots=2, sets_the_pace=True), Needs(batch_slots=3, lanes=8), Needs()):
+    for needs in (
+        StageDemands(batch_slots=2, sets_the_pace=True),
+        StageDemands(batch_slots=3, lanes=8),
+        StageDemands(),
+    ):
         made.meet(needs)
     start = clock.now
     assert [made.plan(slot, 99).stop for slot in (0, 2)] == [2, 4]

@@ -7,7 +7,7 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.blocks.base import DONE, Block
 
-_PATIENCE = 0.05
+_POLL_SECONDS = 0.05
 
 
 class QueueSource(Block):
@@ -23,7 +23,7 @@ class QueueSource(Block):
     def offer(self, samples: Array | None) -> bool:
         """Whether there was room. It never waits long, so the caller can look out for errors."""
         try:
-            self._waiting.put(samples, timeout=_PATIENCE)
+            self._waiting.put(samples, timeout=_POLL_SECONDS)
         except queue.Full:
             return False
         return True
@@ -31,7 +31,7 @@ class QueueSource(Block):
     def process(self, inputs: list[Array], outputs: list[Array], slots: int) -> int:
         if self._rest is not None and self._rest.size == 0:
             try:
-                self._rest = self._waiting.get(timeout=_PATIENCE)
+                self._rest = self._waiting.get(timeout=_POLL_SECONDS)
             except queue.Empty:
                 return 0
         if self._rest is None:

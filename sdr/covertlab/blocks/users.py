@@ -9,7 +9,7 @@ from covertlab.blocks.base import PlannedBlock
 from covertlab.control.controller import Controller
 from covertlab.dsp.mixing import fill_lanes
 from covertlab.errors import CovertlabError, InputError
-from covertlab.simulating.batching import Needs
+from covertlab.simulating.batching import StageDemands
 from covertlab.simulating.plan import Plan
 
 MAX_SLOT_VALUES = 1 << 22
@@ -29,7 +29,7 @@ class Users(PlannedBlock):
                 f"{controller.lanes} lanes × {controller.samples} samples; use run.fused = true"
             )
         super().__init__("cooperative users", controller, [], [(np.complex64, controller.lanes)])
-        controller.meet(Needs(lanes=controller.lanes))
+        controller.meet(StageDemands(lanes=controller.lanes))
 
     def follow(self, plan: Plan, inputs: list[Array], outputs: list[Array]) -> None:
         links, lanes = plan.links, self.controller.lanes

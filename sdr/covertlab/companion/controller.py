@@ -21,7 +21,7 @@ from covertlab.errors import CovertlabError, InputError
 from covertlab.models.resolve import resolve
 from covertlab.scenario.loading import load_scenario
 from covertlab.scenario.needs import Feature, check_needs
-from covertlab.simulating.batching import Needs
+from covertlab.simulating.batching import StageDemands
 from covertlab.simulating.uplink import fdma_needs
 
 
@@ -95,7 +95,7 @@ class ControllerBlock(Scorer):
                 "Cooperative Users and the Fading Emulator"
             )
         most = max(1, MAX_SLOT_VALUES // 4 // (lanes * plans.samples))
-        plans.meet(Needs(batch_slots=most, lanes=lanes))
+        plans.meet(StageDemands(batch_slots=most, lanes=lanes))
         return plans
 
     def change(self, key: str, value: Any) -> None:

@@ -19,7 +19,7 @@ from covertlab.designing.segments import prepared
 from covertlab.errors import InputError
 from covertlab.models.resolve import resolve
 from covertlab.scenario.model import Scenario, full_key
-from covertlab.simulating.batching import Needs, batch_slots, lanes_for
+from covertlab.simulating.batching import StageDemands, batch_slots, lanes_for
 from covertlab.simulating.plan import Plan
 from covertlab.simulating.planner import Planner
 from covertlab.simulating.segment import Segment
@@ -63,7 +63,7 @@ class Controller:
         """Whether Willie holds one slot's energy against his threshold, and not another score."""
         return self.segments[0].warden.on_energy
 
-    def meet(self, needs: Needs) -> None:
+    def meet(self, needs: StageDemands) -> None:
         """Allow for a stage. It must come before the stages' blocks are made."""
         self.batch_slots = min(self.batch_slots, needs.batch_slots or self.batch_slots)
         self._paced &= not needs.sets_the_pace

@@ -12,7 +12,7 @@ from covertlab.control.session import Session
 from covertlab.engines.channel import add_channel
 from covertlab.errors import CovertlabError
 from covertlab.scenario.model import Scenario
-from covertlab.simulating.batching import Needs
+from covertlab.simulating.batching import StageDemands
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Stage:
     """
 
     attach: Callable[[Graph, Session, Signals], Signals | None]
-    needs: Needs = field(default_factory=Needs)
+    needs: StageDemands = field(default_factory=StageDemands)
 
 
 class FlowgraphEngine:

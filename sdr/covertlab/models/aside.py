@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 Result = TypeVar("Result")
 
-_PATIENCE = 0.2
+_POLL_SECONDS = 0.2
 # By process, because a forked child has none of its parent's threads.
 _idle: defaultdict[int, list["_Helper"]] = defaultdict(list)
 _abandoned: list["_Helper"] = []
@@ -66,7 +66,7 @@ def aside(work: Callable[[], Result], is_stopped: Callable[[], bool] = lambda: F
 def _outcome(helper: _Helper, is_stopped: Callable[[], bool]) -> tuple[Any, BaseException | None]:
     while True:
         try:
-            return helper.outcomes.get(timeout=_PATIENCE)
+            return helper.outcomes.get(timeout=_POLL_SECONDS)
         except queue.Empty:
             if is_stopped():
                 raise KeyboardInterrupt from None

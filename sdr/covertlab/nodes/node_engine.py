@@ -21,7 +21,7 @@ from covertlab.radio.error_budget import Levels
 from covertlab.radio.plain_record import PlainRecord, check_room_for_raw
 from covertlab.radio.slot_order import mark_runs, planned
 from covertlab.scenario.model import Scenario
-from covertlab.simulating.batching import Needs
+from covertlab.simulating.batching import StageDemands
 
 _TABLES_FOR_NODES = ("link", "run", "cover", "channel", "pilots")
 
@@ -67,7 +67,7 @@ class NodeEngine:
         self._scored = 0
         self._spectrum: dict[str, Any] | None = None
         self._nodes.on_report = self._take_report
-        session.controller.meet(Needs(sets_the_pace=True))
+        session.controller.meet(StageDemands(sets_the_pace=True))
         session.on_close.callback(self._dismiss)
         try:
             say(f"Waiting for alice, users, bob and willie on {self._nodes.link.endpoint}")

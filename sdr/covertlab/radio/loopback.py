@@ -34,7 +34,7 @@ from covertlab.radio.slot_order import SlotOrder, mark_runs, radio_needs
 from covertlab.radio.slot_source import SlotSource
 from covertlab.radio.transmitter import check_rate, lead
 from covertlab.scenario.model import Scenario
-from covertlab.simulating.batching import Needs
+from covertlab.simulating.batching import StageDemands
 
 _WATCH_SECONDS = 0.25
 
@@ -87,7 +87,7 @@ class LoopbackPaths:
         return min(levels.spare_range_db(*each) for each in enumerate(self.own_noises))
 
 
-def loopback_needs(scenario: Scenario) -> Needs:
+def loopback_needs(scenario: Scenario) -> StageDemands:
     return radio_needs(Layout(scenario.run.samples, scenario.radio.separate))
 
 

@@ -9,12 +9,12 @@ from covertlab.control.controller import Controller
 from covertlab.dsp.flags import runs_of
 from covertlab.radio.burst_format import Layout
 from covertlab.radio.equaliser import Slots
-from covertlab.simulating.batching import Needs
+from covertlab.simulating.batching import StageDemands
 from covertlab.simulating.plan import Plan
 
 
-def radio_needs(layout: Layout) -> Needs:
-    return Needs(batch_slots=4 * layout.slots, sets_the_pace=True)
+def radio_needs(layout: Layout) -> StageDemands:
+    return StageDemands(batch_slots=4 * layout.slots, sets_the_pace=True)
 
 
 class SlotOrder:

@@ -9,7 +9,7 @@ from covertlab.simulating.segment import Segment
 
 
 @dataclass(frozen=True)
-class Needs:
+class StageDemands:
     """What a stage of the signal path asks of the controller."""
 
     batch_slots: int | None = None  # The most slots that it takes at a time

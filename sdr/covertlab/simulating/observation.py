@@ -8,7 +8,7 @@ from covertlab.arrays import Array, Complexes, Reals
 from covertlab.dsp.covariance import sample_covariance
 from covertlab.dsp.energy import energies
 from covertlab.dsp.fading import WILLIE
-from covertlab.models.wardens.base import Need, Observation
+from covertlab.models.wardens.base import Observation, ObservationKind
 from covertlab.simulating.plan import Plan
 
 _FACTS: dict[str, Callable[[Plan], Array]] = {
@@ -26,7 +26,7 @@ def told(plans: Iterable[Plan], facts: Sequence[str]) -> dict[str, Reals]:
 
 
 def observe(
-    streams: Sequence[Complexes], antennas: int, needs: Need, known: Mapping[str, Reals]
+    streams: Sequence[Complexes], antennas: int, needs: ObservationKind, known: Mapping[str, Reals]
 ) -> list[Observation]:
     """Each version of the slots, from `streams` [slots, N]: every antenna's, version by version.
 

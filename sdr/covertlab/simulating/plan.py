@@ -10,7 +10,7 @@ from covertlab.simulating.segment import Segment
 
 
 @dataclass(frozen=True)
-class Links:
+class BatchGains:
     """The channel gains of a batch. Receiver 0 is Bob, and the rest are Willie's antennas."""
 
     offsets: Array  # [slots + 1]: slot s has the cooperators offsets[s]:offsets[s + 1]
@@ -19,9 +19,9 @@ class Links:
     alice: Array  # complex64 [slots, receivers]
     amplitudes: Array | None = None  # √(power / P_max) of each; None if all are at P_max
 
-    def part(self, start: int, stop: int) -> "Links":
+    def part(self, start: int, stop: int) -> "BatchGains":
         on = slice(self.offsets[start], self.offsets[stop])
-        return Links(
+        return BatchGains(
             self.offsets[start : stop + 1] - on.start,
             self.users[on],
             self.gains[on],
@@ -48,7 +48,7 @@ class Plan:
     cooperators: Array
     rate: Array
     noise_willie: Array | None  # His noise power in each slot, where it varies
-    _links: Links | None = None
+    _links: BatchGains | None = None
     # Where gains were drawn as sums alone: Σ|h|² and Alice's |h|², each [slots, 2].
     _powers: tuple[Array, Array] | None = None
 
@@ -61,7 +61,7 @@ class Plan:
         return self.first + self.count
 
     @property
-    def links(self) -> Links:
+    def links(self) -> BatchGains:
         assert self._links is not None, "the statistic engine's plans have no links"
         return self._links
 

@@ -16,7 +16,7 @@ from covertlab.models.resolve import Models, resolve
 from covertlab.models.setting import Setting
 from covertlab.scenario.model import Scenario
 from covertlab.simulating.channel_knowledge import known_powers
-from covertlab.simulating.plan import Links, Plan
+from covertlab.simulating.plan import BatchGains, Plan
 from covertlab.simulating.schedule import slots_on
 from covertlab.simulating.segment import Segment
 
@@ -93,7 +93,7 @@ class Planner:
                 gains[:, antenna] *= rms if rms.size == 1 else rms[choice.users]
         if choice.amplitudes is not None:
             gains *= choice.amplitudes[:, None]
-        links = Links(choice.offsets, choice.users, gains, alice, choice.amplitudes)
+        links = BatchGains(choice.offsets, choice.users, gains, alice, choice.amplitudes)
         return Plan(
             first, segment, alice_on, choice.tau, np.diff(links.offsets), rate, noise, links
         )

@@ -13,7 +13,7 @@ from covertlab.dsp.covariance import draw_sample_covariance
 from covertlab.dsp.draws import fill_gamma
 from covertlab.dsp.energy import measure_sinr
 from covertlab.dsp.mixing import fill_alice
-from covertlab.models.wardens.base import Need, Observation
+from covertlab.models.wardens.base import Observation, ObservationKind
 from covertlab.simulating.batching import batch_slots
 from covertlab.simulating.observation import observe, told
 from covertlab.simulating.plan import Plan
@@ -34,7 +34,7 @@ class Batch:
         return [self.plan.alice_on, np.zeros(self.plan.count, bool)][: len(self.heard)]
 
 
-def simulate(segment: Segment, needs: Need) -> Iterator[Batch]:
+def simulate(segment: Segment, needs: ObservationKind) -> Iterator[Batch]:
     """The slots of the segment's own [run]."""
     scenario, run = segment.scenario, segment.scenario.run
     assert run.slots is not None
@@ -46,7 +46,7 @@ def simulate(segment: Segment, needs: Need) -> Iterator[Batch]:
         slot = plan.stop
 
 
-def by_statistic(plan: Plan, needs: Need) -> Batch:
+def by_statistic(plan: Plan, needs: ObservationKind) -> Batch:
     """Given its power P, the mean |x|² of N Gaussian samples is P·Gamma(N, 1/N)."""
     scenario, seed = plan.segment.scenario, plan.segment.seed
     samples, link = scenario.run.samples, scenario.link
@@ -84,7 +84,7 @@ def _covariance(plan: Plan, alice_power: Reals, noise: float | Reals) -> Complex
     return np.asarray(rows.transpose(0, 2, 1) @ rows.conj() + floor)
 
 
-def _by_samples(plan: Plan, needs: Need) -> Batch:
+def _by_samples(plan: Plan, needs: ObservationKind) -> Batch:
     """The very samples of the flowgraph's fused blocks."""
     scenario, seed = plan.segment.scenario, plan.segment.seed
     link, run, antennas = scenario.link, scenario.run, scenario.willie.antennas

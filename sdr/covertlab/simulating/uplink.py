@@ -14,7 +14,7 @@ from covertlab.dsp.gaussian import Purpose, gaussian
 from covertlab.dsp.slot_queue import SlotQueue
 from covertlab.errors import InputError
 from covertlab.scenario.model import Scenario
-from covertlab.simulating.batching import Needs
+from covertlab.simulating.batching import StageDemands
 from covertlab.theory.fdma import ergodic_rate
 
 GROUPS = ("cooperating", "idle")
@@ -26,9 +26,9 @@ def bands_of(scenario: Scenario) -> Bands:
     return Bands(scenario.fdma.users_on_air(scenario.link))
 
 
-def fdma_needs(scenario: Scenario) -> Needs:
+def fdma_needs(scenario: Scenario) -> StageDemands:
     """Plans go no further ahead than the wideband blocks work, so that live changes come soon."""
-    return Needs(batch_slots=bands_of(scenario).batch_slots(scenario.run.samples))
+    return StageDemands(batch_slots=bands_of(scenario).batch_slots(scenario.run.samples))
 
 
 def mean_powers(scenario: Scenario, receiver: int) -> Array:

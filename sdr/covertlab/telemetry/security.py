@@ -40,7 +40,7 @@ def secure_server(socket: "zmq.Socket[bytes]", endpoint: str, keys: Path | None)
         socket.curve_publickey, socket.curve_secretkey = _pair(keys / "server.key_secret")
         socket.curve_server = True
         socket.zap_domain = _certificate(keys / "client.key")[0]
-    _start_doorkeeper(socket.context)
+    _start_zap_handler(socket.context)
 
 
 def secure_client(socket: "zmq.Socket[bytes]", endpoint: str, keys: Path | None) -> None:
@@ -88,29 +88,31 @@ def _pair(path: Path) -> tuple[bytes, bytes]:
     return public, secret
 
 
-def _start_doorkeeper(context: "zmq.Context[zmq.Socket[bytes]]") -> None:
+def _start_zap_handler(context: "zmq.Context[zmq.Socket[bytes]]") -> None:
     # Made through a shadow, so that `context.destroy` leaves this socket to its own thread.
     shadow: zmq.Context[zmq.Socket[bytes]] = zmq.Context.shadow(context.underlying)
-    door = shadow.socket(zmq.REP)
+    handler = shadow.socket(zmq.REP)
     try:
-        door.bind(_ZAP)
+        handler.bind(_ZAP)
     except zmq.ZMQError as error:
-        door.close(0)
+        handler.close(0)
         if error.errno != zmq.EADDRINUSE:  # One serves all of a context's sockets.
             raise
         return
-    threading.Thread(target=_keep_door, args=(door,), name="covertlab-zap", daemon=True).start()
+    threading.Thread(
+        target=_answer_zap_requests, args=(handler,), name="covertlab-zap", daemon=True
+    ).start()
 
 
-def _keep_door(door: "zmq.Socket[bytes]") -> None:
+def _answer_zap_requests(handler: "zmq.Socket[bytes]") -> None:
     """Answer ZAP (ZeroMQ RFC 27). A socket's domain is the one public key that it admits."""
     try:
         while True:
-            version, request, domain, _, _, mechanism, *credentials = door.recv_multipart()
+            version, request, domain, _, _, mechanism, *credentials = handler.recv_multipart()
             offered = z85.encode(credentials[0]) if mechanism == b"CURVE" else _WITHOUT_KEYS
             status = b"200" if offered == domain else b"400"
-            door.send_multipart([version, request, status, b"", b"", b""])
+            handler.send_multipart([version, request, status, b"", b"", b""])
     except zmq.ContextTerminated:
         pass
     finally:
-        door.close(0)
+        handler.close(0)

@@ -14,7 +14,7 @@ from covertlab.models.covers.base import Cover
 from covertlab.models.setting import Setting
 from covertlab.theory.models import ExactModel
 
-Need = Literal["energy", "covariance", "samples"]
+ObservationKind = Literal["energy", "covariance", "samples"]
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Warden:
     """Willie's test. Write `score`; the rest is optional."""
 
     #: The most that he looks at. The statistic engine serves all but "samples".
-    needs: Need = "energy"
+    needs: ObservationKind = "energy"
     #: On how many earlier slots a score depends.
     memory_slots: float = 0
 

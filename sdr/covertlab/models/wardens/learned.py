@@ -12,7 +12,7 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.models.setting import Setting
-from covertlab.models.wardens.base import Need, Observation, Warden
+from covertlab.models.wardens.base import Observation, ObservationKind, Warden
 from covertlab.models.wardens.covariance import log_eigenvalues
 from covertlab.scenario.model import Scenario
 
@@ -27,12 +27,12 @@ def is_classifier(thing: Any) -> bool:
     return scores and hasattr(thing, "fit")
 
 
-def feature_kind(scenario: Scenario) -> Need:
+def feature_kind(scenario: Scenario) -> ObservationKind:
     willie = scenario.willie
     return willie.features or ("covariance" if willie.antennas > 1 else "energy")
 
 
-def features(seen: Observation, kind: Need) -> Array:
+def features(seen: Observation, kind: ObservationKind) -> Array:
     """X, with a row for each slot: what he sees, and then what he is told."""
     if kind == "samples":
         assert seen.samples is not None
