@@ -58,7 +58,7 @@ def test_choosing_the_strongest_users_is_caught(monkeypatch):
         Weakest,
         "compare",
         lambda self, view: weakest(
-            self, replace(view, known_powers=lambda: [1 / p for p in view.known_powers()])
+            self, replace(view, gains=1 / view.gains, own_gains=1 / view.own_gains)
         ),
     )
     summary = measured(slots=2000, fused=False)

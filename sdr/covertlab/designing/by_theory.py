@@ -55,7 +55,7 @@ def _built_in_blueprint(scenario: Scenario) -> Blueprint:
 
 def _blueprint(setting: Setting, models: Models) -> Blueprint:
     made = _checked(setting, models)
-    notes = (*made.design.notes, *channel_notes(models, made.design.fixed_tau))
+    notes = (*made.design.notes, *channel_notes(setting.scenario, models, made.design.fixed_tau))
     return replace(made, design=replace(made.design, notes=notes))
 
 
@@ -83,8 +83,9 @@ def _sized(setting: Setting, models: Models, found: Theories) -> Blueprint:
     papers = cover.on_off and models.law.draws_any_slot and found.true is not None
     papers &= asked.window == 1
     true = found.true
-    margin = 1.0 if found.borrowed else _margin(setting, sizing, k, power)
-    if true is not None and scenario.pilots.enabled and asked.window == 1:
+    has_margin = scenario.pilots.enabled and cover.is_weakest and not found.borrowed
+    margin = _margin(setting, sizing, k, power) if has_margin else 1.0
+    if true is not None and has_margin and asked.window == 1:
         true = pilot_model(setting, margin)
     design = Design(
         model=asked.model,
@@ -137,7 +138,7 @@ def _judged(setting: Setting, models: Models, found: Theories, sized: Blueprint)
     notes = [*voided, *model_notes(found), *delivery_notes(design.rate, connection)]
     if error >= (1e-5 if design.window == 1 else 1e-4):
         notes.append(f"The DEP is numerical, and good to {error:.1g}; the verdict allows for that.")
-    if scenario.pilots.enabled and design.window == 1:
+    if models.uses_pilots(scenario) and design.window == 1:
         notes += pilot_notes(setting, found.sizing, k, power, rate, design.tau_margin)
     spent = true.mean_cooperators(k) * models.cover.mean_power
     judged = replace(
@@ -207,10 +208,8 @@ def _rate(
 
 def _margin(setting: Setting, sizing: ExactModel, k: int, power: float) -> float:
     pilots = setting.scenario.pilots
-    if not pilots.enabled or pilots.margin is not None or setting.scenario.has_windows:
-        return (pilots.margin or 1.0) if pilots.enabled else 1.0
-    if k == 0:
-        return 1.0
+    if pilots.margin is not None or setting.scenario.has_windows or k == 0:
+        return pilots.margin or 1.0
     model = pilot_model(setting, 1.0)
     # The margin makes up for the pilots alone, not for a design that was never covert.
     return model.least_margin(k, power) if sizing.hides(k, power) else model.guard_margin(k)

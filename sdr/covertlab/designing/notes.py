@@ -47,7 +47,7 @@ def model_notes(found: Theories) -> list[str]:
     return []
 
 
-def channel_notes(models: Models, fixed_tau: float | None) -> list[str]:
+def channel_notes(scenario: Scenario, models: Models, fixed_tau: float | None) -> list[str]:
     """What the law plays, and what it does to the cover. They hold however the design was found."""
     notes = list(models.law.notes)
     if fixed_tau is not None and not models.law.is_rayleigh:
@@ -55,6 +55,10 @@ def channel_notes(models: Models, fixed_tau: float | None) -> list[str]:
             f"K is the mean number of users below tau = {fixed_tau:.4g} under Rayleigh fading. "
             "Under this law far more or fewer may be on; a run counts them as mean_cooperators."
         )
+    if scenario.pilots.enabled and not models.cover.looks_at_gains:
+        notes.append("This cover looks at no gains, so the pilots change nothing.")
+    elif scenario.pilots.enabled and scenario.pilots.margin and not models.cover.is_weakest:
+        notes.append("pilots.margin belongs to the paper's scheme, and plays no part here.")
     return notes
 
 

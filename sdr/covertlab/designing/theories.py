@@ -37,10 +37,12 @@ def theories(setting: Setting, models: Models) -> Theories:
         true = _asked(law.label, law.theory, setting, cover) if covered else None
     if law.is_rayleigh and type(true) is type(rayleigh):
         true = rayleigh  # One object, so that what it works out is kept.
-    if scenario.pilots.enabled and (true is not rayleigh or setting.unequal):
+    # The pilots' theory is that of the paper's scheme, on the paper's channel.
+    pilots = models.uses_pilots(scenario)
+    if pilots and (not cover.is_weakest or true is not rayleigh or setting.unequal):
         true = None
     if true is not None and scenario.has_windows:  # A window is sized by what really holds.
-        if scenario.pilots.enabled:
+        if pilots:
             true = pilot_model(setting, scenario.pilots.margin or 1.0)
         return Theories(true, true, borrowed=False)
     sizing = rayleigh if true is None or law.designed_as_rayleigh else true

@@ -38,6 +38,10 @@ class Models:
     def transmitters(self, scenario: Scenario) -> int:
         return 1 if self.cover.is_lone_jammer else scenario.link.users
 
+    def uses_pilots(self, scenario: Scenario) -> bool:
+        """Whether the cover chooses from estimates. One that looks at no gains needs none."""
+        return scenario.pilots.enabled and self.cover.looks_at_gains
+
     def fixed_cooperators(self, setting: Setting) -> int | None:
         """K, where the cover or else the scenario leaves the design no choice."""
         own = self.cover.count_for(setting)

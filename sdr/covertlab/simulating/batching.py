@@ -21,7 +21,7 @@ def lanes_for(segment: Segment) -> int:
     """The width of the separate users block's output: a power of two, as buffers prefer."""
     scenario, models = segment.scenario, segment.models
     most = models.transmitters(scenario)
-    if not scenario.pilots.enabled:
+    if not (models.cover.is_weakest and scenario.pilots.enabled):
         most = models.cover.most_on(segment.design.cooperators, most)
     return max(2, 1 << (most - 1).bit_length())
 
@@ -36,7 +36,7 @@ def batch_slots(scenario: Scenario, segment: Segment, planner: Planner, lanes: i
         drawn = 1 if segment.models.law.is_plain else receivers
         limits.append((1 << 23 if planner.screens_gains and k else 1 << 20) // (users * drawn))
         limits.append((1 << 19) // (k + 1))
-    if scenario.pilots.enabled:
+    if segment.models.uses_pilots(scenario):
         limits.append((1 << 25) // (users * scenario.pilots.broadcast_length))
         limits.append((1 << 18) // scenario.pilots.uplink_length(users))
     if scenario.willie.antennas > 1:

@@ -15,7 +15,7 @@ from covertlab.models.covers.base import Choice, View
 from covertlab.models.resolve import Models, resolve
 from covertlab.models.setting import Setting
 from covertlab.scenario.model import Scenario
-from covertlab.simulating.channel_knowledge import known_powers
+from covertlab.simulating.channel_knowledge import estimated_gains
 from covertlab.simulating.plan import BatchGains, Plan
 from covertlab.simulating.schedule import slots_on
 from covertlab.simulating.segment import Segment
@@ -46,14 +46,15 @@ class Planner:
         alice_means = [channel.alice_gain_bob] + [channel.alice_gain_willie] * antennas
         self._alice_rms = np.sqrt(alice_means).astype(np.float32)
 
+        self._uses_pilots = models.uses_pilots(scenario)
         # In the paper's case the cooperators are found with no array of every user's gain.
         self.screens_gains = self._cover.is_weakest and law.is_plain
-        self.screens_gains &= not (channel.unequal or scenario.pilots.enabled)
+        self.screens_gains &= not (channel.unequal or self._uses_pilots)
         # With no samples to make, only the sums of their gains need be drawn.
         statistic = scenario.run.engine == "statistic" and models.warden.needs == "energy"
         self.draws_sums_alone = self.screens_gains and statistic and antennas == 1
         # Estimates from pilots are noisy, so they don't tie even where the gains do.
-        self._can_tie = law.can_tie and not scenario.pilots.enabled
+        self._can_tie = law.can_tie and not self._uses_pilots
         self.block_slots: int | None = None
         if not (self._cover.on_off and law.draws_any_slot):
             fitting = _BLOCK_GAINS // (transmitters * (1 + antennas))
@@ -136,14 +137,16 @@ class Planner:
         at_bob, pick = self._gains.users(first, count)
         if (bob_rms != 1).any():
             at_bob *= bob_rms
+        known = at_bob, at_bob
+        if self._uses_pilots:
+            known = estimated_gains(self._scenario, self._seed, first, at_bob, alice[:, :1])
         view = View(
             self._seed,
             first,
-            at_bob,
+            *known,
             design.cooperators,
             design.fixed_tau,
             design.tau_margin,
-            partial(known_powers, self._scenario, self._seed, first, at_bob, alice[:, :1]),
             partial(self._rng, Purpose.COVER_CODE, first),
             self._can_tie,
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Array, Complexes
 from covertlab.errors import CovertlabError
 from covertlab.models import user_code
 from covertlab.models.setting import Setting
@@ -19,12 +19,13 @@ class View:
 
     seed: int
     first: int
-    gains: Array  # complex64 [slots, transmitters], at Bob
+    # The gains at Bob, [slots, transmitters], as he knows them all and as each user knows its own.
+    # With no pilots, both are the true ones.
+    gains: Complexes
+    own_gains: Complexes
     cooperators: int
     fixed_tau: float | None
     tau_margin: float
-    # |h|² as each user knows its own, and as Bob knows them all. They differ under pilots.
-    known_powers: Callable[[], tuple[Array, Array]]
     rng: Callable[[], np.random.Generator]
     can_tie: bool  # Known powers are often equal, and not just by rounding
 
@@ -61,7 +62,8 @@ class Cover:
     def powers(self, gains: Array, k: int, rng: np.random.Generator) -> Array:
         """Each user's power [slots, users], from 0 to 1 in units of P_max.
 
-        `gains` is complex [slots, users], at Bob. Take every random number from `rng`.
+        `gains` is complex [slots, users], at Bob; with pilots they are his estimates. Take every
+        random number from `rng`.
         """
         raise NotImplementedError("a Cover needs a method powers(gains, k, rng)")
 
@@ -153,9 +155,14 @@ def kth_limit(numbers: Array, k: int) -> Array:
 def lots(view: View) -> Array:
     """A random number for each user, float32 [slots, users], from the seed and the slot alone."""
     from covertlab.dsp.gaussian import Purpose, gaussian
+
+    return powers_of(gaussian(view.seed, Purpose.SELECTION, view.first, *view.gains.shape))
+
+
+def powers_of(gains: Complexes) -> Array:
     from covertlab.dsp.selection import gain_powers
 
-    return gain_powers(gaussian(view.seed, Purpose.SELECTION, view.first, *view.gains.shape))
+    return gain_powers(gains)
 
 
 def _check_range(label: str, least: float, most: float) -> None:

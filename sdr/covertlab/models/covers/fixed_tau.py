@@ -3,7 +3,7 @@
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.models.covers.base import OnOffCover, View
+from covertlab.models.covers.base import OnOffCover, View, powers_of
 from covertlab.models.setting import Setting
 from covertlab.theory.baselines import FixedTauModel
 from covertlab.theory.models import ExactModel
@@ -11,7 +11,7 @@ from covertlab.theory.models import ExactModel
 
 class FixedTau(OnOffCover):
     def compare(self, view: View) -> tuple[Array, Array]:
-        return view.known_powers()[0], np.full(len(view.gains), view.fixed_tau)
+        return powers_of(view.own_gains), np.full(len(view.gains), view.fixed_tau)
 
     def most_on(self, k: int, users: int) -> int:
         return users

@@ -1,7 +1,9 @@
 """One jammer at full power, with the users' mean gains."""
 
+import numpy as np
+
 from covertlab.arrays import Array
-from covertlab.models.covers.base import OnOffCover, View, kth_limit
+from covertlab.models.covers.base import OnOffCover, View
 from covertlab.models.setting import Setting
 from covertlab.theory import laws
 from covertlab.theory.baselines import RandomModel
@@ -14,8 +16,7 @@ class Jammer(OnOffCover):
     broadcasts_limit = False
 
     def compare(self, view: View) -> tuple[Array, Array]:
-        own, _ = view.known_powers()
-        return own, kth_limit(own, 1)
+        return np.zeros(view.gains.shape, np.float32), np.ones(len(view.gains))  # Always on
 
     def theory(self, setting: Setting) -> RandomModel:
         return RandomModel(setting.link)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.models.covers.base import OnOffCover, View, kth_limit, lots
+from covertlab.models.covers.base import OnOffCover, View, kth_limit, lots, powers_of
 from covertlab.models.setting import Setting
 from covertlab.theory.models import ExactModel
 from covertlab.theory.unequal import UnequalModel
@@ -13,7 +13,8 @@ class Weakest(OnOffCover):
     is_weakest = True
 
     def compare(self, view: View) -> tuple[Array, Array]:
-        own, bobs = view.known_powers()
+        bobs = powers_of(view.gains)
+        own = bobs if view.own_gains is view.gains else powers_of(view.own_gains)
         tau = view.tau_margin * kth_limit(bobs, view.cooperators)
         return _without_ties(own, tau, view) if view.can_tie else own, tau
 
