@@ -1,5 +1,6 @@
 """The flowgraphs, compiled by grcc and run as Companion runs them: on the system's Python."""
 
+import copy
 import json
 import os
 import shutil
@@ -64,6 +65,43 @@ def use_window_warden(drawn, blocks):
     drawn["connections"].append(["willie", "2", "controller", "3"])
 
 
+def pair_with_two_detectors(drawn, blocks):
+    for name in ("controller", "fading"):
+        blocks[name]["parameters"]["paired"] = "True"
+    drawn["blocks"].append(copy.deepcopy(blocks["willie"]) | {"name": "second"})
+    drawn["connections"] += [
+        ["fading", "3", "second", "0"],
+        ["second", "0", "controller", "4"],
+        ["second", "1", "controller", "5"],
+    ]
+
+
+def pair_with_two_antennas(drawn, blocks):
+    use_warden_and_recorder(drawn, blocks)
+    for name in ("controller", "fading", "willie", "probe"):
+        blocks[name]["parameters"]["paired"] = "True"
+    for at in range(2):
+        drawn["connections"].append(["fading", str(4 + at), "willie", str(2 + at)])
+        drawn["connections"].append(["fading", str(4 + at), "probe", str(3 + at)])
+    drawn["connections"] += [["willie", str(3 + at), "controller", str(4 + at)] for at in range(3)]
+
+
+def pair_windows_on_separate_blocks(drawn, blocks):
+    use_separate_blocks(drawn, blocks)
+    blocks["willie"]["id"] = "covertlab_window_warden"
+    for name in ("controller", "fading", "willie"):
+        blocks[name]["parameters"] = blocks[name]["parameters"] | {"paired": "True"}
+    drawn["connections"].append(["fading", "3", "willie", "1"])
+    drawn["connections"] += [["willie", str(3 + at), "controller", str(4 + at)] for at in range(3)]
+
+
+PAIRED = {
+    pair_with_two_detectors: {},
+    pair_with_two_antennas: {"detector": "covariance", "antennas": 2, "record": True},
+    pair_windows_on_separate_blocks: {"window": 4},
+}
+
+
 def misspell_the_controller(drawn, blocks):
     blocks["alice"]["parameters"]["controller"] = "controler"
 
@@ -93,7 +131,8 @@ def scripts(home, environment):
     fused = variant("simulation_headless", "fused", home, use_warden)
     separate = variant("simulation_headless", "separate", home, use_separate_blocks)
     windows = variant("simulation_headless", "windows", home, use_window_warden)
-    done = grcc(environment, home, *FLOWGRAPHS, warden, fused, separate, windows)
+    paired = [variant("simulation_headless", each.__name__, home, each) for each in PAIRED]
+    done = grcc(environment, home, *FLOWGRAPHS, warden, fused, separate, windows, *paired)
     assert done.returncode == 0 and "Traceback" not in done.stderr, done.stdout + done.stderr
     return home
 
@@ -301,3 +340,14 @@ def test_the_window_warden_gives_the_engines_record(run):
         covertlab.run(seed=1, window=10, slots=500).slots,
     )
     assert drawn["window_end"].sum() == 50 and np.array_equal(drawn, built)
+
+
+@pytest.mark.parametrize("drawing", PAIRED)
+def test_pairs_give_the_records_of_the_run_command(run, drawing):
+    keys = PAIRED[drawing] | {"cooperators": 3, "samples": 32, "slots": 600, "training_slots": 500}
+    output_of(run(drawing.__name__, " ".join(f"{key}={value}" for key, value in keys.items())))
+    drawn, built = covertlab.open_run("run").slots, covertlab.run(seed=1, paired=True, **keys).slots
+    assert drawn.dtype == built.dtype and (drawn["energy"] != drawn["energy_silent"]).any()
+    for column in built.dtype.names:
+        assert drawn[column] == pytest.approx(built[column], rel=1e-4, abs=1e-4)
+    assert Path("run/willie-silent.sigmf-data").exists() == ("record" in keys)

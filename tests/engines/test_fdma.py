@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import blocks, filter, gr
-from scipy import special
+from scipy import special, stats
 
 import covertlab
 from covertlab.analysis.report import fdma as report
@@ -19,7 +19,7 @@ from covertlab.errors import CovertlabError, InputError
 from covertlab.scenario.loading import load_scenario
 from covertlab.simulating.uplink import RateAccount, own_signals
 from covertlab.theory.fdma import crosstalk, ergodic_rate
-from helpers import cli, measured
+from helpers import LEVELS, cli, measured
 
 FEW = {"fdma__enabled": True, "fdma__neighbours": 2, "samples": 32}
 
@@ -171,6 +171,45 @@ def test_each_slot_has_the_energy_that_it_has_without_fdma():
     assert wide["energy"] == pytest.approx(plain["energy"], rel=5e-3)
 
 
+@pytest.mark.parametrize("engine", ["waveform", "equivalent"])
+def test_each_antenna_has_its_own_noise_and_a_pair_shares_it(engine):
+    keys = {"antennas": 3, "detector": "covariance", "training_slots": 500, "engine": engine}
+    keys |= {"cooperators": 1, "alice_power": 0.5, "paired": True, "record": True}
+    covertlab.run(**FEW | LEVELS | keys, slots=300, seed=1, out="run")
+    sent, silent = (
+        np.fromfile(f"run/{name}.sigmf-data", np.complex64).reshape(300, 32, 3)
+        for name in ("willie", "willie-silent")
+    )
+    # A pair differs by Alice alone, who is one transmitter.
+    strengths = np.linalg.svd(sent - silent, compute_uv=False)
+    assert (strengths[:, 1] < 1e-3 * strengths[:, 0].mean()).all()
+    # One cooperator and each antenna's own noise: the cover's gains have a mean of 0.
+    heard = silent.reshape(-1, 3)
+    cover, noise = LEVELS["max_power"] * LEVELS["gain_willie"], LEVELS["noise_willie"]
+    error = 4 * np.sqrt((cover**2 + 2 * (cover + noise) ** 2 / 32) / 300)
+    assert np.abs(heard.T @ heard.conj() / len(heard) - (cover + noise) * np.eye(3)).max() < error
+
+
+def test_each_antenna_has_its_own_gains_of_the_users_bands():
+    keys = {"seed": 1, "users": 4, "samples": 16, "gain_willie": 3.0, "gain_bob": 0.5}
+    first, second = (
+        np.mean(np.abs(own_signals(load_scenario("fdma", keys), receiver, 0, 1000)) ** 2, 1).ravel()
+        for receiver in (1, 2)
+    )
+    assert second.mean() == pytest.approx(3, rel=4.3 / np.sqrt(4000))
+    # They share only the power of the 16 samples that were sent.
+    assert np.corrcoef(first, second)[0, 1] == pytest.approx(1 / 18, abs=4.5 / np.sqrt(4000))
+
+
+def test_uncertain_noise_has_one_level_in_each_slot():
+    keys = {"scheme": "none", "law": "awgn", "noise_uncertainty": 8, "noise_willie": 1.7}
+    done = covertlab.run(**FEW | keys | {"samples": 16}, alice_power=1, slots=6000, seed=1)
+    rng = np.random.default_rng(1)
+    by_hand = 1.7 * 8 ** rng.uniform(-1, 1, 100_000) * rng.gamma(16, 1 / 16, 100_000)
+    assert stats.ks_2samp(done.slots["energy"][done.slots["alice_on"] == 0], by_hand).pvalue > 1e-3
+    assert done.summary["agrees"]
+
+
 def test_cooperation_leaves_the_rates_unchanged():
     def rate(group, cooperators):
         keys = {"users": 2, "cooperators": cooperators, "alice_power": 1, "slots": 1000}
@@ -222,7 +261,7 @@ def test_an_error_in_the_receiver_ends_the_run(monkeypatch):
         ({"samples": 8066}, "from 16 to 8065"),
         ({"engine": "statistic"}, "needs samples"),
         ({"radio.args": "virtual"}, "radio"),
-        ({"willie.antennas": 2, "willie.detector": "covariance"}, "willie.antennas = 1"),
+        ({"fdma.user_power": "60dB", "noise_uncertainty": 2}, "at Willie is 2e"),
         ({"fdma.user_power": "60dB", "noise_willie": 0.5}, "at Willie is 2e"),
         ({"fdma.enabled": False, "fdma.neighbours": 2}, "needs fdma.enabled"),
     ],

@@ -56,6 +56,20 @@ def test_a_recording_is_valid_and_replays_exactly(detect, engine):
     assert detect("run")["truth"]["dep"] == pytest.approx(run.summary["measured"]["dep"])
 
 
+def test_a_pair_is_two_files_and_neither_alone_gives_a_dep(detect):
+    run = covertlab.run(out="run", paired=True, **KEYS)
+    assert validated("willie-silent").get_annotations() == []
+    for source, ending, error in (
+        ("run", "", "miss"),
+        ("run/willie-silent.sigmf-meta", "_silent", "false_alarm"),
+    ):
+        truth, replayed = detect(source)["truth"], detect.windows(source)
+        assert np.array_equal(replayed["energy"], run.slots[f"energy{ending}"])
+        assert np.array_equal(replayed["decision"], run.slots[f"decision{ending}"])
+        assert truth[error]["value"] == pytest.approx(run.summary["measured"][error]["value"])
+        assert [name for name in ("dep", "miss", "false_alarm") if truth[name]] == [error]
+
+
 def test_each_file_holds_its_own_receiver_and_willie_wins_with_no_cover(detect):
     keys = {"cover__scheme": "none", "alice_power": 1, "rate": 0.1, "noise_willie": 1e-3}
     run = covertlab.run(out="run", **KEYS, **keys)

@@ -22,7 +22,10 @@ class Channel(PlannedBlock):
     def __init__(self, name: str, controller: Controller, inputs: Sequence[Port]) -> None:
         link, ports = controller.scenario.link, 2 + controller.scenario.willie_streams
         super().__init__(name, controller, inputs, [np.complex64] * ports)
-        self.set_noise(link.noise_bob, link.noise_willie)
+        if controller.scenario.fdma.enabled:
+            self.set_noise(0, 0)  # The wideband stream has the noise.
+        else:
+            self.set_noise(link.noise_bob, link.noise_willie)
         if controller.alice_power is not None:
             controller.alice_power.block = self
 

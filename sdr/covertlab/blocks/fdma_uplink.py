@@ -7,11 +7,12 @@ from covertlab.blocks.base import Block
 from covertlab.control.controller import Controller
 from covertlab.dsp.bands import Synthesiser
 from covertlab.dsp.gaussian import Purpose, fill_gaussian
+from covertlab.errors import InputError
 from covertlab.simulating.uplink import bands_of, own_signals
 
 
 class FdmaUplink(Block):
-    """Input: Alice's band at `receiver` (0 is Bob, 1 is Willie), faded and without noise.
+    """Input: Alice's band at `receiver` (0 is Bob, and Willie's antennas count from 1), faded.
 
     Output: that band, every user's own band through its own fading, and the receiver's white
     noise, at `bands.interpolation` times the rate.
@@ -19,6 +20,11 @@ class FdmaUplink(Block):
 
     def __init__(self, controller: Controller, receiver: int) -> None:
         scenario, samples = controller.scenario, controller.samples
+        if receiver > scenario.willie.antennas:
+            raise InputError(
+                f"the FDMA Uplink names antenna {receiver - 1}, but they count from 0 and "
+                f"willie.antennas = {scenario.willie.antennas}"
+            )
         self.bands = bands_of(scenario)
         super().__init__(
             "FDMA uplink",
@@ -29,8 +35,10 @@ class FdmaUplink(Block):
             batch_slots=self.bands.batch_slots(samples),
         )
         self._controller, self._receiver = controller, receiver
-        noise = (scenario.link.noise_bob, scenario.link.noise_willie)[receiver]
-        self._noise_rms = float(np.sqrt(noise))
+        # Noise that varies here would be smeared over slots by the filters. So this is the least
+        # that Willie can have, and the rest comes in Alice's band.
+        least = scenario.link.noise_willie / scenario.channel.noise_uncertainty
+        self._noise_rms = float(np.sqrt(least if receiver else scenario.link.noise_bob))
         self._synthesiser = Synthesiser(self.bands)
 
     def process(self, inputs: list[Array], outputs: list[Array], slots: int) -> int:

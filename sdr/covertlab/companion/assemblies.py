@@ -39,14 +39,16 @@ class MessageSink(_Assembly):
 
 
 class Recorder(_Assembly):
-    """Inputs: what Bob receives, then each of Willie's antennas. SigMF goes into the run folder."""
+    """Inputs: what Bob receives, then each of Willie's antennas, and in a paired run each again
+    without Alice. SigMF goes into the run folder.
+    """
 
     def __init__(self, session: Session) -> None:
         if not session.scenario.run.record:
             raise InputError("the Recorder needs a scenario with run.record = true")
-        antennas = session.scenario.willie.antennas
-        super().__init__("recorder", session, 1 + antennas, 0)
-        willie = tuple((self, 1 + antenna) for antenna in range(antennas))
+        streams = session.scenario.willie_streams
+        super().__init__("recorder", session, 1 + streams, 0)
+        willie = tuple((self, 1 + port) for port in range(streams))
         attach_recording(self.graph, session, Signals((self, 0), None, willie))
         # Until the folder opens, this tells the Controller that the option is served.
         session.contribute("recording", lambda: None)

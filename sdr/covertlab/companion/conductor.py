@@ -13,7 +13,6 @@ from gnuradio import gr
 from gnuradio.gr.gateway import gateway_block
 
 from covertlab.blocks.base import DONE, Block
-from covertlab.blocks.emulator import Channel
 from covertlab.blocks.graph import DRAIN_SECONDS, MAX_NOUTPUT_ITEMS, Graph
 from covertlab.blocks.lifetime import python_blocks
 from covertlab.cli.conclusion import conclude
@@ -94,8 +93,6 @@ class Conductor:
     def _engine(self, session: Session) -> "_DrawnEngine":
         _refuse_unserved_options(session)
         for block in python_blocks(self._top):
-            if isinstance(block, Channel) and session.scenario.fdma.enabled:
-                block.set_noise(0, 0)  # The wideband stream has the noise.
             _report_errors(block, session.fail)
         return _DrawnEngine(self._graph, session, self._patience, self._start_blocks)
 

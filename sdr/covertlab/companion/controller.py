@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from gnuradio import gr
+from gnuradio import blocks, gr
 
 from covertlab.blocks.scorer import Scorer
 from covertlab.blocks.users import MAX_SLOT_VALUES
@@ -31,6 +31,7 @@ class ControllerBlock(Scorer):
     The other blocks take its `session`, or its `plans`. The scenario is read from `scenario`, then
     changed by the `keys` that have a value, then by `settings`, as in "link.users=64 run.seed=1".
     `patience` is how many seconds the run may go without a slot; 0 waits for ever.
+    `paired` sets run.paired, and adds inputs 4 to 6 for Willie's results without Alice.
     """
 
     def __init__(
@@ -45,15 +46,21 @@ class ControllerBlock(Scorer):
         control: str = "auto",
         score: bool = False,
         patience: float = 60,
+        paired: bool = False,
     ) -> None:
         print_refusals_plainly()
         if not isinstance(top, gr.top_block):
             raise InputError("the Controller belongs in the top flowgraph, not in a hier block")
         given = {key: value for key, value in (keys or {}).items() if value not in (None, "")}
+        if paired:
+            given["run.paired"] = True
         loaded = load_scenario(scenario or None, given | _parse(settings))
         check_needs(loaded, Feature.COMPANION)
-        if loaded.run.paired:
-            raise InputError("run.paired needs two of Willie's detectors; use `covertlab run`")
+        if loaded.run.paired != paired:
+            raise InputError(
+                f"run.paired = {str(not paired).lower()} needs Paired set to "
+                f"{'No' if paired else 'Yes'} in the Controller and in the blocks that have it"
+            )
         if score != (loaded.has_windows or not resolve(loaded).warden.on_energy):
             cause = f"willie.detector = {loaded.willie.detector}"
             raise InputError(
@@ -66,7 +73,9 @@ class ControllerBlock(Scorer):
             publish=endpoint_or_none(publish or "auto"),
             control=endpoint_or_none(control or "auto"),
         )
-        super().__init__(session)
+        super().__init__(session, keeps_score_input=paired)
+        if paired and not score:  # Companion numbers hidden inputs too, and none may stay open.
+            top.connect(blocks.null_source(gr.sizeof_float), (self, self.columns.index("score")))
         self.plans = session.controller
         if loaded.fdma.enabled:
             self.plans.meet(fdma_needs(loaded))

@@ -35,7 +35,7 @@ def confirmed(segment: Segment, measured: Measurement, attempt: int, chose_k: bo
             f"Measured on {measured.slots:,} fresh slots{again}.{assembled} The claim is against "
             "this warden alone; a better one may exist.",
             *delivery_notes(old.rate, measured.connection),
-            *channel_notes(segment.models, old.fixed_tau),
+            *channel_notes(segment.scenario, segment.models, old.fixed_tau),
         ),
     )
     least, (_, low, _) = energy_dep_by_theory(segment, window), ends(measured.dep)

@@ -8,13 +8,14 @@ from covertlab.dsp.fading import BOB, WILLIE
 
 
 def through_fdma(graph: Graph, session: Session, narrow: Signals) -> Signals:
-    assert narrow.channel is not None
-    narrow.channel.set_noise(0, 0)  # The wideband stream has the noise.
-
     def through_wideband(band: Stream, receiver: int) -> Stream:
         picked = graph.add(FdmaReceiver(session, receiver))
         graph.connect(band, graph.add(FdmaUplink(session.controller, receiver)), picked)
         return picked
 
-    willie = tuple(through_wideband(band, WILLIE) for band in narrow.willie)
+    # The two versions of a pair meet at one antenna, and so share its noise and its users' bands.
+    antennas = session.scenario.willie.antennas
+    willie = tuple(
+        through_wideband(band, WILLIE + port % antennas) for port, band in enumerate(narrow.willie)
+    )
     return Signals(through_wideband(narrow.bob, BOB), narrow.reference, willie)

@@ -12,7 +12,7 @@ from covertlab.control.recorder import SessionRecorder, check_room_to_record
 from covertlab.control.session import Session
 from covertlab.dsp.slot_queue import SlotQueue
 from covertlab.errors import CovertlabError
-from covertlab.records.recording import RECEIVERS
+from covertlab.records.recording import SILENT
 
 _MAX_WAITING_BYTES = 16 << 20
 _STALL_SECONDS = 0.25
@@ -21,8 +21,12 @@ _ARRIVAL_SECONDS = 60.0
 
 def attach_recording(graph: Graph, session: Session, signals: Signals) -> None:
     check_room_to_record(session, len(signals.willie))
-    waiting, samples = _WaitingSamples(session), session.scenario.run.samples
-    for name, streams in zip(RECEIVERS, (signals.willie, (signals.bob,)), strict=True):
+    antennas = session.scenario.willie.antennas
+    files = {"willie": signals.willie[:antennas], "bob": (signals.bob,)}
+    if session.scenario.run.paired:
+        files[SILENT] = signals.willie[antennas:]
+    waiting, samples = _WaitingSamples(session, tuple(files)), session.scenario.run.samples
+    for name, streams in files.items():
         tap = graph.add(Tap([np.complex64] * len(streams), samples, partial(waiting.hold, name)))
         for port, stream in enumerate(streams):
             graph.connect(stream, (tap, port))
@@ -33,9 +37,9 @@ def attach_recording(graph: Graph, session: Session, signals: Signals) -> None:
 class _WaitingSamples:
     """Samples wait here until their slots are scored: only then is it known which to keep."""
 
-    def __init__(self, session: Session) -> None:
-        self._session = session
-        self._waiting = {name: SlotQueue() for name in RECEIVERS}
+    def __init__(self, session: Session, names: tuple[str, ...]) -> None:
+        self._session, self._names = session, names
+        self._waiting = {name: SlotQueue() for name in names}
         self._wanted = 0  # Slots that the scorer is waiting to write
         self._moved = threading.Condition()
         self._recorder: SessionRecorder
@@ -49,7 +53,9 @@ class _WaitingSamples:
             "core:hw": scenario.radio.args,
         }
         frequency = radio.get("settings", {}).get("rx_frequency")
-        self._recorder = SessionRecorder(session, RECEIVERS, scenario.run.samples, facts, frequency)
+        self._recorder = SessionRecorder(
+            session, self._names, scenario.run.samples, facts, frequency
+        )
         session.contribute("recording", self._recorder.recording.summary)
 
     def hold(self, name: str, _first: int, antennas: list[Array]) -> None:
@@ -66,7 +72,7 @@ class _WaitingSamples:
                     break
 
     def write(self, rows: Array) -> None:
-        self._recorder.append(rows, {name: self._take(name, rows.size) for name in RECEIVERS})
+        self._recorder.append(rows, {name: self._take(name, rows.size) for name in self._names})
 
     def _take(self, name: str, slots: int) -> Array:
         waiting = self._waiting[name]

@@ -1,4 +1,4 @@
-"""A run's samples at Willie and at Bob, as two SigMF recordings in its folder."""
+"""A run's samples at Willie and at Bob, as SigMF recordings in its folder."""
 
 import errno
 import math
@@ -18,6 +18,8 @@ from covertlab.records.sigmf_writer import ALICE, DATA, META, Annotations, band
 from covertlab.records.slots import slot_dtype
 
 RECEIVERS = ("willie", "bob")
+# What Willie would have received without Alice, in a paired run.
+SILENT = "willie-silent"
 # It keeps the metadata within what `detect` reads.
 MAX_SLOTS = 5_000_000
 _SAMPLE_BYTES = 8
@@ -72,7 +74,7 @@ class RunRecording:
         self._band = band(frequency or 0.0, facts.get("core:sample_rate"))
         self._channels = {name: 1 if name == "bob" else antennas for name in names}
         self._files = {name: (folder / f"{name}{DATA}").open("xb", buffering=0) for name in names}
-        self._annotations = Annotations(folder)
+        self._annotations, self._no_annotations = Annotations(folder), Annotations(folder)
         self._captures: list[dict[str, Any]] = []
         self._thresholds: list[dict[str, Any]] = []
         self.slots, self._next_index, self._due = 0, -1, 0.0
@@ -144,6 +146,7 @@ class RunRecording:
             raise self._failure(error) from None
         finally:
             self._annotations.close()
+            self._no_annotations.close()
             for file in self._files.values():
                 file.close()
 
@@ -181,12 +184,13 @@ class RunRecording:
         began = time.monotonic()
         for name in self._files:
             receiver = name.partition("-")[0]
+            heard, annotations = f"What {name.title()} received", self._annotations
+            if name == SILENT:
+                heard, annotations = "What Willie received without Alice", self._no_annotations
             facts = {
                 "core:datatype": "cf32_le",
                 "core:num_channels": self._channels[name],
-                "core:description": (
-                    f"What {name.title()} received in a covertlab run. {SEED_WARNING}"
-                ),
+                "core:description": f"{heard} in a covertlab run. {SEED_WARNING}",
                 **self._facts,
                 "covertlab:receiver": receiver,
                 "covertlab:status": status,
@@ -194,7 +198,7 @@ class RunRecording:
                 "covertlab:slot_samples": self._samples,
                 "covertlab:thresholds": (receiver == "willie" and self._thresholds) or None,
             }
-            self._annotations.write_meta(self._folder / f"{name}{META}", facts, self._captures)
+            annotations.write_meta(self._folder / f"{name}{META}", facts, self._captures)
             self._described[name] = self.slots
         # Rewriting grows with the run, so it is kept to a tenth of the time.
         now = time.monotonic()

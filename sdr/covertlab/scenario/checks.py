@@ -133,9 +133,10 @@ def _check_fdma_sizes(scenario: Tables) -> None:
 def _check_fdma_levels(scenario: Tables) -> None:
     fdma = scenario.fdma
     link, channel, power = scenario.link, scenario.channel, fdma.own_power(scenario.link)
+    least_noise = link.noise_willie / channel.noise_uncertainty
     ratios = {
         "a user's signal at Bob": power * max(channel.gain_bob) / link.noise_bob,
-        "a user's signal at Willie": power * max(channel.gain_willie) / link.noise_willie,
+        "a user's signal at Willie": power * max(channel.gain_willie) / least_noise,
         "link.max_power at Bob": link.max_power * channel.alice_gain_bob / link.noise_bob,
     }
     for signal, ratio in ratios.items():

@@ -48,10 +48,11 @@ def receive(
         mixed_gains = gains * (np.arange(gains.shape[1]) == 0)
     excess = None
     if plan.noise_willie is not None:
-        # The kernels add the least noise that he can have, and the rest follows.
-        least = noise[1] ** 2 / scenario.channel.noise_uncertainty
+        # The kernels, or FDMA's wideband stream, add the least that he can have. The rest follows.
+        reach = scenario.channel.noise_uncertainty
+        least = scenario.link.noise_willie / reach
         excess = np.sqrt(np.maximum(plan.noise_willie - least, 0)).astype(np.float32)[:, None]
-        noise = np.append(noise[0], np.full(len(antennas), np.sqrt(least)))
+        noise = np.append(noise[0], np.sqrt(noise[1:] ** 2 / reach))
 
     def fill(start: int, stop: int) -> None:
         slots, first = slice(start, stop), plan.first + start

@@ -33,7 +33,7 @@ def fdma_needs(scenario: Scenario) -> StageDemands:
 
 def mean_powers(scenario: Scenario, receiver: int) -> Array:
     """Each user's own signal at the receiver, averaged over the fading, as [users on air]."""
-    gains = (scenario.channel.gain_bob, scenario.channel.gain_willie)[receiver]
+    gains = scenario.channel.gain_bob if receiver == BOB else scenario.channel.gain_willie
     return np.resize(
         np.multiply(gains, scenario.fdma.own_power(scenario.link)), bands_of(scenario).users
     )
@@ -42,7 +42,8 @@ def mean_powers(scenario: Scenario, receiver: int) -> Array:
 def own_signals(scenario: Scenario, receiver: int, first: int, slots: int) -> Array:
     """What the users' own signals are at the receiver, as complex64 [slots, N, users on air].
 
-    Each user sends the same Gaussian samples to both, through a Rayleigh gain for each.
+    Each user sends the same Gaussian samples to Bob and to each of Willie's antennas, through a
+    Rayleigh gain for each.
     """
     seed, samples, users = scenario.run.seed, scenario.run.samples, bands_of(scenario).users
     assert seed is not None

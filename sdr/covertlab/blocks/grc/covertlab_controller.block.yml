@@ -81,6 +81,13 @@ parameters:
     dtype: real
     default: '60'
     hide: part
+  - id: paired
+    label: Paired
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if paired else 'part' }
 
 inputs:
   - label: energy
@@ -93,6 +100,18 @@ inputs:
     dtype: float
     hide: ${ not score }
     optional: ${ not score }
+  - label: silent energy
+    dtype: float
+    hide: ${ not paired }
+    optional: ${ not paired }
+  - label: silent decision
+    dtype: byte
+    hide: ${ not paired }
+    optional: ${ not paired }
+  - label: silent score
+    dtype: float
+    hide: ${ not (paired and score) }
+    optional: ${ not (paired and score) }
 
 # A value makes the ID a variable: the block is made first, and a misspelt reference turns red.
 value: ${ id }
@@ -123,6 +142,7 @@ templates:
         control=${control},
         score=${score},
         patience=${patience},
+        paired=${paired},
     )
   callbacks:
     - self.${id}.change('link.epsilon', ${epsilon or None})
@@ -137,6 +157,7 @@ documentation: |-
     decision: 1 where Willie says that Alice is on, else 0.
     sinr: Bob's SINR, linear.
     score: the Warden's statistic, with Score Input.
+    silent energy, silent decision, silent score: the same for the slot without Alice, with Paired.
 
   Parameters (an empty one keeps the scenario's value):
     Scenario: a TOML file, or a ready-made scenario's name.
@@ -153,5 +174,6 @@ documentation: |-
     Telemetry, Commands: ZeroMQ endpoints, or auto, or none.
     Score Input: Yes when the scenario's willie.detector or willie.knows needs the Warden block.
     Patience: the run fails after this many seconds without a slot; 0 waits for ever.
+    Paired: Yes sets run.paired. Set it in the channel, the Warden and the Recorder too.
 
 file_format: 1

@@ -14,6 +14,13 @@ parameters:
     dtype: int
     default: '1'
     hide: part
+  - id: paired
+    label: Paired
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if paired else 'part' }
 
 inputs:
   - label: alice
@@ -27,6 +34,11 @@ outputs:
   - label: willie
     dtype: complex
     multiplicity: ${ antennas }
+  - label: silent
+    dtype: complex
+    multiplicity: ${ antennas }
+    hide: ${ not paired }
+    optional: ${ not paired }
 
 asserts:
   - ${ antennas >= 1 }
@@ -46,9 +58,11 @@ documentation: |-
     bob: what Bob receives.
     reference: Alice's share of that, for the SINR Meter.
     willie: what each of Willie's antennas receives.
+    silent: the same without Alice, with Paired.
 
   Parameters:
     Controller: the ID of the flowgraph's Controller block.
     Willie's Antennas: the scenario's willie.antennas.
+    Paired: the same as the Controller's.
 
 file_format: 1

@@ -19,6 +19,13 @@ parameters:
     dtype: int
     default: '1'
     hide: part
+  - id: paired
+    label: Paired
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if paired else 'part' }
 
 inputs:
   - label: alice
@@ -35,6 +42,11 @@ outputs:
   - label: willie
     dtype: complex
     multiplicity: ${ antennas }
+  - label: silent
+    dtype: complex
+    multiplicity: ${ antennas }
+    hide: ${ not paired }
+    optional: ${ not paired }
 
 asserts:
   - ${ lanes >= 1 }
@@ -56,10 +68,12 @@ documentation: |-
     bob: what Bob receives.
     reference: Alice's share of that, for the SINR Meter.
     willie: what each of Willie's antennas receives.
+    silent: the same without Alice, with Paired.
 
   Parameters:
     Controller: the ID of the flowgraph's Controller block.
     Lanes: the vector length, at least the most users who can be on: the power of two above K for the paper's cover, and up to M for others. The run names it if it is too small.
     Willie's Antennas: the scenario's willie.antennas.
+    Paired: the same as the Controller's.
 
 file_format: 1

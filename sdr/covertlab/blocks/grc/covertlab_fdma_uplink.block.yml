@@ -14,6 +14,11 @@ parameters:
     dtype: enum
     options: ['0', '1']
     option_labels: [Bob, Willie]
+  - id: antenna
+    label: Antenna
+    dtype: int
+    default: '0'
+    hide: ${ 'part' if receiver == '1' else 'all' }
 
 inputs:
   - label: band
@@ -23,10 +28,13 @@ outputs:
   - label: wideband
     dtype: complex
 
+asserts:
+  - ${ antenna >= 0 }
+
 templates:
   imports: |-
     from covertlab.blocks.fdma_uplink import FdmaUplink
-  make: FdmaUplink(${controller}.plans, ${receiver})
+  make: FdmaUplink(${controller}.plans, ${ '1 + (%s)' % antenna if receiver == '1' else '0' })
 
 documentation: |-
   The wideband stream at one receiver: Alice's band, each user's own band through its own fading, and white noise. The scenario must set fdma.enabled.
@@ -40,5 +48,6 @@ documentation: |-
   Parameters:
     Controller: the ID of the flowgraph's Controller block.
     Receiver: whose fading and noise to use.
+    Antenna: which of Willie's, counted from 0. Both versions of a pair take the same.
 
 file_format: 1

@@ -14,6 +14,13 @@ parameters:
     dtype: int
     default: '1'
     hide: part
+  - id: paired
+    label: Paired
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if paired else 'part' }
 
 inputs:
   - label: bob
@@ -21,6 +28,11 @@ inputs:
   - label: willie
     dtype: complex
     multiplicity: ${ antennas }
+  - label: silent
+    dtype: complex
+    multiplicity: ${ antennas }
+    hide: ${ not paired }
+    optional: ${ not paired }
 
 asserts:
   - ${ antennas >= 1 }
@@ -36,9 +48,11 @@ documentation: |-
   Inputs, in linear units of the scenario's powers:
     bob: what Bob receives.
     willie: what each of Willie's antennas receives.
+    silent: the same without Alice, with Paired.
 
   Parameters:
     Controller: the ID of the flowgraph's Controller block.
     Willie's Antennas: the scenario's willie.antennas.
+    Paired: the same as the Controller's.
 
 file_format: 1

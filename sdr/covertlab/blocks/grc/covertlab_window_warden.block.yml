@@ -14,11 +14,23 @@ parameters:
     dtype: int
     default: '1'
     hide: part
+  - id: paired
+    label: Paired
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if paired else 'part' }
 
 inputs:
   - label: in
     dtype: complex
     multiplicity: ${ antennas }
+  - label: silent
+    dtype: complex
+    multiplicity: ${ antennas }
+    hide: ${ not paired }
+    optional: ${ not paired }
 
 outputs:
   - label: energy
@@ -27,6 +39,18 @@ outputs:
     dtype: byte
   - label: evidence
     dtype: float
+  - label: silent energy
+    dtype: float
+    hide: ${ not paired }
+    optional: ${ not paired }
+  - label: silent decision
+    dtype: byte
+    hide: ${ not paired }
+    optional: ${ not paired }
+  - label: silent evidence
+    dtype: float
+    hide: ${ not paired }
+    optional: ${ not paired }
 
 asserts:
   - ${ antennas >= 1 }
@@ -41,14 +65,17 @@ documentation: |-
 
   Inputs:
     in: each of his antennas.
+    silent: each of them without Alice, with Paired.
 
   Outputs, one item a slot:
     energy: the first antenna's mean |z|^2, linear.
     decision: 1 where the evidence is above the threshold, else 0. The one in a window's last slot counts.
     evidence: the sum since the window began, in natural logarithms.
+    silent energy, silent decision, silent evidence: the same without Alice, with Paired.
 
   Parameters:
     Controller: the ID of the flowgraph's Controller block.
     Willie's Antennas: the scenario's willie.antennas.
+    Paired: the same as the Controller's.
 
 file_format: 1
