@@ -7,6 +7,7 @@ from pytest import approx
 from covertlab.analysis.evidence import EvidenceTally
 from covertlab.analysis.summary import count_rows
 from covertlab.analysis.tally import Tally, bin_counts, bin_edges
+from covertlab.analysis.trials import Trials
 from covertlab.records.slots import slot_dtype
 
 AXES = {
@@ -33,7 +34,7 @@ def drawn(count, paired=False, window=1):
 def counted(tally, rows):
     for part in np.split(rows, [1, 40, 171]):
         if part.size:
-            tally.add(part)
+            tally.add(Trials.of(part) if isinstance(tally, EvidenceTally) else part)
     return tally.totals()
 
 
@@ -111,7 +112,7 @@ def test_willies_errors_are_counted_at_the_ends_of_windows():
 def test_the_evidence_at_each_place_in_a_window(window, places):
     places = np.array(places or np.ceil(1.5 * np.arange(1, 49)), int)
     rows = drawn(30 * window + 2, window=window)
-    totals, whole = counted(EvidenceTally(window), rows), rows[:-2].reshape(30, window)
+    totals, whole = counted(EvidenceTally(window, 1), rows), rows[:-2].reshape(30, window)
     for on, side in enumerate(("silent", "active")):
         paths = whole["score"][(whole["window_on"][:, 0] == on) & (whole["window_end"][:, -1] == 1)]
         paths = paths[:, places - 1]
@@ -124,10 +125,10 @@ def test_the_evidence_at_each_place_in_a_window(window, places):
 
 
 def test_before_any_window_ends_there_is_only_the_one_under_way():
-    tally, rows = EvidenceTally(9), drawn(3, window=9)
+    tally, rows = EvidenceTally(9, 1), drawn(3, window=9)
     assert tally.totals()["under_way"] == [] and tally.totals()["under_way_on"] is False
     rows["window_on"] = 0, 0, 1
-    tally.add(rows)
+    tally.add(Trials.of(rows))
     assert tally.totals()["under_way_on"] is True
     assert tally.totals()["active"] == {"mean": [], "deviation": [], "recent": []}
 

@@ -125,7 +125,7 @@ def test_live_changes_and_a_stop(capfd):
 @pytest.mark.parametrize(
     ("attempt", "words"),
     [
-        (lambda: Link("engine=statistic"), "carries samples"),
+        (lambda: Link("engine=statistic"), "needs samples"),
         (lambda: Link("users"), "needs a value"),
         (lambda: Link("run.name='open"), "unclosed quote"),
         (lambda: Link("", score=True), "Score Input set to No"),

@@ -149,8 +149,6 @@ def test_a_change_starts_at_the_next_unplanned_slot():
     [
         ({}, {}, "a live change takes"),
         ({}, {"users": 5, "epsilon": 0.1}, "a live change takes"),
-        ({"window": 2}, {"epsilon": 0.1}, "never changes"),
-        ({"detector": "trained", "training_slots": 200}, {"epsilon": 0.1}, "trained warden"),
         ({"fused": False, "scheme": "random"}, {"cooperators": 5}, "have 4 lanes"),
     ],
 )

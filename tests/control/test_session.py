@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import covertlab
-from covertlab.blocks.detector import EnergyDetector
+from covertlab.blocks.warden import WardenDetector
 from covertlab.control import controller
 from covertlab.control.session import Session
 from covertlab.engines.runner import conduct
@@ -66,14 +66,14 @@ def test_the_longest_slot_runs():
 
 
 def test_an_error_in_a_block_ends_the_run_and_keeps_its_slots(monkeypatch, tmp_path):
-    healthy = EnergyDetector.process
+    healthy = WardenDetector.process
 
     def failing(self, *arguments):
         if self.slot > 3000:
             raise RuntimeError("the detector broke")
         return healthy(self, *arguments)
 
-    monkeypatch.setattr(EnergyDetector, "process", failing)
+    monkeypatch.setattr(WardenDetector, "process", failing)
     with pytest.raises(covertlab.CovertlabError, match="the detector broke"):
         covertlab.run(slots=0, out="broken")
     summary = covertlab.open_run("broken").summary

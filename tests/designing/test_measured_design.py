@@ -70,8 +70,11 @@ def test_a_blind_warden_confirms_nothing_that_theory_denies():
 def test_what_would_take_too_long_is_refused_at_once():
     with pytest.raises(InputError, match="the limit is"):
         covertlab.design(model="measured", detector="change", epsilon=0.001)
-    with pytest.raises(InputError, match=r"willie\.threshold"):
-        covertlab.design(model="measured", threshold=3)
+
+
+def test_a_fixed_threshold_plays_no_part_in_the_design():
+    keys = {"model": "measured", "epsilon": 0.3, "users": 6, "cooperators": 2}
+    assert covertlab.design(**keys, threshold=300) == covertlab.design(**keys)
 
 
 def test_the_command_shows_its_progress_and_names_the_warden():

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import covertlab
+from covertlab.control.controller import Controller
 from covertlab.control.session import Session
 from covertlab.engines.runner import conduct
 from covertlab.errors import InputError
@@ -147,11 +148,8 @@ def test_too_large_a_file_is_refused_with_a_size_that_fits(flags):
     [
         ({"cooperators": 0}, "no size could"),
         ({"alice_power": 0.5, "activity": 1}, "with link.alice_power = 0.5 and link.activity = 1"),
-        ({"channel__slot_correlation": 0.5}, "slots that are correlated have none"),
-        ({"willie__knows": "cover_power"}, "there is none against"),
-        ({"channel__rician_k": 2, "pilots__enabled": True}, "this combination of options has none"),
-        ({"message__rate": 0.1}, "can't go with message.rate"),
-        ({"precision": 0.01}, "can't go with run.precision"),
+        ({"message__rate": 0.1}, "message.rate can't go with"),
+        ({"message__patience": 9}, "message.patience can't go with"),
         ({"samples": 3}, "at least 4"),
     ],
 )
@@ -159,6 +157,13 @@ def test_what_cannot_be_promised_is_refused(keys, words):
     with pytest.raises(InputError, match=re.escape(words)):
         run(**keys, out="out")
     assert not Path("out").exists()
+
+
+def test_a_whole_message_takes_no_live_change():
+    Path("note").write_text("hi")
+    keys = {"message.file": "note", "covert": "whole", "seed": 1, "engine": "equivalent"}
+    with pytest.raises(InputError, match="never changes"):
+        Controller(load_scenario(None, keys | {"cooperators": 9})).change({"epsilon": 0.1})
 
 
 def test_the_law_is_plotted_from_messages_that_arrived():

@@ -164,11 +164,7 @@ def test_in_a_window_of_one_slot_the_activity_only_says_how_often_she_sends():
     [
         ({"window": 10**7 + 1}, "must be at most 10000000"),
         ({"activity": 0}, "link.activity = 0"),
-        ({"paired": True}, "can't go with run.paired"),
         ({"model": "paper"}, "link.model = paper"),
-        ({"model": "measured"}, "link.model = measured"),
-        ({"willie__threshold": 20}, "willie.threshold"),
-        ({"willie__detector": "change"}, "scored one at a time"),
         ({"message__file": "any"}, "set message.covert = whole"),
         ({"willie__detector": "trained", "window": 10**6}, "windows of up to 200,000 slots"),
     ],

@@ -169,7 +169,7 @@ def test_a_whole_message_gets_a_covert_window_or_a_size_that_fits():
 def test_the_size_that_is_offered_is_round_and_sure(fits, told):
     search = mock.Mock(alice_power=None, counts=range(1, 9))
     search.loudest.return_value = Sending(4, 0.1, 1, 10**7)
-    sizer = whole_message._Sizer(whole()[0], search, 23)
+    sizer = whole_message._Sizer(whole()[0], search)
 
     def load(_, size):
         return SimpleNamespace(fits=lambda _: size <= 12_345)

@@ -221,7 +221,7 @@ def test_what_can_not_be_served_is_refused():
     for keys, words in [
         ({"law": "nakagami"}, "nakagami_m go together"),
         ({"law": "mine.py:rayleigh", "rician_k": 2}, "rician_k go together"),
-        ({"law": "awgn", "slot_correlation": 0.5}, "for rayleigh and rician"),
+        ({"law": "awgn", "slot_correlation": 0.5}, "defined for rayleigh and rician"),
         ({"detector": "mine.py:weakest", "engine": "statistic"}, "needs samples"),
         ({"detector": "change", "knows": "tau"}, "makes no use of willie.knows"),
         ({"knows": "everything"}, "must be any of"),
