@@ -24,7 +24,7 @@ SHIPPED = sorted(descriptions.SHIPPED.glob("*.block.yml"))
 NOT_FOR_COMPANION = {
     *("Block", "PlannedBlock", "Channel", "Scorer"),
     *("Channeliser", "Framer", "KeyedModulator", "MessageReceiver"),
-    *("SpreadTransmitter", "SpreadReceiver"),
+    *("SpreadTransmitter", "SpreadReceiver", "Listener"),
     *("QueueSource", "Tap"),
 }
 

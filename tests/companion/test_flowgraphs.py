@@ -287,8 +287,9 @@ def test_a_stock_transmitter_and_a_stock_detector_replace_ours(execute):
     assert np.std(slots["sinr"][slots["alice_on"] == 1] / 1e6) == pytest.approx(0.01, rel=0.2)
 
 
-def test_a_message_arrives(run):
-    output_of(run("message_link", ""))
+@pytest.mark.parametrize("settings", ["", "alice_fading=true"])
+def test_a_message_arrives(run, settings):
+    output_of(run("message_link", settings))
     sent = (READY_MADE / "message.txt").read_bytes()
     assert Path("run/received/message.txt").read_bytes() == sent
 

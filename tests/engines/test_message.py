@@ -189,7 +189,6 @@ def test_other_links_get_a_code_that_suits_them(keys):
         ({"cooperators": 0, "noise_bob": 0.001}, "set message.rate below 2"),
         ({"samples": 64}, "run.samples = 64 is too short"),
         ({"engine": "statistic"}, "needs samples"),
-        ({"channel__alice_fading": True}, "coded at one rate"),
     ],
 )
 def test_the_impossible_is_refused_before_anything_is_written(keys, words):
@@ -275,3 +274,23 @@ def test_the_whole_transmission_counts_a_live_change():
         for power in (0.3, 1.0)
     )
     assert loud + 0.01 < message["dep"] < (loud + quiet) / 2
+
+
+def test_under_her_fading_it_takes_the_slots_that_were_forecast():
+    write_letter(10_000)
+    keys = {"alice_fading": True, "alice_gain_bob": 2.5, "noise_bob": 0.6, "samples": 512}
+    done, message = run(**keys)
+    assert_delivered(done, message)
+    sent = done.slots[done.slots["alice_on"] == 1]
+    assert message["goodput"] == pytest.approx(80_000 / (512 * sent.size))
+    # Frames are lost in deep fades: no more arrive than there are slots whose capacity holds one.
+    assert (
+        message["frames"] < (np.log2(1 + sent["sinr"]) > message["code"]["rate"]).sum() < sent.size
+    )
+    achieved = sent["rate"] * sent["connected"]
+    error = 4 * achieved.std() / np.sqrt(sent.size)
+    assert message["goodput"] / message["share"] == pytest.approx(achieved.mean(), abs=error)
+    # A quarter of all slots bring a frame, so the length is negative binomial.
+    spread = np.sqrt(0.75 / message["frames"])
+    forecast = covertlab.design(**FILES, **keys).message["slots"]
+    assert message["slots"] == pytest.approx(forecast, rel=4 * spread)

@@ -9,6 +9,7 @@ import pytest
 import covertlab
 from covertlab.control.controller import Controller
 from covertlab.control.session import Session
+from covertlab.designing.by_theory import by_theory
 from covertlab.engines.runner import conduct
 from covertlab.errors import InputError
 from covertlab.message import long_code
@@ -174,3 +175,30 @@ def test_the_law_is_plotted_from_messages_that_arrived():
     assert len(list(csv.DictReader(Path("law/law.csv").read_text().splitlines()))) == 2
     assert Path("law/law.png").read_bytes().startswith(b"\x89PNG")
     assert "--sizes takes" in refusal("law", "--sizes", "10,ten")
+
+
+def shadowed_together(shape, rng):
+    """All links of a slot share one shadow, so Alice is loud at Bob when the cover is."""
+    shadow = rng.gamma(2, 1 / 2, (shape[0], 1))
+    return np.sqrt(shadow / 2) * (rng.normal(size=(*shape, 2)) @ [1, 1j])
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"law": "nakagami", "nakagami_m": 2, "users": 40, "cooperators": 20}], ids=str
+)
+def test_it_arrives_through_her_fading_in_a_longer_window(keys):
+    write_letter(100)
+    keys = keys | {"alice_gain_bob": 2.5, "noise_bob": 0.6, "samples": 256, "epsilon": 0.2}
+    done, message = run(**keys, alice_fading=True)
+    assert (done.folder / message["file"]).read_bytes() == Path("letter.bin").read_bytes()
+    assert (message["measured_against"] is None) == ("law" not in keys)
+    assert message["window"] > covertlab.design(**FILES, **keys).window
+
+
+def test_bob_allows_for_a_fade_that_she_shares_with_the_cover():
+    keys = {"alice_fading": True, "users": 8, "cooperators": 8}
+    keys |= {"noise_bob": 1e-6, "alice_power": 0.5, "seed": 1}
+    scenario = load_scenario(None, keys | {"law": f"{__name__}:shadowed_together"})
+    hearing = long_code.Hearing.measured(by_theory(scenario))
+    # The shadow cancels, and leaves an exponential over a Gamma(8). Apart, it would be doubled.
+    assert hearing.true_sinrs.mean() == pytest.approx(0.5 / 7, rel=4 * 1.2 / np.sqrt(4096))

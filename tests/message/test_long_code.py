@@ -38,8 +38,14 @@ def arrivals(size, seeds, loss=1.0, **keys):
         gains = np.sort(rng.exponential(size=(slots.size, link.users)))[:, : design.cooperators]
         power = link.max_power * gains.sum(1, keepdims=True) + link.noise_bob
         noise = rng.standard_normal((slots.size, 2 * samples)).view(complex) * np.sqrt(power / 2)
-        heard = (np.sqrt(loss * hearing.signal) * sent + noise).astype(np.complex64)
-        ratios = demodulate(heard, sequence) * hearing.weights(heard, sequence)[:, None]
+        fades = (
+            rng.exponential(size=slots.size) if keys.get("alice_fading") else np.ones(slots.size)
+        )
+        heard = (np.sqrt(loss * hearing.signal * fades[:, None]) * sent + noise).astype(
+            np.complex64
+        )
+        weights = np.sqrt(fades) * hearing.weights(heard, sequence, fades)
+        ratios = demodulate(heard, sequence) * weights[:, None]
         sums = np.bincount(places, ratios.ravel(), code.ldpc.length)
         arrived += code.decode(sums, lambda: False) == (0, frame[2:-4])
     return arrived
@@ -50,6 +56,10 @@ def arrivals(size, seeds, loss=1.0, **keys):
 )
 def test_nearly_every_message_arrives(keys):
     assert arrivals(200, 100, **keys) >= 99
+
+
+def test_a_short_message_outlasts_deep_fades():
+    assert arrivals(30, 200, alice_fading=True) >= 198
 
 
 def test_at_half_the_power_few_do_so_the_margin_is_not_wasteful():

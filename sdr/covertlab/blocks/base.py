@@ -50,9 +50,9 @@ class Block(gr.basic_block):  # type: ignore[misc]
         inputs: Sequence[Port],
         outputs: Sequence[Port],
         *,
-        in_items: int,
-        out_items: int,
-        batch_slots: int,
+        in_items: int = 1,
+        out_items: int = 1,
+        batch_slots: int = 1,
     ) -> None:
         super().__init__(name=name, in_sig=list(inputs) or None, out_sig=list(outputs) or None)
         self._in_items, self._out_items = in_items, out_items

@@ -159,7 +159,8 @@ class Session:
         stop = int(rows["slot"][-1]) + 1
         while rows.size and not self.finished.is_set():
             rows = rows[self._record(rows) :]
-        self.controller.release(stop)
+        if not self.finished.is_set():  # Bob's message receiver may not have passed the rest.
+            self.controller.release(stop)
 
     def finish(self, status: str = "complete", error: BaseException | None = None) -> None:
         """End the run. The first cause stands, except that a failure overrides completion."""

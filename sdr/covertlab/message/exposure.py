@@ -34,6 +34,12 @@ class Exposure:
 
     def of_frames(self, segments: Sequence[Segment], slots: int, active: Sequence[int]) -> Exposed:
         """For the first `slots` slots, which end with a frame. Each segment had `active` ones."""
+        channel = segments[0].scenario.channel
+        if channel.alice_fading and channel.willie_correlation:
+            return (
+                None,
+                None,
+            )  # Frames then arrive, and the message ends, when she is loud at Willie.
         used = [each for each in segments if each.first_slot < slots] or segments[:1]
         stops = [*(each.first_slot for each in used[1:]), slots]
         last = max((index for index, count in enumerate(active) if count), default=None)

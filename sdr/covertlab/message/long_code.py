@@ -12,11 +12,11 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from covertlab.arrays import Array
+from covertlab.arrays import Array, Reals
 from covertlab.message.framing import OVERHEAD_BYTES, unseal
 from covertlab.message.keying import GROUP, bits_in_slot
 from covertlab.message.ldpc import COLUMNS, EXPANSIONS, Ldpc
-from covertlab.message.slot_code import typical_disturbances
+from covertlab.message.slot_code import MANY_SLOTS, typical_slots
 from covertlab.simulating.segment import Segment
 from covertlab.theory.bob import Reception
 
@@ -32,8 +32,11 @@ _FAILURE = 0.002
 _NEEDS = {2: 1.135, 3: 1.115, 5: 1.10, 8: 1.08, 14: 1.052, 25: 1.038, 50: 1.026}
 _SHORTNESS, _SCATTER, _TAIL = 2.8, 2.0, 60.0
 
-_MEASURED_SLOTS = 4096
 _LEVELS = (np.arange(64) + 0.5) / 64
+# Rayleigh fading's |h|², as its mean in each of these equally likely cells.
+_RAYLEIGH_FADES = _LEVELS.size * np.diff(
+    special.gammainc(2, special.gammaincinv(1, np.arange(65) / 64))
+)
 _COPIES = np.append(np.arange(1, 9), np.round(np.geomspace(10, 1e9, 42)))
 # The keyed sequence's power in a group of samples, at four equally likely values.
 _GAINS = special.gammaincinv(GROUP, _LEVELS).reshape(4, -1).mean(1) / GROUP
@@ -52,27 +55,33 @@ BIT_INFORMATION = _bit_information()
 
 @dataclass(frozen=True, eq=False)
 class Hearing:
-    """What Bob knows beforehand of a slot: Alice's power there, and the law of all else."""
+    """What Bob knows beforehand of a slot: Alice's mean power there, and the law of all else."""
 
     signal: float
     disturbances: Array  # Equally likely values of the cover's power plus the noise's
     samples: int
     memory_slots: float = 0  # For how long a disturbance stays alike
+    # If she fades: equally likely |h|² over its mean, in a row for each disturbance or one for all
+    fades: Reals | None = None
 
     @classmethod
     def of(cls, reception: Reception, samples: int) -> "Hearing":
         grid = reception.disturbance.grid(8)
         reached = np.maximum.accumulate(reception.disturbance.cdf(grid))
-        return cls(reception.signal, np.interp(_LEVELS, reached, grid), samples)
+        fades = _RAYLEIGH_FADES if reception.fading else None
+        return cls(reception.signal, np.interp(_LEVELS, reached, grid), samples, fades=fades)
 
     @classmethod
     def measured(cls, segment: Segment) -> "Hearing":
         """From slots that are planned for the purpose, where there is no theory."""
         scenario, models = segment.scenario, segment.models
         signal = segment.design.alice_power * scenario.channel.alice_gain_bob
-        disturbances = np.quantile(typical_disturbances(segment, _MEASURED_SLOTS), _LEVELS)
-        memory = models.cover.memory_slots + models.law.memory_slots
-        return cls(signal, disturbances, scenario.run.samples, memory)
+        disturbances, drawn = typical_slots(segment, MANY_SLOTS)
+        memory, fades = models.cover.memory_slots + models.law.memory_slots, None
+        if scenario.channel.alice_fading:  # Under some laws she fades together with the cover.
+            evenly = np.arange(MANY_SLOTS) * drawn.size // MANY_SLOTS
+            fades = drawn[disturbances.argsort()[evenly]].reshape(_LEVELS.size, -1)
+        return cls(signal, np.quantile(disturbances, _LEVELS), scenario.run.samples, memory, fades)
 
     @cached_property
     def _trust(self) -> float:
@@ -81,18 +90,30 @@ class Hearing:
         error = (mean**2 + variance + 2 * self.signal * mean) / self.samples
         return float(variance / (variance + error))
 
-    def weights(self, received: Array, sequence: Array) -> Array:
-        """For each slot, the factor that turns its demodulated bits into log likelihood ratios."""
+    def weights(self, received: Array, sequence: Array, fades: Reals | float = 1.0) -> Array:
+        """For each slot, the factor that turns its demodulated bits into log likelihood ratios.
+
+        `fades` are her |h|² over its mean. The bits have been multiplied by its root already.
+        """
         power, own = (np.square(z.view(np.float32)).mean(1) * 2 for z in (received, sequence))
         mean = self.disturbances.mean()
-        estimate = mean + self._trust * (power - self.signal * own - mean)
+        estimate = mean + self._trust * (power - self.signal * fades * own - mean)
         return np.asarray(np.sqrt(2 * self.signal) / np.maximum(estimate, self.disturbances[0]))
+
+    @cached_property
+    def true_sinrs(self) -> Reals:
+        """Equally likely SINRs."""
+        sinrs = self.signal / self.disturbances
+        if self.fades is None:
+            return sinrs
+        faded = np.sort(sinrs[:, None] * np.maximum(self.fades, 1e-30), axis=None)
+        return np.asarray(faded.reshape(_LEVELS.size, -1).mean(1))
 
     @property
     def sinrs(self) -> Array:
-        """Equally likely SINRs, less what the error of his estimates costs."""
+        """The same, less what the error of his estimates costs."""
         doubt = (1 - self._trust) * self.disturbances.var() / self.disturbances.mean() ** 2
-        return np.asarray(self.signal / self.disturbances / (1 + doubt))
+        return np.asarray(self.true_sinrs / (1 + doubt))
 
 
 @dataclass(frozen=True)
@@ -123,7 +144,7 @@ class Frames:
         snrs = (_COPIES[:, None] * gains)[:, None, :] * hearing.sinrs[:, None]
         # [copies, SINRs]: the information in one coded bit that is sent so many times.
         carried = np.exp(np.interp(np.log(snrs), *BIT_INFORMATION)).mean(2)
-        mean, z = carried.mean(1), -special.ndtri(_FAILURE / self.count)
+        mean, failure = carried.mean(1), _FAILURE / self.count
         unsteady = carried.var(1) / mean**2
         options = []
         for expansion in EXPANSIONS:
@@ -132,7 +153,11 @@ class Frames:
             # Few slots may all be poor ones. That risk and the decoder's are independent.
             independent = slots_a_copy * _COPIES / (1 + 2 * hearing.memory_slots)
             doubt = scatter**2 + unsteady / np.maximum(1, independent)
-            enough = np.maximum.accumulate(mean * expansion * np.exp(-z * np.sqrt(doubt)))
+            if hearing.fades is None:
+                share = np.exp(special.ndtri(failure) * np.sqrt(doubt))
+            else:  # Deep fades give the long lower tail of a gamma law.
+                share = special.gammaincinv(1 / doubt, failure) * doubt
+            enough = np.maximum.accumulate(mean * expansion * share)
             copies = np.interp(need, enough, _COPIES, right=np.inf)
             options.append((float(copies * slots_a_copy), expansion))
         return min(options)

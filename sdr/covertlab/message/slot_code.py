@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Array, Reals
 from covertlab.errors import InfeasibleError, InputError
 from covertlab.message.framing import MAX_FRAMES, OVERHEAD_BYTES, Message, unseal
 from covertlab.message.keying import bits_in_slot
@@ -26,6 +26,8 @@ _FRAME_CAPACITY = 400
 # Most frames need no list, and are quicker without one.
 _LIST_SIZES = (1, 16)
 _USUAL_GAINS = 1 << 13  # in a slot
+# Slots that are planned to learn what Bob will hear: for a rough idea, and for a fine one.
+_FEW_SLOTS, MANY_SLOTS = 256, 4096
 _QUANTILES = (np.arange(24) + 0.5) / 24
 
 
@@ -148,12 +150,15 @@ def _cure_for_short_slots(samples: int, sinrs: Array) -> str:
 
 
 def _typical_sinrs(segment: Segment) -> Array:
-    signal = segment.design.alice_power * segment.scenario.channel.alice_gain_bob
-    return np.asarray(np.quantile(signal / typical_disturbances(segment, 256), _QUANTILES))
+    channel = segment.scenario.channel
+    disturbances, fades = typical_slots(segment, MANY_SLOTS if channel.alice_fading else _FEW_SLOTS)
+    signals = segment.design.alice_power * channel.alice_gain_bob * fades
+    return np.asarray(np.quantile(signals / disturbances, _QUANTILES))
 
 
-def typical_disturbances(segment: Segment, slots: int) -> Array:
-    """The cover's power plus the noise's at Bob, in that many slots unless the users are very many.
+def typical_slots(segment: Segment, slots: int) -> tuple[Reals, Reals]:
+    """At Bob, the cover's power plus the noise's, and Alice's |h|² over its mean, in that many
+    slots unless the users are very many.
 
     They have a seed of their own, so that the code does not depend on the run's.
     """
@@ -162,5 +167,5 @@ def typical_disturbances(segment: Segment, slots: int) -> Array:
     count = min(slots, max(2, slots * _USUAL_GAINS // gains_in_slot))
     planner, step = Planner(scenario), min(count, slots // 32)
     plans = (planner.plan(segment, first, step) for first in range(0, count, step))
-    cover = np.concatenate([plan.cover_powers()[:, 0] for plan in plans])
-    return np.asarray(cover + scenario.link.noise_bob)
+    cover, alice = np.hstack([[p.cover_powers()[:, 0], p.alice_gains()[:, 0]] for p in plans])
+    return cover + scenario.link.noise_bob, alice / alice.mean()

@@ -71,7 +71,7 @@ def _point(scenario: Scenario, search: Search) -> Point:
 
     def active_slots(k: int, power: float) -> float:
         hearing = Hearing.of(search.model.at_bob(k, power), samples)
-        return float(bits / samples / np.log2(1 + hearing.signal / hearing.disturbances).mean())
+        return float(bits / samples / np.log2(1 + hearing.true_sinrs).mean())
 
     way = search.rough(load := Load(1, active_slots))
     best = way and search.shortest(load, way, MAX_WINDOW)
