@@ -13,6 +13,7 @@ from covertlab.errors import InputError
 from covertlab.scenario.core_tables import Level
 from covertlab.scenario.option_tables import MAX_LISTED_USERS
 from covertlab.scenario.quantities import parse_power
+from covertlab.scenario.trace.cells import trimmed
 from covertlab.text import place, read_text, shown
 
 MAX_BYTES = 1 << 20
@@ -30,7 +31,6 @@ _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?|mean:?|average:?", re.I)
 
 class _Header(NamedTuple):
     line: int
-    width: int
     delimiter: str
     cells: list[str]
 
@@ -71,11 +71,11 @@ def _find_header(path: Path, lines: list[str]) -> _Header:
         if found and any(_NUMERIC.match(cell) for cell in splits[found[-1].delimiter]):
             break
         headers = [
-            _Header(number, len(cells), mark, cells)
+            _Header(number, mark, cells)
             for mark, cells in splits.items()
             if any(_COLUMN.fullmatch(_letters(cell)) for cell in cells)
         ]
-        found += [max(headers, key=lambda header: header.width)] if headers else []
+        found += [max(headers, key=lambda header: len(header.cells))] if headers else []
     if not found:
         raise InputError(
             f"{path} has no header: one of its first {MAX_TITLE_LINES} lines must name a column "
@@ -86,16 +86,9 @@ def _find_header(path: Path, lines: list[str]) -> _Header:
 
 def _split(line: str, delimiter: str) -> list[str]:
     try:
-        return _trimmed(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []))
+        return trimmed(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []))
     except csv.Error:
         return []
-
-
-def _trimmed(row: list[str]) -> list[str]:
-    cells = [cell.strip() for cell in row]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
 
 
 def _columns(where: str, cells: list[str]) -> dict[str, int]:
@@ -126,10 +119,10 @@ def _rows(path: Path, lines: list[str], header: _Header) -> dict[int, list[str]]
     reader = csv.reader(body, delimiter=header.delimiter, skipinitialspace=True, strict=True)
     line = header.line + 1
     try:
-        for row in map(_trimmed, reader):
+        for row in map(trimmed, reader):
             if row and not (len(row) == 1 and row[0].startswith("#")):
-                _check_row(row, header.width, len(rows))
-                rows[line] = row + [""] * (header.width - len(row))
+                _check_row(row, len(header.cells), len(rows))
+                rows[line] = row + [""] * (len(header.cells) - len(row))
             line = header.line + reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{place(path, line)}: the row's quotes don't pair up ({error})") from None
@@ -156,7 +149,7 @@ def _decimal_marks(cells: list[str], header: _Header) -> set[str]:
     """The marks that the table is seen to use, or else the one that goes with its delimiter."""
     plain = [cell for cell in cells if not _TWO_READINGS.match(cell)]
     seen = {mark for mark in ".," for cell in plain if mark in cell}
-    return seen or {"," if header.delimiter == ";" and header.width > 1 else "."}
+    return seen or {"," if header.delimiter == ";" and len(header.cells) > 1 else "."}
 
 
 def _gain(cell: str, in_decibels: bool, marks: set[str]) -> float:

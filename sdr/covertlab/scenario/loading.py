@@ -66,8 +66,8 @@ def load_scenario(
     try:
         return base.changed({key: given.value for key, given in keys.items()}, origin)
     except InputError as error:
-        named = [error.key] if isinstance(error, KeyValueError) else _keys_in(str(error))
-        for key in named:
+        mentioned = re.findall(r"\b[a-z]+\.[a-z_]+", str(error))
+        for key in [error.key] if isinstance(error, KeyValueError) else mentioned:
             if key in keys and keys[key].where:
                 raise KeyValueError(f"{keys[key].where}: {error}", key) from None
         raise
@@ -75,10 +75,6 @@ def load_scenario(
 
 def ready_made() -> dict[str, Path]:
     return {path.stem: path for path in sorted(READY_MADE.glob("*.toml"))}
-
-
-def _keys_in(message: str) -> list[str]:
-    return re.findall(r"\b[a-z]+\.[a-z_]+", message)
 
 
 def _locate(source: str | Path) -> Path:

@@ -154,10 +154,7 @@ class PilotModel(TransformModel):
             min(level, top) * np.linspace(0, 1, 9),
         ]
         panels = np.unique(np.concatenate(cuts).clip(0, top))
-        steps = 2 * fineness
-        edges = np.interp(
-            np.arange((panels.size - 1) * steps + 1) / steps, np.arange(panels.size), panels
-        )
+        edges = laws.subdivided(panels, 2 * fineness)
         widths = np.diff(edges)[:, None]
         h = edges[:-1, None] + widths * _PAIR[0]
         on = 2 * h * widths * _PAIR[1] * _rice_cdf(limit, h, own)

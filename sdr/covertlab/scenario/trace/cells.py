@@ -18,6 +18,14 @@ def joined(line: str) -> str:
     return _PAIR.sub(r"\1+\2j", _SPACED.sub(r"\1", line))
 
 
+def trimmed(row: list[str]) -> list[str]:
+    """Without the spaces around each cell, and the empty cells at the end."""
+    cells = [cell.strip() for cell in row]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
 def number(cell: str) -> complex:
     """Raises ValueError, with the reason."""
     if not cell:

@@ -150,11 +150,10 @@ def check_alike(path: Path, chosen: list[Column], columns: list[Column]) -> None
         rest = [column for column in varying if column not in phases]
         raise refusal(path, f"has phases, it seems, in {named(phases)}", columns, rest)
     if not _neighbours_agree(values):
+        pairs = "; for real and imaginary parts, --set trace_unit=real_imag"
         raise InputError(
             f"{path} has columns that are not plainly of one kind; {listing(columns)}. Choose the "
-            "gains with --set trace_columns=NUMBER, or a range"
-            + "; for real and imaginary parts, --set trace_unit=real_imag"
-            * (len(chosen) % 2 == 0)
+            "gains with --set trace_columns=NUMBER, or a range" + ("" if len(chosen) % 2 else pairs)
         )
 
 

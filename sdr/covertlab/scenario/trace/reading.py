@@ -104,11 +104,10 @@ def _unit(path: Path, chosen: list[Column], given: str | None) -> str:
     unit = given or (said.unit if is_said else None)
     unit = unit or ("db" if said.is_strength and is_negative else None)
     if unit is None:
+        pairs = "" if len(chosen) % 2 else "; for pairs of real and imaginary parts, to real_imag"
         raise InputError(
             f"{path} does not say what the numbers are; {listing(chosen)}; set channel.trace_unit "
-            "to amplitude, power or db; for losses, to loss or loss_db"
-            + "; for pairs of real and imaginary parts, to real_imag"
-            * (len(chosen) % 2 == 0)
+            f"to amplitude, power or db; for losses, to loss or loss_db{pairs}"
         )
     if not said.is_loss or unit.startswith("loss"):
         return unit
@@ -135,7 +134,7 @@ def _gains(path: Path, values: Array, sources: list[list[Column]], unit: str) ->
         raise InputError(
             f"{path} holds a negative {unit}; if it is in dB, set channel.trace_unit = "
             + ("loss_db" if unit == "loss" else "db")
-            + ", and for real and imaginary parts, real_imag" * (len(sources) % 2 == 0)
+            + ("" if len(sources) % 2 else ", and for real and imaginary parts, real_imag")
         )
     with np.errstate(all="ignore"):
         if unit == "real_imag":
@@ -150,7 +149,7 @@ def _gains(path: Path, values: Array, sources: list[list[Column]], unit: str) ->
         where = named(sources[int(np.isfinite(gains[bad[0]]).argmin())])
         raise InputError(
             f"{path}: gain number {bad[0] + 1} in {where} is not a finite number; remove the row"
-            + ", or choose the other columns with --set trace_columns" * (len(sources) > 1)
+            + (", or choose the other columns with --set trace_columns" if sources[1:] else "")
         )
     if not 1e-150 < np.abs(gains).max() < 1e150:
         raise InputError(f"{path} holds no gains that can be scaled to a mean power of 1")
@@ -199,13 +198,12 @@ def _note(path: Path, gains: Array, chosen: list[Column], columns: list[Column],
     powers, played = np.abs(gains) ** 2, set(chosen)
     spread, zeros = np.std(10 * np.log10(powers[powers > 0])), np.count_nonzero(powers == 0)
     mean = round(10 * np.log10(powers.mean()), 1) + 0.0  # Never -0.0
-    size = f" in {gains.shape[1]:,} recordings of {len(gains):,}" * (gains.shape[1] > 1)
+    size = f" in {gains.shape[1]:,} recordings of {len(gains):,}" if gains.shape[1] > 1 else ""
+    uncounted = f", not counting {zeros:,} that are 0" if zeros else ""
     note = (
         f"The trace plays {named(chosen)} of {path.name}, taken as {_TAKEN_AS[unit]}: "
         f"{gains.size:,} gains{size}, with a mean power of {mean:.1f} dB "
-        f"before it is scaled to 1, and a spread (standard deviation) of {spread:.1f} dB"
-        + f", not counting {zeros:,} that are 0"
-        * bool(zeros)
+        f"before it is scaled to 1, and a spread (standard deviation) of {spread:.1f} dB{uncounted}"
     )
     left = [column for column in columns if column not in played]
     return printable(f"{note}. Not played: {named(left)}." if left else f"{note}.")

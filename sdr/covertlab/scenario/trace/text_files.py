@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from covertlab.errors import InputError
-from covertlab.scenario.trace.cells import first_ambiguous, is_number, joined, number
+from covertlab.scenario.trace.cells import first_ambiguous, is_number, joined, number, trimmed
 from covertlab.scenario.trace.columns import MAX_BYTES, Column, slot_axis, too_wide
 from covertlab.scenario.trace.names import meaning
 from covertlab.text import place, read_text, shown
@@ -130,9 +130,7 @@ def _split(path: Path, line: str, mark: str) -> list[str]:
         cells = next(csv.reader([line.strip(" ")], delimiter=mark, skipinitialspace=True), [])
     except csv.Error as error:
         raise InputError(f"{path} is not a table: {error}") from None
-    while cells and not cells[-1].strip():
-        cells.pop()
-    return [cell.strip() for cell in cells]
+    return trimmed(cells)
 
 
 def _rough_cells(line: str) -> list[str]:
