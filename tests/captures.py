@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 from covertlab.capture.files.opening import Hints, open_capture
-from covertlab.capture.meta_sink import open_meta_sink
 from helpers import ROOT
 
 DATATYPES = [
@@ -85,7 +84,7 @@ def wav(data, bits=16, code=1, channels=2, before=b"", after=b"", size=None, rif
 
 def read_all(source, **hints):
     """The capture, and all its samples."""
-    capture = open_capture(str(source), Hints(**hints), open_meta_sink)
+    capture = open_capture(str(source), Hints(**hints))
     with capture.opened() as file:
         return capture, capture.read(file, 0, capture.count)
 

@@ -136,7 +136,7 @@ def test_bursts_do_not_depend_on_how_windows_are_batched(batches):
         finder, ended, first = BurstFinder(1), [], 0
         for energy in map(np.array, batches):
             starts, first = first + np.arange(energy.size), first + energy.size
-            ended += finder.add(Windows(starts, energy, None, energy > 0, None, False)).tolist()
+            ended += finder.add(Windows(starts, energy, None, False, decision=energy > 0)).tolist()
         return ended + finder.finish().tolist()
 
     energies = np.concatenate(batches)

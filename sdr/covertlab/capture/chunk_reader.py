@@ -50,24 +50,21 @@ class Reader:
         size = max(1, most // window) * window
         for span in spans:
             start = span.start
-            while (wanted := size if span.stop is None else min(size, span.stop - start)) > 0:
+            while (wanted := min(size, span.stop - start)) > 0:
                 if (samples := self._read(start, wanted)).size:
-                    yield self._checked(
-                        Chunk(start, samples, start == span.start, total_energy(samples))
-                    )
+                    yield self._chunk(start, samples, start == span.start)
                 if samples.size < wanted:
                     break
                 start += wanted
 
     def within(self, span: Span) -> list[Span]:
         """The continuous parts of a span, made ready to be read more than once."""
-        assert span.stop is not None
         if not self.capture.is_stream:
             clipped = (
-                Span(max(span.start, start), min(span.stop, stop or 0))
+                Span(max(span.start, start), min(span.stop, stop))
                 for start, stop in self.capture.spans()
             )
-            return [part for part in clipped if part.start < (part.stop or 0)]
+            return [part for part in clipped if part.start < part.stop]
         if span.stop > MAX_LOOK_AHEAD:
             raise InputError(f"in a stream, the noise must end by sample {MAX_LOOK_AHEAD:,}")
         if (missing := span.stop - self._ahead.size) > 0:
@@ -94,23 +91,23 @@ class Reader:
         fresh = self.capture.read(self._file, start + held.size, count - held.size)
         return np.concatenate([held, fresh]) if held.size else fresh
 
-    def _checked(self, chunk: Chunk) -> Chunk:
+    def _chunk(self, start: int, samples: Array, opens: bool) -> Chunk:
         # The energy clears nearly every chunk, since NaN and infinity carry through to it.
-        if chunk.energy < _LARGEST_SAMPLE**2:
-            return chunk
-        lost = np.isnan(chunk.samples)
-        samples = np.where(lost, np.complex64(0), chunk.samples)
+        if (energy := total_energy(samples)) < _LARGEST_SAMPLE**2:
+            return Chunk(start, samples, opens, energy)
+        lost = np.isnan(samples)
+        samples = np.where(lost, np.complex64(0), samples)
         parts = samples.view(np.float32)
         if not (ordinary := np.abs(parts) < _LARGEST_SAMPLE).all():
             at = int(np.argmin(ordinary))
             raise InputError(
-                f"sample {chunk.start + at // 2:,} of {self.capture.name} is infinite or absurdly "
+                f"sample {start + at // 2:,} of {self.capture.name} is infinite or absurdly "
                 f"large ({parts[at]:.3g}): the data is damaged, or is not "
                 f"{self.capture.sample_type.name}"
             )
         runs = np.column_stack(runs_of(lost))
-        return Chunk(chunk.start, samples, chunk.opens, total_energy(samples), chunk.start + runs)
+        return Chunk(start, samples, opens, total_energy(samples), start + runs)
 
 
 def length(spans: Iterable[Span]) -> int:
-    return sum((stop or 0) - start for start, stop in spans)
+    return sum(stop - start for start, stop in spans)

@@ -25,6 +25,10 @@ def in_decibels(power: Any) -> Any:
         return 10 * np.log10(np.where(np.asarray(power) > 0, power, np.nan))
 
 
+def level_of(power: float) -> float | None:
+    return float(in_decibels(power)) if power > 0 else None
+
+
 def burst_rows(bursts: Array, window: int, rate: float | None) -> list[Row]:
     start, samples, period = bursts["start"], bursts["windows"] * window, rate or np.nan
     mean, peak = in_decibels([bursts["total"] / bursts["windows"], bursts["peak"]]).round(3)
@@ -53,16 +57,11 @@ def _rows(*columns: Array) -> list[Row]:
     return list(zip(*(column.tolist() for column in columns), strict=True))
 
 
-def as_text(row: Row) -> list[str]:
-    """Cells for people; what is unknown is left empty."""
-    return [
-        ""
-        if cell is None or cell != cell
-        else f"{cell:.9g}"
-        if isinstance(cell, float)
-        else str(cell)
-        for cell in row
-    ]
+def as_text(cell: Any) -> str:
+    """A cell for people; what is unknown is left empty."""
+    if cell is None or cell != cell:
+        return ""
+    return f"{cell:.9g}" if isinstance(cell, float) else str(cell)
 
 
 class Listing:
@@ -79,7 +78,7 @@ class Listing:
                 write_table(self._stream, heading[0], [])
             write_numbers(self._stream, rows)
         else:
-            cells = map(as_text, heading + rows)
-            lines = (" ".join(cell.rjust(_COLUMN_WIDTH) for cell in row) for row in cells)
-            self._stream.writelines(f"{line.rstrip()}\n" for line in lines)
+            for row in heading + rows:
+                line = " ".join(as_text(cell).rjust(_COLUMN_WIDTH) for cell in row)
+                self._stream.write(f"{line.rstrip()}\n")
         self._stream.flush()

@@ -6,6 +6,7 @@ import numpy as np
 
 from covertlab.analysis.report.page import Picture, Section, write_page
 from covertlab.analysis.report.style import ACTIVE, GREY, INK, SILENT, new_plot, styled
+from covertlab.analysis.wording import as_sentence
 from covertlab.arrays import Array
 from covertlab.capture import summary_text, truth
 from covertlab.capture.columns import in_decibels
@@ -18,8 +19,8 @@ _ENERGY = "Window energy (dBFS)"
 
 def write_report(path: Path, summary: Summary, overview: Overview) -> None:
     status, complete = summary_text.status_line(summary), summary["status"] == "complete"
-    alerts = [*([] if complete else [status]), *map(_sentence, summary["warnings"])]
-    lines = [*([status] if complete else []), *map(_sentence, summary["notes"])]
+    alerts = [*([] if complete else [status]), *map(as_sentence, summary["warnings"])]
+    lines = [*([status] if complete else []), *map(as_sentence, summary["notes"])]
     with styled():
         drawn = (
             draw(summary, overview) for draw in (_spectrogram, _energies, _spectrum, _histogram)
@@ -27,14 +28,11 @@ def write_report(path: Path, summary: Summary, overview: Overview) -> None:
         pictures = [picture for picture in drawn if picture]
     sections = [Section("", lines, alerts, summary_text.summary_rows(summary), pictures=pictures)]
     if count := summary["burst_count"]:
-        more = [f"The first {_SHOWN_BURSTS} of {count:,}; bursts.csv has them all."]
+        more = f"The first {_SHOWN_BURSTS} of {count:,}; bursts.csv has them all."
+        lines = [more] if count > _SHOWN_BURSTS else []
         table = summary_text.burst_table(summary, _SHOWN_BURSTS)
-        sections.append(Section("Bursts", more * (count > _SHOWN_BURSTS), table=table, headed=True))
+        sections.append(Section("Bursts", lines, table=table, headed=True))
     write_page(path, "covertlab detect", sections)
-
-
-def _sentence(text: str) -> str:
-    return f"{text[0].upper()}{text[1:]}."
 
 
 def _times(summary: Summary, timeline: Timeline) -> tuple[Array, str]:
@@ -62,10 +60,8 @@ def _spectrogram(summary: Summary, overview: Overview) -> Picture | None:
     if not cells[:, :-1].any():
         return None
     levels = in_decibels(cells[:, :-1] / np.maximum(cells[:, -1:], 1)).T
-    (times, x_label), (bins, band, y_label) = (
-        _times(summary, overview.spectra),
-        _frequencies(summary),
-    )
+    times, x_label = _times(summary, overview.spectra)
+    bins, band, y_label = _frequencies(summary)
     figure, axes = new_plot(x_label, y_label)
     low, high = np.nanpercentile(levels, [2, 99.9])
     half = (bins[1] - bins[0]) / 2
@@ -78,7 +74,7 @@ def _spectrogram(summary: Summary, overview: Overview) -> Picture | None:
         axes.axhline(edge, color="white", linestyle="--", linewidth=0.9)
     figure.colorbar(image, label="dBFS")
     caption = "The samples as read. A long column averages a sample of its time."
-    return Picture("Spectrogram", caption + " Dashes mark the band." * bool(band), figure)
+    return Picture("Spectrogram", f"{caption} Dashes mark the band." if band else caption, figure)
 
 
 def _spectrum(summary: Summary, overview: Overview) -> Picture | None:
@@ -124,7 +120,7 @@ def _histogram(summary: Summary, overview: Overview) -> Picture | None:
     caption = "Windows right of the threshold are detections."
     if summary["moving_floor"] and (noise := summary["noise"]) and np.all(floor > 0):
         levels, label = levels - in_decibels(floor), "Window energy over the floor (dB)"
-        threshold = float(in_decibels(noise["threshold"] / noise["noise_power"]))
+        threshold = float(in_decibels(noise.threshold / noise.noise_power))
         caption = (
             "The floor moves, so each window is set against its own. The threshold is the last."
         )

@@ -2,7 +2,9 @@
 
 from typing import Literal, TypedDict
 
-Origin = Literal["given", "recording", "noise", "capture", "none"]
+from covertlab.capture.false_alarm import NoiseThreshold
+from covertlab.capture.threshold_setting import Origin
+
 Status = Literal["complete", "interrupted"]
 
 
@@ -15,15 +17,6 @@ class Estimate(TypedDict):
 class Band(TypedDict):
     offset: float
     width: float
-
-
-class Noise(TypedDict):
-    threshold: float
-    noise_power: float
-    effective_samples: float
-    windows: int
-    method: str
-    rate_interval: tuple[float, float] | None
 
 
 class FloorRange(TypedDict):
@@ -72,7 +65,7 @@ class Summary(TypedDict):
     threshold_dbfs: float | None
     threshold_from: Origin
     false_alarm: float | None
-    noise: Noise | None
+    noise: NoiseThreshold | None
     moving_floor: FloorRange | None
     detections: int
     detection_rate: Estimate | None

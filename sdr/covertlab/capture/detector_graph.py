@@ -22,8 +22,6 @@ from covertlab.capture.marks import Marks
 from covertlab.capture.windows import Windows
 from covertlab.errors import CovertlabError
 
-# From each window's first sample to its threshold.
-Thresholds = Callable[[Array], Array]
 _MAX_BATCH_WINDOWS = 1 << 14
 _LONG_RUN = 256
 
@@ -40,19 +38,14 @@ class _Stretch:
 class DetectorGraph:
     """`take` is called from the flowgraph's thread with every window, in order.
 
+    The decisions are left to `FloorTracker`, since a threshold may depend on later windows.
     Dead stretches are looked for only if there is a `grain`.
     """
 
     def __init__(
-        self,
-        front_end: FrontEnd,
-        window: int,
-        thresholds: Thresholds,
-        take: Callable[[Windows], None],
-        grain: Grain | None,
+        self, front_end: FrontEnd, window: int, take: Callable[[Windows], None], grain: Grain | None
     ) -> None:
-        self._front_end, self._window = front_end, window
-        self._thresholds, self._take = thresholds, take
+        self._front_end, self._window, self._take = front_end, window, take
         self._grain, self._lost, self._dead = grain, Marks(), Marks()
         self._stretches: list[_Stretch] = []
         self._fed = self._taken = 0
@@ -62,7 +55,7 @@ class DetectorGraph:
         self._feed = graph.add(QueueSource(batch))
         self._heard = self._filtered(self._feed, batch)
         batch_windows = min(batch // window, _MAX_BATCH_WINDOWS)
-        detector = graph.add(EnergyDetector(window, self._thresholds_of, batch_windows))
+        detector = graph.add(EnergyDetector(window, np.inf, batch_windows))
         tap = graph.add(Tap([np.float32, np.uint8], 1, self._collect))
         graph.connect(self._heard, detector)
         for port in range(2):
@@ -163,36 +156,16 @@ class DetectorGraph:
             yield stretch, np.arange(first, end)
             first = end
 
-    def _starts(self, stretch: _Stretch, numbers: Array) -> Array:
-        return np.asarray(stretch.start + (numbers - stretch.first) * self._window)
-
-    def _thresholds_of(self, first: int, count: int) -> Array:
-        thresholds = np.full(count, np.inf)
-        for stretch, numbers in self._parts(first, count):
-            thresholds[numbers - first] = self._thresholds(self._starts(stretch, numbers))
-        return thresholds
-
     def _collect(self, first: int, ports: list[Array]) -> None:
-        energy, decision = (port[:, 0] for port in ports)
+        energy = ports[0][:, 0]
         edge = -(-self._front_end.delay // self._window)
         for stretch, numbers in self._parts(first, energy.size):
-            starts, at = self._starts(stretch, numbers), numbers - first
+            starts = stretch.start + (numbers - stretch.first) * self._window
             last = np.inf if stretch.stop is None else stretch.stop - edge
             valid = (numbers >= stretch.first + edge) & (numbers < last)
             reach = (starts - self._front_end.delay, starts + self._window + self._front_end.delay)
             lost, constant = self._lost.within(*reach) >= 0, self._dead.within(*reach)
-            valid &= ~lost
-            self._take(
-                Windows(
-                    starts,
-                    np.where(lost, np.nan, energy[at].astype(float)),
-                    self._thresholds(starts),
-                    (decision[at] != 0) & valid,
-                    valid,
-                    numbers[0] == stretch.first,
-                    (constant >= 0) & ~lost,
-                    constant,
-                    np.full(starts.size, np.nan),
-                )
-            )
+            energies = np.where(lost, np.nan, energy[numbers - first].astype(float))
+            opens, dead = numbers[0] == stretch.first, (constant >= 0) & ~lost
+            self._take(Windows(starts, energies, valid & ~lost, opens, dead, constant))
             self._taken += numbers.size

@@ -1,7 +1,6 @@
 """Everything that is kept of the windows as they pass."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import cast
 
 import numpy as np
@@ -10,8 +9,8 @@ from covertlab.analysis.intervals import Share
 from covertlab.arrays import Array
 from covertlab.capture.bursts import BurstFinder
 from covertlab.capture.chunk_reader import Chunk
-from covertlab.capture.columns import HEADERS, Listing, Row, burst_rows, in_decibels, window_rows
-from covertlab.capture.detection_summary import Burst, FloorRange, Noise, Status, Summary
+from covertlab.capture.columns import HEADERS, Listing, Row, burst_rows, level_of, window_rows
+from covertlab.capture.detection_summary import Burst, FloorRange, Status, Summary
 from covertlab.capture.files.capture import Capture
 from covertlab.capture.floor_tracker import FloorTracker
 from covertlab.capture.overview import Overview
@@ -51,8 +50,7 @@ class Findings:
     def hear(self, chunk: Chunk) -> None:
         self._input_energy += chunk.energy
         self.samples += chunk.samples.size
-        if chunk.lost.size:
-            self.lost += int(np.diff(chunk.lost).sum())
+        self.lost += int(np.diff(chunk.lost).sum())
         if self._folder:
             self.overview.hear(chunk)
 
@@ -93,9 +91,7 @@ class Findings:
                 "no threshold, so no decisions: there is no noise to measure; give --threshold"
             )
         low, high = tracker.remarks.lowest, tracker.remarks.highest
-        moving = (
-            FloorRange(lowest_dbfs=_level(low), highest_dbfs=_level(high)) if low < high else None
-        )
+        moving = FloorRange(lowest_dbfs=level_of(low), highest_dbfs=level_of(high))
         return {
             "format": f"covertlab-{DETECTION.kind}",
             "format_version": DETECTION.version,
@@ -116,14 +112,14 @@ class Findings:
             "windows": self._windows,
             "invalid_windows": self._windows - self._valid,
             "dead_windows": self._dead,
-            "input_power_dbfs": _level(whole),
-            "mean_power_dbfs": _level(heard if request.width or request.remove_dc else whole),
+            "input_power_dbfs": level_of(whole),
+            "mean_power_dbfs": level_of(heard if request.width or request.remove_dc else whole),
             "threshold": threshold,
-            "threshold_dbfs": _level(threshold or 0.0),
+            "threshold_dbfs": level_of(threshold or 0.0),
             "threshold_from": "none" if threshold is None else setting.origin,
             "false_alarm": setting.false_alarm,
-            "noise": cast(Noise, asdict(tracker.noise)) if tracker.noise else None,
-            "moving_floor": moving,
+            "noise": tracker.noise,
+            "moving_floor": moving if low < high else None,
             "detections": self._alarms,
             "detection_rate": estimate(Share(self._alarms, self._decided)),
             "burst_count": self.bursts,
@@ -151,7 +147,3 @@ class Findings:
             listing.write(rows)
         if self._folder and rows:
             self._folder.annotate(rows)
-
-
-def _level(power: float) -> float | None:
-    return float(in_decibels(power)) if power > 0 else None

@@ -3,13 +3,14 @@
 Windows are held back until enough of what follows them is known to tell a burst from a step.
 """
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from covertlab.arrays import Array
+from covertlab.capture.chunk_reader import STREAM_CHUNK_SAMPLES, Reader
 from covertlab.capture.false_alarm import MIN_WINDOWS, NoiseThreshold
 from covertlab.capture.files.capture import Capture
 from covertlab.capture.floor.floor_series import Floor, Series
@@ -17,6 +18,7 @@ from covertlab.capture.floor.noise_floor import follow_floor, is_steady
 from covertlab.capture.floor_remarks import FloorRemarks
 from covertlab.capture.front_end import FrontEnd
 from covertlab.capture.noise_law import NoiseLaw
+from covertlab.capture.playback import step_samples
 from covertlab.capture.threshold_setting import ThresholdSetting
 from covertlab.capture.windows import Windows
 
@@ -32,7 +34,7 @@ _BATCH = 4096
 
 
 @dataclass(frozen=True)
-class Patience:
+class Holding:
     """In windows: when the `first` decisions are made, the `stride` to the next, and how long a
     window may be held. Decisions depend on these counts alone, never on the clock.
     """
@@ -43,26 +45,15 @@ class Patience:
     is_live: bool
 
     @classmethod
-    def for_file(cls) -> "Patience":
-        return cls(2 * _FILE_HOLD, _FILE_HOLD, _FILE_HOLD, False)
-
-    @classmethod
-    def for_live(cls, window: int, surveyed: int, chunk: int) -> "Patience":
+    def of(cls, reader: Reader, window: int, pace: bool) -> "Holding":
+        if not reader.capture.is_stream:
+            return cls(2 * _FILE_HOLD, _FILE_HOLD, _FILE_HOLD, False)
+        surveyed, chunk = reader.read_ahead, STREAM_CHUNK_SAMPLES
+        if pace:
+            surveyed, chunk = 0, min(step_samples(reader.capture.rate or 0), chunk)
         hold = min(_FILE_HOLD, max(_LEAST_LIVE_HOLD, _LIVE_HOLD_SAMPLES // window))
         stride = max(1, chunk // window)
         return cls(max(1, surveyed // window // stride) * stride, stride, hold, True)
-
-
-@dataclass
-class _History:
-    """The latest noise windows at one frequency."""
-
-    times: Array = field(default_factory=lambda: np.empty(0))
-    energies: Array = field(default_factory=lambda: np.empty(0))
-
-    def extend(self, times: Array, energies: Array) -> None:
-        self.times = np.concatenate([self.times, times])[-_HISTORY:]
-        self.energies = np.concatenate([self.energies, energies])[-_HISTORY:]
 
 
 class FloorTracker:
@@ -76,12 +67,12 @@ class FloorTracker:
         self,
         capture: Capture,
         setting: ThresholdSetting,
-        patience: Patience,
+        holding: Holding,
         front_end: FrontEnd,
         give: Callable[[Windows], None],
         show: Callable[[Windows], None] = lambda windows: None,
     ) -> None:
-        self._setting, self._patience, self._give = setting, patience, give
+        self._setting, self._holding, self._give = setting, holding, give
         self._share, self._quantum = front_end.share, front_end.quantum(setting.grain)
         if setting.law and not setting.law.step and setting.law.mean > self._quantum**2:
             self._quantum = 0.0  # Even the quietest noise spans several counts.
@@ -89,10 +80,11 @@ class FloorTracker:
         frequencies = np.array([piece.frequency or 0.0 for piece in capture.pieces] or [0.0])
         self._tunings = np.unique(frequencies, return_inverse=True)[1]
         self._breaks = np.array([span.start for span in capture.spans()[1:]]) / setting.window
-        self._histories: dict[int, _History] = {}
+        # For each frequency, the times and the energies of its latest noise windows.
+        self._histories: dict[int, Array] = defaultdict(lambda: np.empty((2, 0)))
         self._held: deque[Windows] = deque()
         self._count = self._since_fit = 0
-        self._due, self._was_steady = patience.first, False
+        self._due, self._was_steady = holding.first, False
         self._show, self._shown_to = show, -1
         self._latest = self._steady(np.zeros(1))
         self._is_finished, self._last_step = False, -np.inf
@@ -111,10 +103,10 @@ class FloorTracker:
             self._due -= part.start.size
             self._since_fit += part.start.size
             if not self._due:
-                self._due = self._patience.stride
+                self._due = self._holding.stride
                 if not self._pass_on_steady():
                     self._decide(is_last=False)
-        if self._patience.is_live and fresh.start[-1] > self._shown_to:
+        if self._holding.is_live and fresh.start[-1] > self._shown_to:
             self._show_new(_decided(fresh, self._latest.repeat(fresh.start.size, 1))[0])
 
     def finish(self) -> None:
@@ -140,7 +132,7 @@ class FloorTracker:
         """Decide at once on live windows that are plainly more of the same steady noise, with the
         bursts among them. A burst that has only just begun waits for its end.
         """
-        law, stride = self._setting.law, self._patience.stride
+        law, stride = self._setting.law, self._holding.stride
         if not (law and self._was_steady) or self._count >= stride + max(_LIVE_STRIDE, stride):
             return False
         held = Windows.joined(list(self._held))
@@ -157,7 +149,7 @@ class FloorTracker:
         if ready == self._count and self._since_fit >= max(_HISTORY // 2, _CHECK_STRIDES * stride):
             return False
         if ready:
-            self._histories[0].extend(held.start[quiet] / self._setting.window, held.energy[quiet])
+            self._remember(0, held.start[quiet] / self._setting.window, held.energy[quiet])
             self._release(ready, self._steady(held.start[:ready]))
         return True
 
@@ -184,32 +176,26 @@ class FloorTracker:
             floors.append(floor := self._floor(each))
             if floor and floor.moves:  # A dead window takes the law of the live one before it.
                 at = np.maximum(np.searchsorted(each.times, times[group], "right") - 1, 0)
-                rows[:, group] = [
-                    floor.mean[at],
-                    floor.spread[at],
-                    floor.step[at],
-                    floor.threshold[at],
-                ]
+                columns = floor.mean, floor.spread, floor.step, floor.threshold
+                rows[:, group] = [column[at] for column in columns]
         ready = self._count if is_last else self._ready(times, energies, live, rows, floors)
         until = times[ready] if ready < self._count else np.inf
         for group, each, floor in zip(groups, series, floors, strict=True):
             if floor:
                 self._settle(int(tunings[group[0]]), each, floor, until)
         self._release(ready, rows)
-        is_simple = self._patience.is_live and not self._tunings.any()
+        is_simple = self._holding.is_live and not self._tunings.any()
         self._was_steady = is_simple and all(each and not each.moves for each in floors)
 
+    def _remember(self, tuning: int, times: Array, energies: Array) -> None:
+        longer = np.hstack([self._histories[tuning], [times, energies]])
+        self._histories[tuning] = longer[:, -_HISTORY:]
+
     def _series(self, tuning: int, times: Array, energies: Array) -> Series:
-        history = self._histories.setdefault(tuning, _History())
-        return Series(
-            np.concatenate([history.times, times]),
-            np.concatenate([history.energies, energies]),
-            self._setting.window,
-            history.times.size,
-            self._breaks,
-            self._quantum,
-            self._share,
-        )
+        history, window = self._histories[tuning], self._setting.window
+        times, energies = np.hstack([history, [times, energies]])
+        settled = history.shape[1]
+        return Series(times, energies, window, settled, self._breaks, self._quantum, self._share)
 
     def _may_wait(self, series: list[Series]) -> bool:
         """Following a floor is slow beside checking a steady one, so it is done less often."""
@@ -217,7 +203,7 @@ class FloorTracker:
         if law and self._was_steady and energies.size and energies[-1] <= law.threshold(1e-3):
             return False  # A long burst may just have ended, and someone waits to hear of it.
         return (
-            self._patience.is_live
+            self._holding.is_live
             and self._since_fit < max(_LIVE_STRIDE, self._count // 4)
             and not (law and all(is_steady(each, law) for each in series if each.times.size))
         )
@@ -233,8 +219,8 @@ class FloorTracker:
         self, times: Array, energies: Array, live: Array, rows: Array, floors: list[Floor | None]
     ) -> int:
         """How many of the held windows are decided now."""
-        overdue = max(0, self._count - self._patience.hold)
-        if not self._patience.is_live:
+        overdue = max(0, self._count - self._holding.hold)
+        if not self._holding.is_live:
             return overdue
         # A level that is still raised may yet come down again, and so prove to be a burst.
         mean, spread, step, _ = rows
@@ -255,7 +241,7 @@ class FloorTracker:
         since = series.times[series.settled] - 1
         for doubt in floor.doubts:
             earliest = since
-            if doubt.taken_for == "step" and self._patience.is_live:
+            if doubt.taken_for == "step" and self._holding.is_live:
                 # A small step may show only after its first windows were decided.
                 earliest = min(since, max(since - _LIVE_STRIDE, self._last_step + _LIVE_MARGIN))
             if earliest <= doubt.begin < until:
@@ -263,7 +249,7 @@ class FloorTracker:
                 self._last_step = doubt.begin if doubt.taken_for == "step" else self._last_step
         quiet = done & floor.quiet(series.energies)
         fresh = quiet & (np.arange(done.size) >= series.settled)
-        self._histories[tuning].extend(series.times[fresh], series.energies[fresh])
+        self._remember(tuning, series.times[fresh], series.energies[fresh])
         if floor.moves:
             at = int(np.count_nonzero(done)) - 1
             law = NoiseLaw(float(floor.mean[at]), float(floor.spread[at]), float(floor.step[at]))

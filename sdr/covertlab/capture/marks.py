@@ -29,8 +29,6 @@ class Marks:
             passed = int(np.searchsorted(self._runs[:, 1], firsts[0], "right"))
             runs = self._runs = self._runs[passed:]
             values = self._values = self._values[passed:]
-        if not len(runs):
-            return np.full(firsts.size, -1.0)
         low, high = np.searchsorted(runs[:, 1], firsts, "right"), np.searchsorted(runs[:, 0], stops)
         bounds = np.column_stack([low, high]).ravel()
         greatest = np.maximum.reduceat(np.append(values, -1.0), bounds)[::2]

@@ -6,7 +6,7 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.capture.chunk_reader import Reader, length
-from covertlab.capture.dead_samples import Grain, measure_grain
+from covertlab.capture.dead_samples import measure_grain
 from covertlab.capture.detector_graph import DetectorGraph
 from covertlab.capture.files.capture import Span
 from covertlab.capture.front_end import FrontEnd
@@ -30,55 +30,54 @@ class Survey:
         return np.asarray(self.energies[~self.dead])
 
 
-def survey(
-    reader: Reader, front_end: FrontEnd, spans: list[Span], window: int, grain: Grain | None
-) -> Survey:
-    rows = [np.empty((0, 4))]
+class Surveyor:
+    """Looks at the `spans` of a capture, as the detector would hear them."""
 
-    def keep(windows: Windows) -> None:
-        row = np.column_stack([windows.energy, windows.dead, windows.dead, windows.start])
-        row = row[windows.valid]
-        row[:, 2], row[:1, 2] = False, windows.opens
-        rows.append(row)
+    def __init__(self, reader: Reader, front_end: FrontEnd, spans: list[Span]) -> None:
+        self._reader, self.front_end, self._spans = reader, front_end, spans
+        # A recorded run has neither a converter nor a squelch.
+        self.grain = None if reader.capture.run else measure_grain(self.glimpse())
 
-    graph = DetectorGraph(front_end, window, lambda at: np.full(at.size, np.inf), keep, grain)
-    graph.run(reader.chunks(_first(spans, _MAX_WINDOWS * window), window))
-    energies, dead, opens, starts = np.concatenate(rows).T
-    return Survey(energies.copy(), dead != 0, opens != 0, starts.astype(int))
+    def survey(self, spans: list[Span], window: int) -> Survey:
+        rows = [np.empty((0, 4))]
 
+        def keep(windows: Windows) -> None:
+            row = np.column_stack([windows.energy, windows.dead, windows.dead, windows.start])
+            row = row[windows.valid]
+            row[:, 2], row[:1, 2] = False, windows.opens
+            rows.append(row)
 
-def samples_of(reader: Reader, front_end: FrontEnd, start: int, window: int) -> Array:
-    """A valid window's samples, after the band filter."""
-    span = Span(start - front_end.delay, start + window + front_end.delay)
-    samples = np.concatenate([chunk.samples for chunk in reader.chunks([span], 1)]).astype(complex)
-    if front_end.taps is None:
-        return samples
-    spectrum = np.fft.fft(samples) * np.fft.fft(front_end.taps, samples.size)
-    return np.fft.ifft(spectrum)[-window:]
+        graph = DetectorGraph(self.front_end, window, keep, self.grain)
+        graph.run(self._reader.chunks(_first(spans, _MAX_WINDOWS * window), window))
+        energies, dead, opens, starts = np.concatenate(rows).T
+        return Survey(energies.copy(), dead != 0, opens != 0, starts.astype(int))
 
+    def samples_of(self, start: int, window: int) -> Array:
+        """A valid window's samples, after the band filter."""
+        taps, delay = self.front_end.taps, self.front_end.delay
+        samples = self._read([Span(start - delay, start + window + delay)]).astype(complex)
+        if taps is None:
+            return samples
+        return np.fft.ifft(np.fft.fft(samples) * np.fft.fft(taps, samples.size))[-window:]
 
-def glimpse(reader: Reader, spans: list[Span]) -> Array:
-    """Some samples from all over the spans."""
-    stride, looks, passed = max(_LOOK_SAMPLES, length(spans) // _LOOKS), [], 0
-    for span in spans:
-        stop = span.stop or 0
-        starts = range(span.start + -passed % stride, stop, stride)
-        looks += [Span(start, min(stop, start + _LOOK_SAMPLES)) for start in starts]
-        passed += length([span])
-    return np.concatenate(
-        [np.empty(0, np.complex64), *(c.samples for c in reader.chunks(looks, 1))]
-    )
+    def glimpse(self) -> Array:
+        """Some samples from all over the spans."""
+        stride, looks, passed = max(_LOOK_SAMPLES, length(self._spans) // _LOOKS), [], 0
+        for first, stop in self._spans:
+            starts = range(first + -passed % stride, stop, stride)
+            looks += [Span(start, min(stop, start + _LOOK_SAMPLES)) for start in starts]
+            passed += stop - first
+        return self._read(looks)
 
-
-def grain_of(reader: Reader, spans: list[Span]) -> Grain | None:
-    """A recorded run has neither a converter nor a squelch."""
-    return None if reader.capture.run else measure_grain(glimpse(reader, spans))
+    def _read(self, spans: list[Span]) -> Array:
+        chunks = self._reader.chunks(spans, 1)
+        return np.concatenate([np.empty(0, np.complex64), *(each.samples for each in chunks)])
 
 
 def _first(spans: list[Span], samples: int) -> list[Span]:
     kept = []
-    for span in spans:
-        if (taken := min(samples, length([span]))) > 0:
-            kept.append(Span(span.start, span.start + taken))
+    for start, stop in spans:
+        if (taken := min(samples, stop - start)) > 0:
+            kept.append(Span(start, start + taken))
         samples -= taken
     return kept

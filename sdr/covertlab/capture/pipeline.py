@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from covertlab.capture.chunk_reader import CHUNK_SAMPLES, STREAM_CHUNK_SAMPLES, Chunk, Reader
+from covertlab.capture.chunk_reader import CHUNK_SAMPLES, Chunk, Reader
 from covertlab.capture.columns import Listing
 from covertlab.capture.detection_summary import Status, Summary
 from covertlab.capture.detector_graph import DetectorGraph
 from covertlab.capture.files.capture import Capture
 from covertlab.capture.findings import Findings
-from covertlab.capture.floor_tracker import FloorTracker, Patience
+from covertlab.capture.floor_tracker import FloorTracker, Holding
 from covertlab.capture.front_end import FrontEnd
-from covertlab.capture.playback import Scout, paced, step_samples
+from covertlab.capture.playback import Scout, paced
 from covertlab.capture.request import Request
 from covertlab.capture.results_folder import ResultsFolder
 from covertlab.capture.threshold_choice import choose_setting
@@ -69,21 +69,19 @@ def detect(
                 yield chunk
 
         def graph_to(taker: Callable[[Windows], None]) -> DetectorGraph:
-            return DetectorGraph(
-                front_end, setting.window, setting.thresholds, taker, setting.grain
-            )
+            return DetectorGraph(front_end, setting.window, taker, setting.grain)
 
-        patience = _patience(reader, request, setting.window)
+        holding = Holding.of(reader, setting.window, request.pace)
         scouting = stack.enter_context(ExitStack())
         if request.pace and setting.follows and not capture.is_stream:
-            scout = Scout(patience.first * setting.window + 4 * CHUNK_SAMPLES)
-            tracker = FloorTracker(capture, setting, patience, front_end, scout.keep)
+            scout = Scout(holding.first * setting.window + 4 * CHUNK_SAMPLES)
+            tracker = FloorTracker(capture, setting, holding, front_end, scout.keep)
             steps = _scouted(capture, setting.window, graph_to(tracker.take), tracker)
             # This graph gives the monitor the spectrum of what is being played.
             graph = graph_to(lambda windows: None)
             chunks = scout.beside(heard(), scouting.enter_context(closing(steps)), take)
         else:
-            tracker = FloorTracker(capture, setting, patience, front_end, findings.take, show)
+            tracker = FloorTracker(capture, setting, holding, front_end, findings.take, show)
             graph, chunks = graph_to(tracker.take), heard()
         if telemetry.endpoint:
             telemetry.contribute("spectrum", graph.probe().spectrum)
@@ -108,15 +106,6 @@ def detect(
             folder.finish(summary, findings.overview)
         telemetry.close(status, summary={key: it for key, it in summary.items() if key != "bursts"})
     return summary
-
-
-def _patience(reader: Reader, request: Request, window: int) -> Patience:
-    if not reader.capture.is_stream:
-        return Patience.for_file()
-    if request.pace:
-        step = min(step_samples(reader.capture.rate or 0), STREAM_CHUNK_SAMPLES)
-        return Patience.for_live(window, 0, step)
-    return Patience.for_live(window, reader.read_ahead, STREAM_CHUNK_SAMPLES)
 
 
 def _scouted(

@@ -13,7 +13,7 @@ _STEP_SECONDS = 0.1
 
 
 def paced(chunks: Iterator[Chunk], window: int, rate: float) -> Iterator[Chunk]:
-    step = max(1, int(rate * _STEP_SECONDS) // window) * window
+    step = max(1, step_samples(rate) // window) * window
     due = time.monotonic()
     for start, samples, opens, _, lost in chunks:
         for at in range(0, samples.size, step):

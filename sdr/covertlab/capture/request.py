@@ -53,8 +53,7 @@ def parsed(flag: str, typed: str | None, parse: Callable[[str], Value]) -> Value
     try:
         return None if typed is None else parse(typed)
     except ValueError as error:
-        reason = str(error).removeprefix(f"{shown(typed)} ")
-        raise InputError(f"{flag} {shown(typed)} {reason}") from None
+        raise InputError(f"{flag} {shown(typed)} {error}") from None
 
 
 def window_length(typed: str) -> int:
@@ -85,18 +84,13 @@ def noise_span(typed: str, capture: Capture) -> Span:
             raise ValueError("is in seconds, which needs --rate")
         return round(parse_number(timed[1]) * _SECONDS[timed[2].lower()] * capture.rate)
 
-    def span(text: str) -> Span:
-        first, colon, last = text.partition(":")
-        if not colon:
-            raise ValueError("must be START:STOP, as in 0:100000 or 0:50ms")
-        start = position(first) if first.strip() else 0
-        stop = position(last) if last.strip() else capture.count
-        if capture.count is not None and max(start, stop or 0) > capture.count:
-            raise ValueError(f"goes past the {capture.count:,} samples of {capture.name}")
-        if stop is None or not 0 <= start < stop:
-            raise ValueError("must have a STOP after its START")
-        return Span(start, stop)
-
-    found = parsed("--noise-span", typed, span)
-    assert found is not None
-    return found
+    first, colon, last = typed.partition(":")
+    if not colon:
+        raise ValueError("must be START:STOP, as in 0:100000 or 0:50ms")
+    start = position(first) if first.strip() else 0
+    stop = position(last) if last.strip() else capture.count
+    if capture.count is not None and max(start, stop or 0) > capture.count:
+        raise ValueError(f"goes past the {capture.count:,} samples of {capture.name}")
+    if stop is None or not 0 <= start < stop:
+        raise ValueError("must have a STOP after its START")
+    return Span(start, stop)

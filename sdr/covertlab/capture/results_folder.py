@@ -25,15 +25,10 @@ class ResultsFolder:
         self._made: list[Path] = []
 
     def __enter__(self) -> "ResultsFolder":
-        self.listings = [
-            Listing(
-                kind,
-                self._open.enter_context(
-                    self._new(f"{kind}.csv").open("x", encoding="utf-8", newline="")
-                ),
-            )
-            for kind in HEADERS
-        ]
+        self.listings = []
+        for kind in HEADERS:
+            file = self._new(f"{kind}.csv").open("x", encoding="utf-8", newline="")
+            self.listings.append(Listing(kind, self._open.enter_context(file)))
         self._annotations = Annotations(self.path)
         self._open.callback(self._annotations.close)
         return self

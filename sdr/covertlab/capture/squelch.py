@@ -1,12 +1,10 @@
 """Telling a capture that holds bursts over dead silence from one that holds noise with pauses."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.capture.noise_law import NoiseLaw
-from covertlab.capture.noise_survey import Survey
+from covertlab.capture.noise_survey import Survey, Surveyor
 
 # Receivers are seldom run with their noise above −30 dBFS, and hardly ever above −15.
 _LOUD, _VERY_LOUD, _FULL_SCALE = 1e-3, 0.03, 2.0
@@ -21,16 +19,11 @@ _WINDOWS_READ, _SAMPLES_READ = 256, 1 << 18
 
 
 def squelch_threshold(
-    found: Survey,
-    noise: NoiseLaw | None,
-    samples: Array,
-    window: int,
-    read: Callable[[int], Array],
+    found: Survey, noise: NoiseLaw | None, surveyor: Surveyor, window: int
 ) -> float | None:
     """A threshold just over the silence, if all that is not silence seems to be signal.
 
-    `noise` is the law of the quietest live windows, and `samples` are some of the capture's. `read`
-    gives the samples of the window with a certain start.
+    `noise` is the law of the quietest live windows.
     """
     if not found.dead.any():
         return None
@@ -39,12 +32,12 @@ def squelch_threshold(
     if not sound.any() or (found.live.size and np.median(found.live) < 4 * silence):
         return None
     pieces = _pieces(found, sound)
-    if _has_steady_envelope(noise, samples, window) or (
+    if _has_steady_envelope(noise, surveyor.glimpse(), window) or (
         _starts_and_stops(sound)
         and (
             noise is None
             or _is_gated(found, pieces, noise)
-            or _is_no_noise(found, pieces, noise, window, read)
+            or _is_no_noise(found, pieces, noise, window, surveyor)
         )
     ):
         level = float(np.quantile(found.energies[sound], 0.05))
@@ -105,7 +98,7 @@ def _is_of_one_level(energies: Array, noise: NoiseLaw) -> bool:
 
 
 def _is_no_noise(
-    found: Survey, pieces: list[Array], noise: NoiseLaw, window: int, read: Callable[[int], Array]
+    found: Survey, pieces: list[Array], noise: NoiseLaw, window: int, surveyor: Surveyor
 ) -> bool:
     """Whether the samples of the quietest windows keep their power as no noise does.
 
@@ -119,7 +112,7 @@ def _is_no_noise(
     variances: list[float] = []
     for piece in pieces:
         if (starts := found.starts[piece[chosen[piece]]]).size:
-            samples = np.concatenate([read(start) for start in starts])
+            samples = np.concatenate([surveyor.samples_of(start, window) for start in starts])
             if np.unique(samples).size <= _FEW_VALUES:
                 return False
             powers = np.abs(samples - samples.mean()) ** 2

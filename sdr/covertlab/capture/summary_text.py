@@ -1,7 +1,9 @@
 """A detection's summary in words and table rows, the same in the terminal and in the report."""
 
+from typing import Final
+
 from covertlab.analysis.wording import FIGURE_NAMES, Rows, number
-from covertlab.capture.columns import as_text, in_decibels
+from covertlab.capture.columns import as_text, level_of
 from covertlab.capture.detection_summary import Estimate, Summary
 
 _ORIGINS = {
@@ -10,6 +12,7 @@ _ORIGINS = {
     "noise": "set from noise for a false-alarm rate of {:g}",
     "capture": "estimated from the capture's quietest windows for a false-alarm rate of {:g}",
 }
+_WILLIES_FIGURES: Final = ("dep", "false_alarm", "miss")
 _BURST_HEADINGS = ("Start", "Samples", "Start (s)", "Duration (s)", "Mean (dBFS)", "Peak (dBFS)")
 
 
@@ -61,18 +64,18 @@ def _decision_rows(summary: Summary) -> dict[str, str | None]:
         origin = _ORIGINS[summary["threshold_from"]].format(summary["false_alarm"])
     rows: dict[str, str | None] = {"Threshold": f"{_dbfs(summary['threshold_dbfs'])}, {origin}"}
     if noise:
-        level = _dbfs(float(in_decibels(noise["noise_power"])) if noise["noise_power"] else None)
+        level = _dbfs(level_of(noise.noise_power))
         if moving:
             level = (
                 f"moves between {_dbfs(moving['lowest_dbfs'])} and {_dbfs(moving['highest_dbfs'])}"
             )
         rows["Noise"] = (
             f"{level}, about one count of the samples or less"
-            if noise["method"] == "quantised"
-            else f"{level}; a window's spread is that of {noise['effective_samples']:,.1f} "
+            if noise.method == "quantised"
+            else f"{level}; a window's spread is that of {noise.effective_samples:,.1f} "
             "independent samples"
         )
-        if interval := noise["rate_interval"]:
+        if interval := noise.rate_interval:
             rows["Rate to expect"] = (
                 f"{interval[0]:.3g} to {interval[1]:.3g} (95%), from this much noise"
             )
@@ -82,28 +85,18 @@ def _decision_rows(summary: Summary) -> dict[str, str | None]:
     rows["Bursts"] = f"{summary['burst_count']:,}"
     if truth := summary["truth"]:
         counts = truth["counts"]
-        rows["Ground truth"] = (
-            f"{counts['active']:,} active and {counts['silent']:,} silent windows"
-        )
-        if counts["mixed"]:
-            rows["Ground truth"] = (
-                f"{rows['Ground truth']}; {counts['mixed']:,} partly active, left out"
-            )
-        rows |= {
-            FIGURE_NAMES["dep"]: _estimate(truth["dep"]),
-            FIGURE_NAMES["false_alarm"]: _estimate(truth["false_alarm"]),
-            FIGURE_NAMES["miss"]: _estimate(truth["miss"]),
-        }
+        known = f"{counts['active']:,} active and {counts['silent']:,} silent windows"
+        mixed = f"; {counts['mixed']:,} partly active, left out" if counts["mixed"] else ""
+        rows["Ground truth"] = known + mixed
+        rows |= {FIGURE_NAMES[name]: _estimate(truth[name]) for name in _WILLIES_FIGURES}
     return rows
 
 
 def burst_table(summary: Summary, most: int) -> Rows:
     """The first bursts under a heading row. With no sample rate there are no times."""
-    rows = [
-        _BURST_HEADINGS,
-        *(as_text(list(burst.values())) for burst in summary["bursts"][:most]),
-    ]
-    return [tuple(row) if summary["sample_rate"] else (*row[:2], *row[4:]) for row in rows]
+    bursts = summary["bursts"][:most]
+    rows = [_BURST_HEADINGS, *(tuple(map(as_text, burst.values())) for burst in bursts)]
+    return [row if summary["sample_rate"] else (*row[:2], *row[4:]) for row in rows]
 
 
 def _dbfs(level: float | None) -> str:

@@ -3,12 +3,10 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 from covertlab.arrays import Array
 from covertlab.capture.chunk_reader import MAX_LOOK_AHEAD, Reader, length
-from covertlab.capture.dead_samples import Grain
 from covertlab.capture.false_alarm import (
     MIN_WINDOWS,
     NoiseThreshold,
@@ -18,8 +16,8 @@ from covertlab.capture.false_alarm import (
 from covertlab.capture.files.capture import Span
 from covertlab.capture.front_end import FrontEnd
 from covertlab.capture.noise_law import NoiseLaw, coarse_noise, distance, quietest_noise, widened
-from covertlab.capture.noise_survey import Survey, glimpse, grain_of, samples_of, survey
-from covertlab.capture.request import DEFAULT_FALSE_ALARM, Request, noise_span
+from covertlab.capture.noise_survey import Survey, Surveyor
+from covertlab.capture.request import DEFAULT_FALSE_ALARM, Request, noise_span, parsed
 from covertlab.capture.squelch import squelch_threshold
 from covertlab.capture.threshold_setting import ThresholdSetting
 from covertlab.errors import InputError
@@ -71,7 +69,7 @@ def choose_setting(reader: Reader, front_end: FrontEnd, request: Request) -> Thr
 
 
 def _longest(spans: list[Span]) -> int:
-    return max((length([span]) for span in spans), default=0)
+    return max((stop - start for start, stop in spans), default=0)
 
 
 def _shortest_window(front_end: FrontEnd) -> int:
@@ -89,25 +87,16 @@ def _default_window(reader: Reader, front_end: FrontEnd) -> int:
 
 
 def _fit(
-    rule: Rule,
-    reader: Reader,
-    front_end: FrontEnd,
-    spans: list[Span],
-    window: int,
-    false_alarm: float,
-    grain: Grain | None,
+    rule: Rule, surveyor: Surveyor, spans: list[Span], window: int, false_alarm: float
 ) -> _Fit:
+    front_end = surveyor.front_end
     shortest = _shortest_window(front_end)
     part = min(window, _longest(spans), max(shortest, length(spans) // _AMPLE_WINDOWS)) or 1
-    found = survey(reader, front_end, spans, part, grain)
-    if (
-        found.live.size < 2 * MIN_WINDOWS < found.energies.size
-        and found.live.size
-        and part > shortest
-    ):
+    found = surveyor.survey(spans, part)
+    if 0 < found.live.size < 2 * MIN_WINDOWS < found.energies.size and part > shortest:
         part = max(shortest, part * found.live.size // _AMPLE_WINDOWS)
-        found = survey(reader, front_end, spans, part, grain)
-    coarse = coarse_noise(found.live, front_end.quantum(grain), part)
+        found = surveyor.survey(spans, part)
+    coarse = coarse_noise(found.live, front_end.quantum(surveyor.grain), part)
     # Noise that was given may have any law, and is measured as it is if it varies at all.
     if coarse and (rule is not threshold_from_noise or not coarse[0].spread):
         law = coarse[0].of_parts(part / window)
@@ -139,22 +128,20 @@ def _from_noise(
             f"{capture.rate:.12g}; the noise must come from the same settings"
         )
     source.rate = source.rate or capture.rate
-    span = Span(0, source.count or MAX_LOOK_AHEAD)
-    if request.noise_span is not None:
-        span = noise_span(request.noise_span, source)
+    span = parsed("--noise-span", request.noise_span, lambda typed: noise_span(typed, source))
     with source.opened() as file:
         reader = reader if source is capture else Reader(source, file)
-        spans = reader.within(span)
+        spans = reader.within(span or Span(0, source.count or MAX_LOOK_AHEAD))
         if length(spans) < (least := MIN_WINDOWS * min(window, _shortest_window(front_end))):
             raise InputError(
                 f"{max(0, length(spans)):,} samples of noise in {source.name} are too few to set a "
                 f"threshold; give at least {least + 2 * front_end.delay:,}"
             )
-        grain = grain_of(reader, spans)
-        fit = _fit(threshold_from_noise, reader, front_end, spans, window, false_alarm, grain)
+        surveyor = Surveyor(reader, front_end, spans)
+        fit = _fit(threshold_from_noise, surveyor, spans, window, false_alarm)
     if fit.noise is None or fit.law is None:
         raise InputError(f"in the noise of {source.name}, {fit.problem}")
-    grain, law = None if capture.run else grain, fit.law
+    grain, law = None if capture.run else surveyor.grain, fit.law
     own = law.of_parts(window / fit.part)
     misfit = 0.0 if law.step else distance(fit.found.live, own)
     steps = [(0, fit.noise.threshold)]
@@ -168,22 +155,21 @@ def _from_capture(
 ) -> ThresholdSetting:
     capture, shortest = reader.capture, _shortest_window(front_end)
     spans = reader.survey(max(_SURVEY_SAMPLES, min(4096 * window, 16 * _SURVEY_SAMPLES)))
-    grain = grain_of(reader, spans)
+    surveyor = Surveyor(reader, front_end, spans)
+    grain = surveyor.grain
     # A run's cover is steady by design, and Alice is on in whole slots.
     rule: Rule = threshold_from_mixture if capture.run else quietest_noise
 
     def fit(samples: int, spans: list[Span] = spans) -> _Fit:
-        return _fit(rule, reader, front_end, spans, samples, false_alarm, grain)
+        return _fit(rule, surveyor, spans, samples, false_alarm)
 
     first = fit(window)
     setting = ThresholdSetting(
         window, [], "capture", false_alarm, grain=grain, follows=not capture.run
     )
     if first.found.dead.any():
-        samples = glimpse(reader, spans)
         law = first.law.of_parts(window / first.part) if first.law else None
-        read = partial(samples_of, reader, front_end, window=first.part)
-        if threshold := squelch_threshold(first.found, law, samples, first.part, read):
+        if threshold := squelch_threshold(first.found, law, surveyor, first.part):
             capture.warnings.append(_SQUELCHED)
             return ThresholdSetting(window, [(0, threshold)], "capture", grain=grain)
     if first.noise is None:

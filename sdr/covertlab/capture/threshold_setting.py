@@ -1,14 +1,16 @@
 """The window and the threshold that a detection starts with."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.capture.dead_samples import Grain
-from covertlab.capture.detection_summary import Origin
 from covertlab.capture.false_alarm import NoiseThreshold
 from covertlab.capture.noise_law import NoiseLaw
+
+Origin = Literal["given", "recording", "noise", "capture", "none"]
 
 
 @dataclass(frozen=True)

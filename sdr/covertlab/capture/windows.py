@@ -18,12 +18,13 @@ class Windows(NamedTuple):
 
     start: Array
     energy: Array
-    threshold: Array
-    decision: Array
     valid: Array
     opens: bool
     dead: Array = np.empty(0, bool)
     constant: Array = np.empty(0)
+    # These are empty until the windows have been decided.
+    threshold: Array = np.empty(0)
+    decision: Array = np.empty(0, bool)
     floor: Array = np.empty(0)
 
     @property
@@ -48,4 +49,4 @@ class Windows(NamedTuple):
         return part(slice(at), self.opens), part(slice(at, None), False)
 
 
-_NONE = Windows(np.empty(0), np.empty(0), np.empty(0), np.empty(0, bool), np.empty(0, bool), False)
+_NONE = Windows(np.empty(0, int), np.empty(0), np.empty(0, bool), False)

@@ -90,7 +90,6 @@ def command(
     from covertlab.capture.files import sigmf_fields
     from covertlab.capture.files.opening import Hints, open_capture
     from covertlab.capture.files.sample_types import SampleType
-    from covertlab.capture.meta_sink import open_meta_sink
     from covertlab.capture.request import Request, parsed
     from covertlab.records.files import refuse_occupied
 
@@ -116,11 +115,11 @@ def command(
         pace=pace,
     )
     stated = parsed("--format", sample_format, SampleType.named)
-    hints = Hints(stated, parsed("--rate", rate, sigmf_fields.rate), channel, member, not no_check)
-    hints = replace(hints, variable=variable)
-    capture = open_capture(file, hints, open_meta_sink)
+    hertz = parsed("--rate", rate, sigmf_fields.rate)
+    hints = Hints(stated, hertz, channel, member, check=not no_check, variable=variable)
+    capture = open_capture(file, hints)
     if noise is not None:
-        quiet = open_capture(noise, replace(hints, member=None, loose=True), open_meta_sink)
+        quiet = open_capture(noise, replace(hints, member=None, loose=True))
         capture.notes += [f"in the noise file, {line}" for line in quiet.notes]
         capture.warnings += [f"in the noise file, {line}" for line in quiet.warnings]
         request = replace(request, noise=quiet)
@@ -151,10 +150,8 @@ def _detect(
     told: set[str] = set()
 
     def tell() -> None:
-        lines = [
-            *(f"note: {n}" for n in capture.notes),
-            *(f"warning: {w}" for w in capture.warnings),
-        ]
+        lines = [f"note: {each}" for each in capture.notes]
+        lines += [f"warning: {each}" for each in capture.warnings]
         for line in (line for line in lines if line not in told):
             complain(line)
         told.update(lines)

@@ -3,6 +3,7 @@
 import bisect
 import hashlib
 import lzma
+import sys
 import tarfile
 import threading
 import zipfile
@@ -39,10 +40,10 @@ class Piece(NamedTuple):
 
 
 class Span(NamedTuple):
-    """Samples that are continuous in time. A stream's `stop` is None."""
+    """Samples that are continuous in time. A stream's `stop` is out of all reach."""
 
     start: int
-    stop: int | None
+    stop: int
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ class Capture:
 
     def spans(self) -> list[Span]:
         if self.is_stream:
-            return [Span(0, None)]
+            return [Span(0, sys.maxsize)]
         spans: list[Span] = []
         for piece in self.pieces:
             spans.append(Span(spans.pop().start if piece.joined else piece.start, piece.stop))

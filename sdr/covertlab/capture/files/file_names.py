@@ -2,11 +2,11 @@
 
 import re
 from contextlib import suppress
-from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
 from covertlab.capture.files.sample_types import SampleType
+from covertlab.scenario.quantities import parse_frequency
 
 PORTAPACK = {".c16": "ci16", ".c8": "ci8"}
 _FLAGS = re.I | re.A
@@ -17,7 +17,6 @@ _QUANTITY = re.compile(rf"(?<![^_ -])({_NUMBER})([kmg]?)(sps|hz)(?![a-z])", _FLA
 # What may be the whole part of a number whose decimal point is written as `_`.
 _WHOLE_PART = re.compile(r"(?<![^_ -])(0|[1-9]\d{0,2})_$", _FLAGS)
 _DATE = re.compile(r"(?<!\d)(19|20)\d\d[_-]\d\d[_-]\d\d([_-]\d\d[_-]\d\d([_-]\d\d)?)?_$", _FLAGS)
-_EXPONENTS = {"": 0, "k": 3, "m": 6, "g": 9}
 
 
 class NameFacts(NamedTuple):
@@ -51,15 +50,15 @@ def facts_in_name(name: str) -> NameFacts:
     # Hertz may as well be a tone's or a filter's. The centre is the one just before the rate.
     hertz = [each for each in found if not each.is_rate]
     centres = [a for a in hertz if any(b.is_rate and b.begin == a.end + 1 for b in found)]
-    centres = centres or hertz * (is_urh and len(hertz) == 1)
+    centres = centres or (hertz if is_urh and len(hertz) == 1 else [])
     frequencies = {value for each in centres for value in each.values}
     for gqrx in _GQRX.finditer(name):
         frequencies.add(float(gqrx[1]))
         rates.add(float(gqrx[2]))
     for pair in _RTL_433.finditer(name):
         if "." in pair[1] or not _WHOLE_PART.search(name[: pair.start()]):
-            frequencies.add(_scaled(pair[1], "m"))
-        rates.add(_scaled(pair[2], "k"))
+            frequencies.add(parse_frequency(f"{pair[1]}M"))
+        rates.add(parse_frequency(f"{pair[2]}k"))
     frequency = frequencies.pop() if len(frequencies) == 1 else None
     usable = sorted(rate for rate in rates if 0 < rate <= 1e12)
     return NameFacts(tuple(usable), frequency if frequency and frequency <= 1e12 else None)
@@ -68,14 +67,10 @@ def facts_in_name(name: str) -> NameFacts:
 def _quantity(name: str, match: re.Match[str], is_urh: bool) -> _Quantity:
     """`2_5Msps` is 2.5 MS/s from URH, and may be take 2 at 5 MS/s from anyone else."""
     digits, prefix, before = match[1], match[2], name[: match.start()]
-    values, begin = {_scaled(digits, prefix)}, match.start()
+    values, begin = {parse_frequency(digits + prefix)}, match.start()
     whole = _WHOLE_PART.search(before)
     if whole and prefix and "." not in digits and not _DATE.search(before):
-        decimal, begin = _scaled(f"{whole[1]}.{digits}", prefix), whole.start()
+        decimal, begin = parse_frequency(f"{whole[1]}.{digits}{prefix}"), whole.start()
         is_certain = digits.startswith("0") or (is_urh and not before[:begin].endswith(("_", " ")))
         values = {decimal} if is_certain else values | {decimal}
     return _Quantity(match[3].lower() == "sps", values, begin, match.end())
-
-
-def _scaled(number: str, prefix: str) -> float:
-    return float(Decimal(number).scaleb(_EXPONENTS[prefix.lower()]))

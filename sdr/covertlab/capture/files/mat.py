@@ -12,7 +12,7 @@ import numpy as np
 
 from covertlab.capture.files.array_layout import Layout, lay_out_array
 from covertlab.capture.files.capture import Capture
-from covertlab.capture.files.mat_elements import Cursor, DamagedError, Variable, variables
+from covertlab.capture.files.mat_elements import Cursor, DamagedError, Parts, Variable, variables
 from covertlab.capture.files.sample_types import SampleType
 from covertlab.errors import InputError
 from covertlab.text import shown
@@ -101,13 +101,7 @@ def _only(capture: Capture, found: dict[str, float], what: str, unit: str) -> fl
 class _Interleaved(io.BytesIO):
     """A variable as a file of its own, with each real part followed by its imaginary part."""
 
-    def __init__(
-        self,
-        path: Path,
-        file: IO[bytes],
-        variable: Variable,
-        parts: list[tuple[int, np.dtype[Any]]],
-    ) -> None:
+    def __init__(self, path: Path, file: IO[bytes], variable: Variable, parts: Parts) -> None:
         super().__init__()
         self._path, self._variable, self._at = path, variable, 0
         self._parts = [(Cursor(file, variable.element), *part) for part in parts]

@@ -30,6 +30,8 @@ _CLASSES = dict(enumerate(("f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8",
 _LEVEL_4_STORED = ("f8", "f4", "i4", "i2", "u2", "u1")
 _PIECE, _MARK_EVERY = 1 << 16, 1 << 23
 
+Parts = list[tuple[int, np.dtype[Any]]]
+
 
 class DamagedError(Exception):
     """The message says what is wrong with the file."""
@@ -118,7 +120,7 @@ class Variable:
     def count(self) -> int:
         return math.prod(self.shape)
 
-    def parts(self, cursor: Cursor) -> list[tuple[int, np.dtype[Any]]]:
+    def parts(self, cursor: Cursor) -> Parts:
         """Where the real and the imaginary numbers lie. MATLAB may store each in a smaller type."""
         found, at = [], self.first
         for _ in range(1 + self.is_complex):

@@ -14,15 +14,6 @@ from covertlab.errors import InputError
 
 
 def open_npy(path: Path, stated: SampleType | None) -> Capture:
-    shape, fortran, dtype, offset = _header(path)
-    number = np.empty(0, dtype).real.dtype if dtype.kind == "c" else dtype
-    layout = Layout(shape, fortran, number, dtype.kind == "c", offset, path.stat().st_size - offset)
-    capture = lay_out_array(str(path), "NumPy", file_opener(path), layout, stated)
-    capture.path = path
-    return capture
-
-
-def _header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
     formats: Any = np.lib.format
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -32,4 +23,9 @@ def _header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
             shape, fortran, dtype = read(file)
         except (ValueError, SyntaxError, TypeError, RecursionError, tokenize.TokenError):
             raise InputError(f"{path} is not a .npy file, or its header is damaged") from None
-        return shape, fortran, dtype, file.tell()
+        offset = file.tell()
+    number = np.empty(0, dtype).real.dtype if dtype.kind == "c" else dtype
+    layout = Layout(shape, fortran, number, dtype.kind == "c", offset, path.stat().st_size - offset)
+    capture = lay_out_array(str(path), "NumPy", file_opener(path), layout, stated)
+    capture.path = path
+    return capture

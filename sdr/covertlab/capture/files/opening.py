@@ -2,13 +2,13 @@
 
 import os
 import sys
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from covertlab.capture.files.capture import Capture, readable
 from covertlab.capture.files.file_names import type_in_name
 from covertlab.capture.files.mat import open_mat
+from covertlab.capture.files.meta_sink import open_meta_sink
 from covertlab.capture.files.npy import open_npy
 from covertlab.capture.files.plausibility import (
     HEAD_BYTES,
@@ -28,9 +28,6 @@ from covertlab.capture.files.wav import open_wav
 from covertlab.errors import InputError
 from covertlab.records.sigmf_writer import DATA, META
 
-# From the samples' file, the headers' file and the user's format, if any.
-MetaSinkReader = Callable[[Path, Path, SampleType | None], Capture]
-
 
 @dataclass(frozen=True)
 class Hints:
@@ -45,17 +42,14 @@ class Hints:
     variable: str | None = None
 
 
-def open_capture(source: str, hints: Hints, meta_sink: MetaSinkReader | None = None) -> Capture:
-    """`source` is a file, a SigMF stem, a run folder, or `-` for standard input.
-
-    A File Meta Sink's files need GNU Radio, so their reader is passed in.
-    """
+def open_capture(source: str, hints: Hints) -> Capture:
+    """`source` is a file, a SigMF stem, a run folder, or `-` for standard input."""
     with readable(source):
         path = Path(source)
         if source == "-" or path.is_fifo() or path.is_char_device():
             capture, head = _open_pipe(source, hints)
         else:
-            capture = _open_file(_resolve(path), hints, meta_sink)
+            capture = _open_file(_resolve(path), hints)
             head = _head(capture)
     if len(head) < capture.frame:
         raise InputError(f"{capture.name} is empty: it holds no whole sample")
@@ -113,7 +107,7 @@ def _meta_sink_files(path: Path, content: str | None) -> tuple[Path, Path] | Non
     return (path, headers) if is_detached else None
 
 
-def _open_file(path: Path, hints: Hints, meta_sink: MetaSinkReader | None) -> Capture:
+def _open_file(path: Path, hints: Hints) -> Capture:
     if path.stat().st_size == 0:
         raise InputError(f"{path} is empty")
     name, stated = path.name.lower(), hints.sample_type
@@ -134,9 +128,7 @@ def _open_file(path: Path, hints: Hints, meta_sink: MetaSinkReader | None) -> Ca
     elif content == SDRIQ or name.endswith(".sdriq"):
         capture = open_sdriq(path, hints.check)
     elif files := _meta_sink_files(path, content):
-        if meta_sink is None:
-            raise InputError(f"{path} is {META_SINK}, which only `covertlab detect` reads")
-        capture = meta_sink(*files, overruling)
+        capture = open_meta_sink(*files, overruling)
     elif name.endswith(".sigmf-collection"):
         raise InputError(f"{path} is a collection; name one of its recordings")
     elif name.endswith(DATA) and not stated:

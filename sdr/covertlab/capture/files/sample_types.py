@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.text import shown
 
 # What other programs call the same layouts, in flags and in extensions. URH counts the bits
 # of I and Q together.
@@ -41,8 +40,7 @@ class SampleType:
         word = name.strip().lower().replace("-", "_")
         if not (found := _NAME.fullmatch(_ALIASES.get(word, word))):
             raise ValueError(
-                f"{shown(name)} is not a sample format; the usual ones are cf32, cf64, ci16, ci8 "
-                "and cu8"
+                "is not a sample format; the usual ones are cf32, cf64, ci16, ci8 and cu8"
             )
         width = int(found[2][1:]) // 8
         return cls(found[1] == "c", found[2][0], width, found[3] == "be" and width > 1)

@@ -47,9 +47,7 @@ class Metadata:
 
     def refusal(self, owner: Fields, key: str, reason: str) -> InputError:
         where = place(self.name, self._line(owner, key))
-        # Some reasons open with the value already.
-        value = "" if reason.startswith(shown(owner[key])) else f"{shown(owner[key])} "
-        return InputError(f"{where}: {key} = {value}{reason}")
+        return InputError(f"{where}: {key} = {shown(owner[key])} {reason}")
 
     def _line(self, owner: Fields, key: str) -> int | None:
         earlier, waiting = 0, [self._document]

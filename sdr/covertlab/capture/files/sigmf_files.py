@@ -3,7 +3,7 @@
 import itertools
 import tarfile
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -81,22 +81,20 @@ def _choose(path: Path, names: list[str], wanted: str | None) -> str:
 def _members(path: Path) -> dict[str, _Member]:
     with path.open("rb") as file:
         is_zip = file.read(2) == b"PK"
-    entries: list[tuple[str, int, Any]]
-    read: Callable[..., Any]
     if is_zip:
         with zipfile.ZipFile(path) as archive:
-            entries = [(info.filename, info.file_size, info) for info in archive.infolist()]
-        read, count = _from_zip, len(entries)
+            listed: list[Any] = archive.infolist()
+        files = [(info.filename, info.file_size, info) for info in listed]
     else:
         with tarfile.open(path) as tar:
-            infos = list(itertools.islice(tar, MAX_MEMBERS + 1))
-        entries = [(info.name, info.size, info) for info in infos if info.isfile()]
-        read, count = _from_tar, len(infos)
-    if count > MAX_MEMBERS:
+            listed = list(itertools.islice(tar, MAX_MEMBERS + 1))
+        files = [(info.name, info.size, info) for info in listed if info.isfile()]
+    if len(listed) > MAX_MEMBERS:
         raise InputError(f"{path} holds more files than the limit, {MAX_MEMBERS}")
+    read = _from_zip if is_zip else _from_tar
     return {
         str(PurePosixPath(name)): _Member(size, partial(read, path, info))
-        for name, size, info in entries
+        for name, size, info in files
     }
 
 

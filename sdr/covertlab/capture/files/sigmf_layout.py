@@ -156,10 +156,8 @@ def _take_run(meta: Metadata, capture: Capture) -> None:
     ]
     memory = meta.get(top, "covertlab:memory_slots", parse_number) or 0.0
     capture.run = RunFacts(samples, sorted(thresholds), memory)
-    described, present = (
-        samples * meta.need(top, "covertlab:slots", fields.index),
-        capture.count or 0,
-    )
+    described = samples * meta.need(top, "covertlab:slots", fields.index)
+    present = capture.count or 0
     if (status := meta.get(top, "covertlab:status", fields.text)) != "complete":
         capture.warnings.append(f"the run that made this recording is not complete ({status})")
     if described > present:

@@ -4,12 +4,7 @@ import math
 
 import numpy as np
 
-from covertlab.capture.floor.envelope import (
-    ENVELOPE,
-    alike,
-    own_scatter,
-    scatter,
-)
+from covertlab.capture.floor.envelope import ENVELOPE, alike, own_scatter, scatter
 from covertlab.capture.floor.floor_fit import fitted_floor
 from covertlab.capture.floor.floor_lines import DECIBEL, LONG_SHARE, LONG_WINDOWS
 from covertlab.capture.floor.floor_series import (

@@ -1,7 +1,4 @@
-"""Files from GNU Radio's File Meta Sink, whose headers GNU Radio itself parses.
-
-The other readers are in `capture.files`, which must work without GNU Radio.
-"""
+"""Files from GNU Radio's File Meta Sink. Only this reader needs GNU Radio, to parse the headers."""
 
 import math
 import re
