@@ -5,7 +5,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Complexes, Ints
 from covertlab.capture.files.capture import Capture, Span
 from covertlab.dsp.energy import total_energy
 from covertlab.dsp.flags import runs_of
@@ -28,10 +28,10 @@ class Chunk(NamedTuple):
     """
 
     start: int
-    samples: Array
+    samples: Complexes
     opens: bool
     energy: float
-    lost: Array = np.empty((0, 2), int)
+    lost: Ints = np.empty((0, 2), int)
 
 
 class Reader:
@@ -84,14 +84,14 @@ class Reader:
         starts = (count * place // _SURVEY_PLACES for place in range(_SURVEY_PLACES))
         return [part for start in starts for part in self.within(Span(start, start + length))]
 
-    def _read(self, start: int, count: int) -> Array:
+    def _read(self, start: int, count: int) -> Complexes:
         held = self._ahead[start : start + count]
         if held.size == count:
             return held
         fresh = self.capture.read(self._file, start + held.size, count - held.size)
         return np.concatenate([held, fresh]) if held.size else fresh
 
-    def _chunk(self, start: int, samples: Array, opens: bool) -> Chunk:
+    def _chunk(self, start: int, samples: Complexes, opens: bool) -> Chunk:
         # The energy clears nearly every chunk, since NaN and infinity carry through to it.
         if (energy := total_energy(samples)) < _LARGEST_SAMPLE**2:
             return Chunk(start, samples, opens, energy)

@@ -5,7 +5,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Array, Flags, Ints
 from covertlab.capture.truth import MIXED
 from covertlab.capture.windows import Windows
 from covertlab.records.csv_writer import write_numbers, write_table
@@ -35,7 +35,7 @@ def burst_rows(bursts: Array, window: int, rate: float | None) -> list[Row]:
     return _rows(start, samples, start / period, samples / period, mean, peak)
 
 
-def window_rows(windows: Windows, truth: Array, rate: float | None) -> list[Row]:
+def window_rows(windows: Windows, truth: Ints, rate: float | None) -> list[Row]:
     return _rows(
         windows.start,
         windows.start / (rate or np.nan),
@@ -47,7 +47,7 @@ def window_rows(windows: Windows, truth: Array, rate: float | None) -> list[Row]
     )
 
 
-def _flags(values: Array, known: Array) -> Array:
+def _flags(values: Array, known: Flags) -> Array:
     flags = values.astype(int).astype(object)
     flags[~known] = None
     return flags

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Complexes, Ints
 from covertlab.dsp.jit import kernel
 
 SHORTEST_RUN = 32
@@ -22,14 +22,14 @@ class Grain(NamedTuple):
     dead_run: int = SHORTEST_RUN
 
 
-def repeats(samples: Array, least: int) -> Array:
+def repeats(samples: Complexes, least: int) -> Ints:
     """[first, stop) of each run of at least `least` equal complex64 samples."""
     runs = np.empty((samples.size // least + 1, 2), np.int64)
     return runs[: _find_repeats(samples, least, runs)]
 
 
 @kernel
-def _find_repeats(samples: Array, least: int, runs: Array) -> int:
+def _find_repeats(samples: Complexes, least: int, runs: Ints) -> int:
     # Any such run holds a probe and the sample after it, so most samples are never looked at.
     count = probe = 0
     while probe + 1 < samples.size:
@@ -46,7 +46,7 @@ def _find_repeats(samples: Array, least: int, runs: Array) -> int:
     return count
 
 
-def measure_grain(samples: Array) -> Grain:
+def measure_grain(samples: Complexes) -> Grain:
     """From samples taken all over a capture."""
     same = samples[1:] == samples[:-1]
     blocks = same[: same.size // _BLOCK * _BLOCK].reshape(-1, _BLOCK)

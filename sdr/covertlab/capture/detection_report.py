@@ -7,7 +7,7 @@ import numpy as np
 from covertlab.analysis.report.page import Picture, Section, write_page
 from covertlab.analysis.report.style import ACTIVE, GREY, INK, SILENT, new_plot, styled
 from covertlab.analysis.wording import as_sentence
-from covertlab.arrays import Array
+from covertlab.arrays import Array, Reals
 from covertlab.capture import summary_text, truth
 from covertlab.capture.columns import in_decibels
 from covertlab.capture.detection_summary import Summary
@@ -43,7 +43,7 @@ def _times(summary: Summary, timeline: Timeline) -> tuple[Array, str]:
     return edges, "Sample"
 
 
-def _frequencies(summary: Summary) -> tuple[Array, list[float], str]:
+def _frequencies(summary: Summary) -> tuple[Reals, list[float], str]:
     """The bins' centres, the band's edges, and their label."""
     cycles, rate, band = np.arange(BINS) / BINS - 0.5, summary["sample_rate"], summary["band"]
     if not rate:

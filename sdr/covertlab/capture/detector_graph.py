@@ -9,7 +9,7 @@ import numpy as np
 from gnuradio import blocks, gr
 from gnuradio import filter as filters
 
-from covertlab.arrays import Array
+from covertlab.arrays import Array, Complexes, Ints
 from covertlab.blocks.detector import EnergyDetector
 from covertlab.blocks.graph import Graph, Stream
 from covertlab.blocks.queue_source import QueueSource
@@ -111,7 +111,7 @@ class DetectorGraph:
                 self._fed -= windows
                 raise
 
-    def _mark(self, chunk: Chunk) -> Array:
+    def _mark(self, chunk: Chunk) -> Ints:
         """Note the chunk's lost and dead runs, and give them, counted from its start."""
         samples, runs = chunk.samples, np.empty((0, 2), int)
         self._lost.add(chunk.lost, np.ones(len(chunk.lost)))
@@ -137,7 +137,7 @@ class DetectorGraph:
             self._raise_errors()
         self._raise_errors()
 
-    def _offer(self, samples: Array | None) -> None:
+    def _offer(self, samples: Complexes | None) -> None:
         self._raise_errors()
         while not self._feed.offer(samples):
             self._raise_errors()
@@ -146,7 +146,7 @@ class DetectorGraph:
         if self._errors:
             raise self._errors[0]
 
-    def _parts(self, first: int, count: int) -> Iterable[tuple[_Stretch, Array]]:
+    def _parts(self, first: int, count: int) -> Iterable[tuple[_Stretch, Ints]]:
         """These windows' numbers, by stretch. Those of the filter's padding are in none."""
         stop = min(first + count, self._fed)
         while first < stop:

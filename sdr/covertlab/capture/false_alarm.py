@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from covertlab.arrays import Array
+from covertlab.arrays import Reals
 from covertlab.errors import InputError
 
 MIN_WINDOWS = 30
@@ -36,7 +36,7 @@ class NoiseThreshold:
     rate_interval: tuple[float, float] | None
 
 
-def threshold_from_noise(energies: Array, false_alarm: float, parts: float = 1) -> NoiseThreshold:
+def threshold_from_noise(energies: Reals, false_alarm: float, parts: float = 1) -> NoiseThreshold:
     """From the mean |z|² of consecutive windows that hold noise alone.
 
     With enough windows it is their quantile, which holds for noise of any law. With fewer it is
@@ -69,7 +69,7 @@ def threshold_from_noise(energies: Array, false_alarm: float, parts: float = 1) 
 
 
 def threshold_from_mixture(
-    energies: Array, false_alarm: float, parts: float = 1, least: float = 0.2
+    energies: Reals, false_alarm: float, parts: float = 1, least: float = 0.2
 ) -> NoiseThreshold:
     """From windows of which some hold signals too. The share `least` of them must be noise.
 
@@ -98,7 +98,7 @@ def threshold_from_mixture(
     return NoiseThreshold(threshold, float(scale * shape), shape, kept, "robust", None)
 
 
-def _checked(energies: Array, false_alarm: float) -> Array:
+def _checked(energies: Reals, false_alarm: float) -> Reals:
     if not 0 < false_alarm < 1:
         raise InputError(f"the false-alarm rate must be between 0 and 1, not {false_alarm:g}")
     if energies.size < MIN_WINDOWS:
@@ -112,7 +112,7 @@ def _checked(energies: Array, false_alarm: float) -> Array:
     return np.asarray(energies, float)
 
 
-def _deviate_error(scores: Array, skew: float, deviate: float, narrowing: float) -> float:
+def _deviate_error(scores: Reals, skew: float, deviate: float, narrowing: float) -> float:
     """One window's influence on the fitted threshold, in standard deviations (delta method)."""
     on_skew = (deviate**2 - 1) / 6 * narrowing
     excess = scores**2 - 1

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Reals
 from covertlab.capture.noise_law import share_below
 from covertlab.capture.threshold_setting import ThresholdSetting
 
@@ -23,7 +23,7 @@ class FitCheck:
         self._seen = self._used = self._low = 0
         self._low_ratio = 0.0
 
-    def add(self, energy: Array, mean: Array, spread: Array, step: Array, threshold: Array) -> None:
+    def add(self, energy: Reals, mean: Reals, spread: Reals, step: Reals, threshold: Reals) -> None:
         """Live windows, each with its law and threshold."""
         stride = 1 << int(math.log2(1 + self._seen // _ALL_OF))
         at = np.arange(-self._seen % stride, energy.size, stride)

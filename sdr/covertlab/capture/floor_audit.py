@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Ints, Reals
 from covertlab.capture.floor.floor_lines import DECIBEL
 from covertlab.capture.floor.floor_series import Doubt
 from covertlab.capture.floor.second_look import hides_gaps, is_blurred, normal_scores, raised_start
@@ -17,11 +17,11 @@ _KEPT, _MOST_TUNINGS = 8192, 64
 class _Ends:
     """Columns of a window's time, energy, and its law's mean, spread and step."""
 
-    head: Array = field(default_factory=lambda: np.empty((5, 0)))
-    tail: list[Array] = field(default_factory=list)
+    head: Reals = field(default_factory=lambda: np.empty((5, 0)))
+    tail: list[Reals] = field(default_factory=list)
     in_tail: int = 0
 
-    def add(self, columns: Array) -> None:
+    def add(self, columns: Reals) -> None:
         if (room := _KEPT - self.head.shape[1]) > 0:
             self.head = np.hstack([self.head, columns[:, :room]])
         self.tail.append(columns)
@@ -29,7 +29,7 @@ class _Ends:
         if self.in_tail > 2 * _KEPT:
             self.tail, self.in_tail = [self.last()], _KEPT
 
-    def last(self) -> Array:
+    def last(self) -> Reals:
         return np.hstack(self.tail)[:, -_KEPT:]
 
 
@@ -40,7 +40,7 @@ class FloorAudit:
         self._white = white
         self._ends: dict[int, _Ends] = {}
 
-    def add(self, tunings: Array, columns: Array) -> None:
+    def add(self, tunings: Ints, columns: Reals) -> None:
         """Live windows, as in `_Ends`."""
         is_one = tunings.min() == tunings.max()
         for tuning in (tunings[:1] if is_one else np.unique(tunings)).tolist():
@@ -65,7 +65,7 @@ class FloorAudit:
                     return True
         return False
 
-    def _raised(self, columns: Array) -> Doubt | None:
+    def _raised(self, columns: Reals) -> Doubt | None:
         times, energy, mean, spread, step = columns
         scores = (energy - mean - step / 2) / np.maximum(spread, step)
         base = np.maximum(mean, step)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Flags, Ints, Reals
 from covertlab.capture.files.capture import Capture
 from covertlab.capture.fit_check import FitCheck
 from covertlab.capture.floor.floor_series import Doubt
@@ -36,14 +36,14 @@ class FloorRemarks:
         capture: Capture,
         setting: ThresholdSetting,
         share: float,
-        tunings: Callable[[Array], Array],
+        tunings: Callable[[Ints], Ints],
     ) -> None:
         self._capture, self._setting, self._check = capture, setting, FitCheck(setting)
         self._doubts = self._windows = self._live = self._quiet = self._stuck = self._gaps = 0
         self._dead, self._audit = 0, FloorAudit((setting.window * share) ** -0.5)
         self._told: list[Doubt] = []
         self._tunings, self._waiting = tunings, 0
-        self._unseen: list[tuple[Windows, Array, Array]] = []
+        self._unseen: list[tuple[Windows, Reals, Flags]] = []
         self.lowest, self.highest = np.inf, -np.inf
 
     def hear(self, doubts: list[Doubt]) -> None:
@@ -53,7 +53,7 @@ class FloorRemarks:
                 self._told.append(doubt)
                 self._capture.warnings.append(self._worded(doubt))
 
-    def see(self, windows: Windows, laws: Array, stuck: Array) -> None:
+    def see(self, windows: Windows, laws: Reals, stuck: Flags) -> None:
         """`laws` has rows of the mean, spread, step and threshold. `stuck` marks loud constants."""
         self._unseen.append((windows, laws, stuck))
         self._waiting += stuck.size

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Flags, Ints, Reals
 from covertlab.capture.chunk_reader import STREAM_CHUNK_SAMPLES, Reader
 from covertlab.capture.false_alarm import MIN_WINDOWS, NoiseThreshold
 from covertlab.capture.files.capture import Capture
@@ -81,12 +81,12 @@ class FloorTracker:
         self._tunings = np.unique(frequencies, return_inverse=True)[1]
         self._breaks = np.array([span.start for span in capture.spans()[1:]]) / setting.window
         # For each frequency, the times and the energies of its latest noise windows.
-        self._histories: dict[int, Array] = defaultdict(lambda: np.empty((2, 0)))
+        self._histories: dict[int, Reals] = defaultdict(lambda: np.empty((2, 0)))
         self._held: deque[Windows] = deque()
         self._count = self._since_fit = 0
         self._due, self._was_steady = holding.first, False
         self._show, self._shown_to = show, -1
-        self._latest = self._steady(np.zeros(1))
+        self._latest = self._steady(np.zeros(1, int))
         self._is_finished, self._last_step = False, -np.inf
         self.remarks = FloorRemarks(capture, setting, self._share, self._tunings_at)
         self.noise: NoiseThreshold | None = setting.noise
@@ -117,10 +117,10 @@ class FloorTracker:
             self._decide(is_last=True)
         self.remarks.finish()
 
-    def _tunings_at(self, starts: Array) -> Array:
+    def _tunings_at(self, starts: Ints) -> Ints:
         return np.asarray(self._tunings[np.searchsorted(self._piece_starts, starts, "right") - 1])
 
-    def _steady(self, starts: Array) -> Array:
+    def _steady(self, starts: Ints) -> Reals:
         """Rows of the mean, spread, step and threshold."""
         law = self._setting.law or NoiseLaw(np.nan, np.nan)
         rows = np.empty((4, starts.size))
@@ -187,11 +187,11 @@ class FloorTracker:
         is_simple = self._holding.is_live and not self._tunings.any()
         self._was_steady = is_simple and all(each and not each.moves for each in floors)
 
-    def _remember(self, tuning: int, times: Array, energies: Array) -> None:
+    def _remember(self, tuning: int, times: Reals, energies: Reals) -> None:
         longer = np.hstack([self._histories[tuning], [times, energies]])
         self._histories[tuning] = longer[:, -_HISTORY:]
 
-    def _series(self, tuning: int, times: Array, energies: Array) -> Series:
+    def _series(self, tuning: int, times: Reals, energies: Reals) -> Series:
         history, window = self._histories[tuning], self._setting.window
         times, energies = np.hstack([history, [times, energies]])
         settled = history.shape[1]
@@ -216,7 +216,7 @@ class FloorTracker:
         return follow_floor(series, setting.false_alarm or 0.0, setting.law, threshold)
 
     def _ready(
-        self, times: Array, energies: Array, live: Array, rows: Array, floors: list[Floor | None]
+        self, times: Reals, energies: Reals, live: Flags, rows: Reals, floors: list[Floor | None]
     ) -> int:
         """How many of the held windows are decided now."""
         overdue = max(0, self._count - self._holding.hold)
@@ -258,7 +258,7 @@ class FloorTracker:
         else:
             self.noise = self._setting.noise
 
-    def _release(self, ready: int, rows: Array) -> None:
+    def _release(self, ready: int, rows: Reals) -> None:
         at = 0
         while at < ready:
             batches = [self._held.popleft()]
@@ -273,7 +273,7 @@ class FloorTracker:
             at += windows.start.size
             self._hand_on(windows, rows[:, at - windows.start.size : at])
 
-    def _hand_on(self, windows: Windows, rows: Array) -> None:
+    def _hand_on(self, windows: Windows, rows: Reals) -> None:
         decided, stuck = _decided(windows, rows)
         self.remarks.see(decided, rows, stuck)
         self._latest = rows[:, -1:]
@@ -289,7 +289,7 @@ class FloorTracker:
         self._show(windows)
 
 
-def _decided(windows: Windows, rows: Array) -> tuple[Windows, Array]:
+def _decided(windows: Windows, rows: Reals) -> tuple[Windows, Flags]:
     """The windows with their decisions, and which of them are loud constants."""
     floor, _, _, threshold = rows
     over = windows.energy > threshold

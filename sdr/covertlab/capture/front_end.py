@@ -7,7 +7,7 @@ import numpy as np
 from gnuradio.fft import window
 from gnuradio.filter import firdes
 
-from covertlab.arrays import Array
+from covertlab.arrays import Complexes, Ints
 from covertlab.capture.dead_samples import Grain
 from covertlab.capture.files.capture import Capture
 from covertlab.capture.request import Request
@@ -27,7 +27,7 @@ class FrontEnd:
     """
 
     removes_dc: bool = False
-    taps: Array | None = None
+    taps: Complexes | None = None
     share: float = 1.0
 
     @classmethod
@@ -74,7 +74,7 @@ class FrontEnd:
             return 0.0
         return grain.quantum * math.sqrt(self.share)
 
-    def centred(self, samples: Array, unused: Array) -> Array:
+    def centred(self, samples: Complexes, unused: Ints) -> Complexes:
         """A chunk less its DC: the median of short means, which a burst's carrier can't move.
 
         The runs in `unused`, each [first, stop), have no say in it, and become zeros.

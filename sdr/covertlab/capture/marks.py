@@ -4,7 +4,7 @@ import threading
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Ints, Reals
 
 
 class Marks:
@@ -14,14 +14,14 @@ class Marks:
         self._runs, self._values = np.empty((0, 2), int), np.empty(0)
         self._lock = threading.Lock()
 
-    def add(self, runs: Array, values: Array) -> None:
+    def add(self, runs: Ints, values: Reals) -> None:
         """Each run is [first, stop), and has a value of 0 or more."""
         if len(runs):
             with self._lock:
                 self._runs = np.concatenate([self._runs, runs])
                 self._values = np.concatenate([self._values, values])
 
-    def within(self, firsts: Array, stops: Array) -> Array:
+    def within(self, firsts: Ints, stops: Ints) -> Reals:
         """For each range, the greatest value of the runs that touch it, or −1."""
         if not len(self._runs):
             return np.full(firsts.size, -1.0)

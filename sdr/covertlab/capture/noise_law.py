@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from covertlab.arrays import Array
+from covertlab.arrays import Reals
 from covertlab.capture.false_alarm import MIN_WINDOWS, NoiseThreshold, threshold_from_mixture
 
 # The least share of the windows that can be taken for the noise.
@@ -60,8 +60,8 @@ class NoiseLaw:
 
 
 def _poisson(
-    mean: Array | float, spread: Array | float, step: Array | float
-) -> tuple[Array, Array]:
+    mean: Reals | float, spread: Reals | float, step: Reals | float
+) -> tuple[Reals, Reals]:
     """The size and the mean number of the moves. Where some are of several counts, they widen
     the spread, and the size grows with it.
     """
@@ -70,7 +70,7 @@ def _poisson(
     return size, np.maximum(variance / size**2, 1e-12)
 
 
-def share_below(energies: Array, mean: Array, spread: Array, step: Array) -> Array:
+def share_below(energies: Reals, mean: Reals, spread: Reals, step: Reals) -> Reals:
     """P(E ≤ energy), with a law of its own for each energy."""
     shares, fine = np.empty(energies.size), step == 0
     shape = (mean[fine] / spread[fine]) ** 2
@@ -83,14 +83,14 @@ def share_below(energies: Array, mean: Array, spread: Array, step: Array) -> Arr
     return shares
 
 
-def distance(energies: Array, law: NoiseLaw) -> float:
+def distance(energies: Reals, law: NoiseLaw) -> float:
     """Kolmogorov's distance between a gamma law and some energies."""
     kept, shape = np.sort(energies)[:: 1 + energies.size // 2048], law.effective_samples
     shares = special.gammainc(shape, kept * shape / law.mean)
     return float(np.abs(shares - (np.arange(kept.size) + 0.5) / kept.size).max())
 
 
-def gamma_fit(ratios: Array, width: float) -> tuple[float, float, int]:
+def gamma_fit(ratios: Reals, width: float) -> tuple[float, float, int]:
     """The mean, the relative spread and the number of the ratios that gather near 1.
 
     A gamma variable's cube root is nearly normal (Wilson and Hilferty), so the roots' moments are
@@ -112,7 +112,7 @@ def gamma_fit(ratios: Array, width: float) -> tuple[float, float, int]:
     return mean, 3 * sigma / mean ** (1 / 3), count
 
 
-def quietest_noise(energies: Array, false_alarm: float, parts: float = 1) -> NoiseThreshold:
+def quietest_noise(energies: Reals, false_alarm: float, parts: float = 1) -> NoiseThreshold:
     """As `threshold_from_mixture`, but the noise may fill as little as `LEAST_NOISE`.
 
     So little is believed only if it comes back: one quiet stretch may be a lower gain.
@@ -143,7 +143,7 @@ def quietest_noise(energies: Array, false_alarm: float, parts: float = 1) -> Noi
     return usual
 
 
-def _stands_clear(energies: Array, law: NoiseLaw, top: float) -> bool:
+def _stands_clear(energies: Reals, law: NoiseLaw, top: float) -> bool:
     """The lower tail of one broad law would go on rising up to the threshold `top`, and past it."""
     if np.count_nonzero(energies <= 2 * top - law.mean) < 1.5 * np.count_nonzero(energies <= top):
         return True
@@ -152,7 +152,7 @@ def _stands_clear(energies: Array, law: NoiseLaw, top: float) -> bool:
 
 
 def widened(
-    noise: NoiseThreshold, energies: Array, false_alarm: float, parts: float, white: float
+    noise: NoiseThreshold, energies: Reals, false_alarm: float, parts: float, white: float
 ) -> NoiseThreshold:
     """Among few quiet windows, a fit can stop at the lowest of them, and come out steadier than
     noise of `white` independent samples can be. It is then made again, from that noise's spread.
@@ -172,7 +172,7 @@ def widened(
     return noise
 
 
-def coarse_noise(energies: Array, quantum: float, window: int) -> tuple[NoiseLaw, int] | None:
+def coarse_noise(energies: Reals, quantum: float, window: int) -> tuple[NoiseLaw, int] | None:
     """The quietest windows' law and their number, or None if they spread over many steps.
 
     `quantum` is one count of the samples.

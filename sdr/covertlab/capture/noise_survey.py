@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Complexes, Flags, Ints, Reals
 from covertlab.capture.chunk_reader import Reader, length
 from covertlab.capture.dead_samples import measure_grain
 from covertlab.capture.detector_graph import DetectorGraph
@@ -20,13 +20,13 @@ _LOOKS, _LOOK_SAMPLES = 32, 1 << 13
 class Survey:
     """The valid windows' energies, which are dead, which begin a span, and their first samples."""
 
-    energies: Array
-    dead: Array
-    opens: Array
-    starts: Array
+    energies: Reals
+    dead: Flags
+    opens: Flags
+    starts: Ints
 
     @property
-    def live(self) -> Array:
+    def live(self) -> Reals:
         return np.asarray(self.energies[~self.dead])
 
 
@@ -52,7 +52,7 @@ class Surveyor:
         energies, dead, opens, starts = np.concatenate(rows).T
         return Survey(energies.copy(), dead != 0, opens != 0, starts.astype(int))
 
-    def samples_of(self, start: int, window: int) -> Array:
+    def samples_of(self, start: int, window: int) -> Complexes:
         """A valid window's samples, after the band filter."""
         taps, delay = self.front_end.taps, self.front_end.delay
         samples = self._read([Span(start - delay, start + window + delay)]).astype(complex)
@@ -60,7 +60,7 @@ class Surveyor:
             return samples
         return np.fft.ifft(np.fft.fft(samples) * np.fft.fft(taps, samples.size))[-window:]
 
-    def glimpse(self) -> Array:
+    def glimpse(self) -> Complexes:
         """Some samples from all over the spans."""
         stride, looks, passed = max(_LOOK_SAMPLES, length(self._spans) // _LOOKS), [], 0
         for first, stop in self._spans:
@@ -69,7 +69,7 @@ class Surveyor:
             passed += stop - first
         return self._read(looks)
 
-    def _read(self, spans: list[Span]) -> Array:
+    def _read(self, spans: list[Span]) -> Complexes:
         chunks = self._reader.chunks(spans, 1)
         return np.concatenate([np.empty(0, np.complex64), *(each.samples for each in chunks)])
 

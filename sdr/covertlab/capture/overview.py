@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Ints, Reals
 from covertlab.capture.chunk_reader import Chunk
 from covertlab.capture.windows import Windows
 from covertlab.dsp.spectrum import power_spectrum
@@ -28,7 +28,7 @@ class Timeline:
             self._cells = np.concatenate([halved, np.full_like(halved, self._empty)])
             self.width *= 2
 
-    def add(self, samples: Array, rows: Array) -> None:
+    def add(self, samples: Ints, rows: Reals) -> None:
         """`samples` says where each row belongs, in ascending order."""
         self.reach(int(samples[-1]))
         columns, firsts = np.unique(samples // self.width, return_index=True)
@@ -36,7 +36,7 @@ class Timeline:
             self._cells[columns], self._combine.reduceat(rows, firsts)
         )
 
-    def cells(self) -> Array:
+    def cells(self) -> Reals:
         return self._cells[: self._last // self.width + 1]
 
 
@@ -51,7 +51,7 @@ class Overview:
         self._stride, self._seen = 1, 0
 
     @property
-    def sample(self) -> Array:
+    def sample(self) -> Reals:
         """Every few windows' energy, truth and floor."""
         return np.concatenate(self._kept)
 
@@ -66,7 +66,7 @@ class Overview:
         rows = [np.append(power_spectrum(look), 1) * len(look) for look in looks]
         self.spectra.add(starts[firsts], np.array(rows))
 
-    def take(self, windows: Windows, truth: Array) -> None:
+    def take(self, windows: Windows, truth: Ints) -> None:
         valid = windows.valid
         if not valid.any():
             return

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Complexes, Flags, Ints, Reals
 from covertlab.capture.noise_law import NoiseLaw
 from covertlab.capture.noise_survey import Survey, Surveyor
 
@@ -47,19 +47,19 @@ def squelch_threshold(
     return None
 
 
-def _pieces(found: Survey, sound: Array) -> list[Array]:
+def _pieces(found: Survey, sound: Flags) -> list[Ints]:
     """The numbers of the live windows in each piece of sound."""
     live = np.flatnonzero(sound & ~found.dead)
     piece = np.cumsum(~sound | found.opens)[live]
     return np.split(live, np.flatnonzero(np.diff(piece)) + 1) if live.size else []
 
 
-def _starts_and_stops(sound: Array) -> bool:
+def _starts_and_stops(sound: Flags) -> bool:
     begins, ends = sound[1:] & ~sound[:-1], sound[:-1] & ~sound[1:]
     return bool(begins.any() and ends.any() and np.argmax(begins) < np.flatnonzero(ends)[-1])
 
 
-def _has_steady_envelope(noise: NoiseLaw | None, samples: Array, window: int) -> bool:
+def _has_steady_envelope(noise: NoiseLaw | None, samples: Complexes, window: int) -> bool:
     """Noise can't be steadier than independent samples are, unless most of it is DC."""
     live = samples[1:][samples[1:] != samples[:-1]].astype(complex)
     return bool(
@@ -71,7 +71,7 @@ def _has_steady_envelope(noise: NoiseLaw | None, samples: Array, window: int) ->
     )
 
 
-def _is_gated(found: Survey, pieces: list[Array], noise: NoiseLaw) -> bool:
+def _is_gated(found: Survey, pieces: list[Ints], noise: NoiseLaw) -> bool:
     """Whether the capture is often silent, and no burst stands out from noise beside it."""
     quiet, over = noise.threshold(0.1), noise.threshold(1e-6)
     levels = [noise.mean]
@@ -87,7 +87,7 @@ def _is_gated(found: Survey, pieces: list[Array], noise: NoiseLaw) -> bool:
     return bool(found.dead.mean() > (0.5 if max(levels) > _LOUD else 0.8))
 
 
-def _is_of_one_level(energies: Array, noise: NoiseLaw) -> bool:
+def _is_of_one_level(energies: Reals, noise: NoiseLaw) -> bool:
     """A piece that is a little louder throughout has both quiet windows and loud ones too."""
     scaled = energies * noise.mean / energies.mean()
     if noise.step or scaled.min() < noise.threshold(1 - 1e-6):
@@ -98,7 +98,7 @@ def _is_of_one_level(energies: Array, noise: NoiseLaw) -> bool:
 
 
 def _is_no_noise(
-    found: Survey, pieces: list[Array], noise: NoiseLaw, window: int, surveyor: Surveyor
+    found: Survey, pieces: list[Ints], noise: NoiseLaw, window: int, surveyor: Surveyor
 ) -> bool:
     """Whether the samples of the quietest windows keep their power as no noise does.
 

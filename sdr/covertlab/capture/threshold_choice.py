@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from covertlab.arrays import Array
+from covertlab.arrays import Reals
 from covertlab.capture.chunk_reader import MAX_LOOK_AHEAD, Reader, length
 from covertlab.capture.false_alarm import (
     MIN_WINDOWS,
@@ -34,7 +34,7 @@ _SQUELCHED = (
     "was taken for signal; if some of it is noise, give --noise-span or --threshold"
 )
 
-Rule = Callable[[Array, float, float], NoiseThreshold]
+Rule = Callable[[Reals, float, float], NoiseThreshold]
 
 
 class _Fit(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Ints, Reals
 from covertlab.capture.dead_samples import Grain
 from covertlab.capture.false_alarm import NoiseThreshold
 from covertlab.capture.noise_law import NoiseLaw
@@ -32,7 +32,7 @@ class ThresholdSetting:
     # How far the noise that was given lies from `law` itself, by Kolmogorov's distance.
     own_misfit: float = 0.0
 
-    def thresholds(self, starts: Array) -> Array:
+    def thresholds(self, starts: Ints) -> Reals:
         if not self.steps:
             return np.full(starts.size, np.nan)
         if len(self.steps) == 1:

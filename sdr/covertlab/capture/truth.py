@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from covertlab.analysis.intervals import Share, sum_interval
-from covertlab.arrays import Array
+from covertlab.arrays import Flags, Ints
 from covertlab.capture.detection_summary import Estimate, TruthScore
 from covertlab.capture.files.capture import Capture
 from covertlab.errors import InputError
@@ -18,7 +18,7 @@ SILENT, ACTIVE, MIXED = 0, 1, -1
 class Truth:
     """A window is active if annotations cover all of it, and silent if they touch none of it."""
 
-    def __init__(self, label: str, intervals: Array, window: int, alike: float) -> None:
+    def __init__(self, label: str, intervals: Ints, window: int, alike: float) -> None:
         self._label, self._window, self._alike = label, window, alike
         starts, stops = intervals[np.argsort(intervals[:, 0], kind="stable")].T
         # Overlaps are trimmed, so that no sample counts twice. An empty interval leads the rest.
@@ -53,7 +53,7 @@ class Truth:
             alike = max(1.0, run.slot_samples * max(1.0, 2 * run.memory_slots - 1) / window)
         return cls(wanted, np.concatenate([np.empty((0, 2), int), *chosen]), window, alike)
 
-    def score(self, starts: Array, decision: Array, valid: Array) -> Array:
+    def score(self, starts: Ints, decision: Flags, valid: Flags) -> Ints:
         """Count these windows, and give SILENT, ACTIVE or MIXED for each."""
         covered = self._covered(starts + self._window) - self._covered(starts)
         truth = np.select([covered == 0, covered == self._window], [SILENT, ACTIVE], MIXED)
@@ -86,7 +86,7 @@ class Truth:
             "miss": estimate(misses),
         }
 
-    def _covered(self, stops: Array) -> Array:
+    def _covered(self, stops: Ints) -> Ints:
         """How many samples before each of these are annotated."""
         at = np.searchsorted(self._starts, stops, "right") - 1
         return np.asarray(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Flags, Ints, Reals
 
 
 class Windows(NamedTuple):
@@ -16,19 +16,19 @@ class Windows(NamedTuple):
     of that sample if the run is long. `floor` is the noise's mean energy, or NaN if it is unknown.
     """
 
-    start: Array
-    energy: Array
-    valid: Array
+    start: Ints
+    energy: Reals
+    valid: Flags
     opens: bool
-    dead: Array = np.empty(0, bool)
-    constant: Array = np.empty(0)
+    dead: Flags = np.empty(0, bool)
+    constant: Reals = np.empty(0)
     # These are empty until the windows have been decided.
-    threshold: Array = np.empty(0)
-    decision: Array = np.empty(0, bool)
-    floor: Array = np.empty(0)
+    threshold: Reals = np.empty(0)
+    decision: Flags = np.empty(0, bool)
+    floor: Reals = np.empty(0)
 
     @property
-    def live(self) -> Array:
+    def live(self) -> Flags:
         return np.asarray(self.valid & ~self.dead)
 
     @classmethod

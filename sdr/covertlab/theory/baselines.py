@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize
 
-from covertlab.arrays import Array
+from covertlab.arrays import Array, Complexes, Reals
 from covertlab.theory import laws
 from covertlab.theory.laws import Law
 from covertlab.theory.link import Link
@@ -35,7 +35,7 @@ class FixedTauModel(TransformModel):
     """
 
     def __init__(
-        self, link: Link, at_bob: Array, at_willie: Array, tau: float | None = None
+        self, link: Link, at_bob: Reals, at_willie: Reals, tau: float | None = None
     ) -> None:
         super().__init__(link)
         self._at_bob, self._at_willie = np.broadcast_arrays(at_bob, at_willie)
@@ -60,14 +60,14 @@ class FixedTauModel(TransformModel):
     def tau(self, cooperators: int) -> Law | None:
         return None
 
-    def count_generating(self, cooperators: int, z: Array) -> Array | None:
+    def count_generating(self, cooperators: int, z: Complexes) -> Complexes | None:
         on = self._on(self.tau_for(cooperators))
         return in_pieces(lambda z: _product(on * (z[:, None] - 1), self._copies))(z)
 
     def cover(self, cooperators: int) -> Transform:
         on, means = self._on(self.tau_for(cooperators)), self._at_willie * self.link.max_power
 
-        def at(omega: Array) -> Array:
+        def at(omega: Complexes) -> Complexes:
             turns = 1j * np.outer(omega, means)
             return _product(-on * turns / (1 + turns), self._copies)
 
@@ -83,7 +83,7 @@ class FixedTauModel(TransformModel):
         gains, counts = np.exp(logs), counts * self._copies
         on = -np.expm1(-tau / gains)
 
-        def at(omega: Array) -> Array:
+        def at(omega: Complexes) -> Complexes:
             turns = 1j * omega[:, None]
             when_on = on * np.exp(-tau * turns) - np.expm1(-tau * turns)
             return _product(when_on / (1 + turns * gains) - on, counts)
@@ -95,11 +95,11 @@ class FixedTauModel(TransformModel):
         summed = Transform.around(in_pieces(at), mean, spread, largest.max(), nobody)
         return summed.law(BOB_TOLERANCE).affine(self.link.max_power)
 
-    def _on(self, tau: float) -> Array:
+    def _on(self, tau: float) -> Reals:
         return np.asarray(-np.expm1(-tau / self._at_bob))
 
 
-def _product(changes: Array, counts: Array | int) -> Array:
+def _product(changes: Array, counts: Reals | int) -> Complexes:
     """Π (1 + change)^count over the users, for each row."""
     if np.all(counts == 1):
         return np.asarray((1 + changes).prod(1))

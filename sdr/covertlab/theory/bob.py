@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from covertlab.arrays import Array
+from covertlab.arrays import Reals
 from covertlab.theory import laws, paper
 from covertlab.theory.laws import Law
 
@@ -29,7 +29,7 @@ def weakest_tau(cooperators: int, users: int) -> Law:
     )
 
 
-def tau_at(scores: Array, cooperators: int, users: int) -> Array:
+def tau_at(scores: Reals, cooperators: int, users: int) -> Reals:
     """The quantiles of that law at these normal scores, each taken from its nearer tail."""
     shapes = cooperators, users - cooperators + 1
     tails = special.ndtr(-np.abs(scores))
@@ -41,14 +41,14 @@ def tau_at(scores: Array, cooperators: int, users: int) -> Array:
 class RateRule:
     """How Alice picks a slot's rate from her fade, which is |h_ab|² over its mean."""
 
-    sinr_per_fade: Array  # The SINR that she counts on, over the fade, at each of _FADES.
+    sinr_per_fade: Reals  # The SINR that she counts on, over the fade, at each of _FADES.
 
     @classmethod
     def proportional(cls, rate: float) -> "RateRule":
         """Theorem 6's rule, from its rate at the mean gain: 2^R − 1 grows with |h_ab|²."""
         return cls(np.full(_FADES.size, np.expm1(np.log(2) * rate)))
 
-    def rates(self, fades: Array) -> Array:
+    def rates(self, fades: Reals) -> Reals:
         slope = np.interp(np.log(np.maximum(fades, 1e-30)), np.log(_FADES), self.sinr_per_fade)
         return np.asarray(np.log1p(slope * fades) / np.log(2))
 
@@ -56,7 +56,7 @@ class RateRule:
         fades, weights, _ = self.quadrature()
         return float(weights @ self.rates(fades))
 
-    def quadrature(self) -> tuple[Array, Array, Array]:
+    def quadrature(self) -> tuple[Reals, Reals, Reals]:
         """Fades, their probabilities, and `sinr_per_fade` there, for a mean over the slots."""
         fades, slopes = _FADES, self.sinr_per_fade
         # Against a law with several humps the best rule jumps, and a coarse sum would miss where.
@@ -76,7 +76,7 @@ class Reception:
     disturbance: Law
     fading: bool = False
 
-    def connection(self, rate: ArrayLike, samples: int | None = None) -> Array:
+    def connection(self, rate: ArrayLike, samples: int | None = None) -> Reals:
         """P_c at a fixed rate."""
         with np.errstate(divide="ignore"):
             bearable = np.minimum(self.signal / np.expm1(np.log(2) * np.asarray(rate)), 1e300)
@@ -115,7 +115,7 @@ class Reception:
         law = self.disturbance
         return law if samples is None else laws.averaged_ratio(law, samples)
 
-    def _bearable(self, fades: Array) -> Array:
+    def _bearable(self, fades: Reals) -> Reals:
         """For each fade, the disturbance that the best rate just survives."""
         signals, rows = self.signal * fades[:, None], np.arange(fades.size)
         grid = np.tile(self.disturbance.grid(4), (fades.size, 1))
@@ -129,7 +129,7 @@ class Reception:
         return np.asarray(best * (1 + 1e-12))
 
 
-def _mean_survival(edges: Array, cdf: Array, bearable: Array) -> Array:
+def _mean_survival(edges: Reals, cdf: Reals, bearable: Reals) -> Reals:
     """E[exp(−D / bearable)] by the midpoint rule, from the CDF of D at `edges`."""
     middles = np.append(edges[0], (edges[1:] + edges[:-1]) / 2)
     return np.asarray(np.exp(-middles / bearable[..., None]) @ np.diff(cdf, prepend=0.0))

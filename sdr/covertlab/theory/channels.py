@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from covertlab.arrays import Array
+from covertlab.arrays import Complexes, Reals
 from covertlab.theory import bob, laws, paper, ranked
 from covertlab.theory.laws import Law
 from covertlab.theory.link import Link
@@ -60,7 +60,7 @@ class AlikeFadingModel(TransformModel):
         points = rayleigh.grid(100)
         return laws.tabulated(self._gains(points), rayleigh.cdf(points))
 
-    def _given(self, cooperators: int, scores: Array, fineness: int) -> list[ranked.Given]:
+    def _given(self, cooperators: int, scores: Reals, fineness: int) -> list[ranked.Given]:
         """The sum of the K weakest gains, given the K-th: the others are independent below it."""
         others, users = cooperators - 1, self.link.users
         kth = bob.tau_at(scores, cooperators, users)[:, None]
@@ -73,7 +73,7 @@ class AlikeFadingModel(TransformModel):
         centred = gains - mean[:, None]
         means, deviation = others * mean + top, np.sqrt((weights * centred**2).sum(1))
 
-        def transform(omega: Array) -> Array:
+        def transform(omega: Reals) -> Complexes:
             one = np.einsum(
                 "sg,stg->st", weights, np.exp(-1j * omega[..., None] * centred[:, None])
             )
@@ -84,7 +84,7 @@ class AlikeFadingModel(TransformModel):
         high = np.minimum(cooperators * top, means + 6 * spread + 6 * deviation)
         return ranked.by_series(transform, means, low, high, fineness)
 
-    def _gains(self, exponential: Array) -> Array:
+    def _gains(self, exponential: Reals) -> Reals:
         """The gains of the same rank as these Rayleigh ones."""
         raise NotImplementedError
 
@@ -100,7 +100,7 @@ class RicianModel(AlikeFadingModel):
         super().__init__(link)
         self._k_factor = k_factor
 
-    def _gains(self, exponential: Array) -> Array:
+    def _gains(self, exponential: Reals) -> Reals:
         logs = np.log(exponential.clip(*np.exp(_RANKS)))
         return np.asarray(np.exp(_log_gain_by_rank(self._k_factor)(logs)))
 
@@ -108,7 +108,7 @@ class RicianModel(AlikeFadingModel):
         scattered = mean / (1 + self._k_factor)
         direct = mean - scattered
 
-        def at(omega: Array) -> Array:
+        def at(omega: Complexes) -> Complexes:
             spread = 1 + 1j * omega * scattered
             return np.asarray(np.exp(-count * (1j * omega * direct / spread + log1p(spread - 1))))
 
@@ -117,10 +117,10 @@ class RicianModel(AlikeFadingModel):
 
 
 @cache
-def _log_gain_by_rank(k_factor: float) -> Callable[[Array], Array]:
+def _log_gain_by_rank(k_factor: float) -> Callable[[Reals], Reals]:
     from scipy.interpolate import CubicSpline  # Slow to import, and the paper's case needs none.
 
     logs = np.linspace(*_RANKS, 1200)
     gains = special.chndtrix(-np.expm1(-np.exp(logs)), 2, 2 * k_factor) / (2 * (1 + k_factor))
-    spline: Callable[[Array], Array] = CubicSpline(logs, np.log(gains))
+    spline: Callable[[Reals], Reals] = CubicSpline(logs, np.log(gains))
     return spline

@@ -11,14 +11,14 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from covertlab.arrays import Array
+from covertlab.arrays import Reals
 from covertlab.theory.window import Evidence
 
 # The normal scores at which a group's likelihood ratio is kept.
 _LEVELS = special.ndtr(np.linspace(-6.5, 6.5, 261))
 
 # The values of a likelihood ratio, ascending, and their chances while Alice is silent.
-Ratio = tuple[Array, Array]
+Ratio = tuple[Reals, Reals]
 
 
 class CountedSlots:
@@ -57,7 +57,7 @@ class CountedSlots:
         return _on_a_grid(means.ravel(), np.outer(left_chances, right_chances).ravel())
 
 
-def _on_a_grid(values: Array, chances: Array) -> Ratio:
+def _on_a_grid(values: Reals, chances: Reals) -> Ratio:
     """Each value is shared between two points, with its mean kept. That loses Willie nothing."""
     order = np.argsort(values)
     values, chances = values[order], chances[order] / chances.sum()
@@ -70,4 +70,4 @@ def _on_a_grid(values: Array, chances: Array) -> Ratio:
     above = np.searchsorted(grid, values).clip(1, grid.size - 1)
     share = (values - grid[above - 1]) / (grid[above] - grid[above - 1])
     upper = np.bincount(above, chances * share, grid.size)
-    return grid, upper + np.bincount(above - 1, chances * (1 - share), grid.size)
+    return grid, np.asarray(upper + np.bincount(above - 1, chances * (1 - share), grid.size))

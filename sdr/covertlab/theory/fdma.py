@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Reals
 from covertlab.theory import laws
 
 
-def ergodic_rate(snr: Array, samples: int) -> Array:
+def ergodic_rate(snr: Reals, samples: int) -> Reals:
     """The mean of log2(1 + SINR) in bit/sample under Rayleigh fading, for each mean SNR.
 
     The SINR measured over N samples is snr·|h|²·F, where F, the ratio of two Gamma(N) energies,
@@ -28,7 +28,7 @@ def ergodic_rate(snr: Array, samples: int) -> Array:
     return np.asarray(bits[0])
 
 
-def crosstalk(pulse: Array, interpolation: int, offset: float) -> float:
+def crosstalk(pulse: Reals, interpolation: int, offset: float) -> float:
     """The unwanted power at a matched filter's sampled output, for white samples of unit power
     sent `offset` cycles a sample away. At offset 0 that is what a sample's neighbours add to it.
     """

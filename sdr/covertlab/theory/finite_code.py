@@ -8,7 +8,7 @@ a standard normal Z. So it is the connection probability, averaged over the rate
 import numpy as np
 from scipy import special
 
-from covertlab.arrays import Array
+from covertlab.arrays import Reals
 from covertlab.theory.bob import RateRule, Reception
 
 _DEVIATES = special.ndtri((np.arange(2000) + 0.5) / 2000)
@@ -24,7 +24,7 @@ def decoding(reception: Reception, rate: RateRule | float, samples: int) -> floa
     return float(np.average(reached.mean(1), weights=_FADES * np.exp(-_FADES)))
 
 
-def _needed_sinrs(rates: Array, samples: int) -> Array:
+def _needed_sinrs(rates: Reals, samples: int) -> Reals:
     """s* as [rates, deviates], by bisection of its logarithm."""
     log_sinr, step = np.zeros((rates.size, _DEVIATES.size)), 40.0
     for _ in range(40):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from covertlab.arrays import Array
+from covertlab.arrays import Reals
 from covertlab.theory import laws
 from covertlab.theory.laws import Law
 from covertlab.theory.link import LEAST_POWER, Link
@@ -64,7 +64,7 @@ def plus(first: Law, second: Law, steps: int = _STEPS) -> Law:
 
     grids = [(first.grid(n), second.grid(n)) for n in (steps, 2 * steps)]
 
-    def at(x: Array) -> Array:
+    def at(x: Reals) -> Reals:
         coarse, fine = (_convolved(first, second, x.ravel(), *each) for each in grids)
         return np.asarray(fine + (fine - coarse) / 3).reshape(x.shape)  # Richardson's step
 
@@ -74,7 +74,7 @@ def plus(first: Law, second: Law, steps: int = _STEPS) -> Law:
     return Law(at, np.unique(np.concatenate([spread[0] + spread[1], *marks])))
 
 
-def _convolved(first: Law, second: Law, x: Array, firsts: Array, own: Array) -> Array:
+def _convolved(first: Law, second: Law, x: Reals, firsts: Reals, own: Reals) -> Reals:
     """∫ F₁(x − y) dF₂(y) by midpoints. Either law may be the narrower, so both grids cut it."""
     others = np.clip(x[:, None] - firsts, own[0], own[-1])
     edges = np.sort(np.hstack([np.tile(own, (x.size, 1)), others]), axis=1)
@@ -115,7 +115,7 @@ class LawModel(ExactModel):
         points = np.unique(exact.active.grid(24))
         gap = interpolate.PchipInterpolator(points, 1 - exact.dep(points))
 
-        def active(x: Array) -> Array:
+        def active(x: Reals) -> Reals:
             return np.asarray(exact.silent.function(x) - gap(np.clip(x, points[0], points[-1])))
 
         return Hypotheses(exact.silent, Law(active, exact.active.landmarks)).with_noise(noise)

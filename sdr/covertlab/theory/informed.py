@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from covertlab.arrays import Array
+from covertlab.arrays import Array, Reals
 from covertlab.theory.laws import Law
 from covertlab.theory.link import Link
 from covertlab.theory.models import ExactModel
@@ -29,12 +29,12 @@ class InformedTest:
     They are [slots], or [slots, thresholds] where some slot needs several, as in an `EnergyTest`.
     """
 
-    thresholds: Callable[[Array], Array]
+    thresholds: Callable[[Array], Reals]
     false_alarm: float
     miss: float
 
 
-def _rayleigh_nodes(low: float, step: float) -> tuple[Array, Array]:
+def _rayleigh_nodes(low: float, step: float) -> tuple[Reals, Reals]:
     """|h|² over its mean on a logarithmic grid, and its weights."""
     fades = np.exp(np.arange(low, 3.5, step))
     weights = fades * np.exp(-fades)
@@ -44,7 +44,7 @@ def _rayleigh_nodes(low: float, step: float) -> tuple[Array, Array]:
 _FADES, _WEIGHTS = _rayleigh_nodes(-20, 0.1)
 
 
-def _cells(law: Law) -> tuple[Array, Array]:
+def _cells(law: Law) -> tuple[Reals, Reals]:
     """Nodes and weights, fine in the logarithm too."""
     edges = np.union1d(law.grid(24), np.geomspace(law.landmarks[0], law.landmarks[-1], 400))
     middles = np.append(edges[0], (edges[1:] + edges[:-1]) / 2)
@@ -58,7 +58,7 @@ def errors_knowing_both(floor: Law, alice: float, samples: int) -> tuple[float, 
     return float(masses @ alarm @ _WEIGHTS), float(masses @ miss @ _WEIGHTS)
 
 
-def threshold_knowing_power(floors: Array, alice: float, samples: int) -> Array:
+def threshold_knowing_power(floors: Reals, alice: float, samples: int) -> Reals:
     """He knows the power of cover and noise, but of Alice's Rayleigh gain only the mean."""
     return np.asarray(floors * (1 + np.exp(np.interp(np.log(alice / floors), *_excess(samples)))))
 
@@ -73,7 +73,7 @@ def errors_knowing_power(floor: Law, alice: float, samples: int) -> tuple[float,
 
 
 @lru_cache(maxsize=4)
-def _excess(samples: int) -> tuple[Array, Array]:
+def _excess(samples: int) -> tuple[Reals, Reals]:
     """log(mean SNR), and log(threshold / floor − 1) where the likelihood ratio is 1."""
     log_snr = np.arange(-24, 42, 0.25)
     snr = np.exp(log_snr)[:, None] * _FADES
@@ -87,7 +87,7 @@ def _excess(samples: int) -> tuple[Array, Array]:
 
 
 def knowing_count(
-    link: Link, counts: Array, alice_power: float, samples: int | None
+    link: Link, counts: Reals, alice_power: float, samples: int | None
 ) -> InformedTest:
     """He knows how many users are on. `counts` holds the probabilities of 0, 1, 2 and so on."""
     likely = np.flatnonzero(counts > 1e-7)
@@ -122,17 +122,17 @@ def knowing_gain(floor: Law, link: Link, alice_power: float, samples: int | None
     )
 
 
-def _between_tests(places: Array, tests: Sequence[Sequence[float]]) -> Callable[[Array], Array]:
+def _between_tests(places: Reals, tests: Sequence[Sequence[float]]) -> Callable[[Reals], Reals]:
     """The thresholds at any place, from those at these ascending ones."""
     from scipy import interpolate  # Slow to import, and few runs need it.
 
     sizes = np.array([len(test) for test in tests])
     if sizes.max() == 1:
-        curve: Callable[[Array], Array] = interpolate.PchipInterpolator(places, np.ravel(tests))
+        curve: Callable[[Reals], Reals] = interpolate.PchipInterpolator(places, np.ravel(tests))
         return curve
     table = np.array([[*test, *[_OUT_OF_REACH] * (sizes.max() - len(test))] for test in tests])
 
-    def thresholds(place: Array) -> Array:
+    def thresholds(place: Reals) -> Reals:
         position = np.interp(place, places, np.arange(places.size))
         below = np.minimum(position.astype(int), places.size - 2)
         # Between two tests of different shapes, the nearer one serves.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from covertlab.arrays import Array
+from covertlab.arrays import Complexes, Reals
 from covertlab.theory import laws
 from covertlab.theory.laws import Law, NotConverged
 
@@ -22,14 +22,18 @@ FINEST = 1e-9
 class _Band:
     """The CDF, less the atom, and the density on an even grid. It may reach down to 0."""
 
-    points: Array
-    cdf: Array
-    density: Array
+    points: Reals
+    cdf: Reals
+    density: Reals
     error: float
 
 
 def from_laplace(
-    laplace: Callable[[Array], Array], scale: float, *, atom: float = 0.0, tolerance: float = 1e-8
+    laplace: Callable[[Complexes], Complexes],
+    scale: float,
+    *,
+    atom: float = 0.0,
+    tolerance: float = 1e-8,
 ) -> Law:
     """The law of an X ≥ 0 from s ↦ E[exp(−sX)], which must take arrays of s with Re s > 0.
 
@@ -64,7 +68,7 @@ def from_laplace(
     return Law(_cubic(points, cdf, density), np.unique(marks), laws.checked(error, "an inversion"))
 
 
-def _band(laplace: Callable[[Array], Array], top: float, tolerance: float) -> _Band:
+def _band(laplace: Callable[[Complexes], Complexes], top: float, tolerance: float) -> _Band:
     """A damped Fourier series, whose terms are doubled until a quarter fewer give the same sum."""
     period, terms = 3 * top, np.empty(0, complex)
     while True:
@@ -91,19 +95,19 @@ def _band(laplace: Callable[[Array], Array], top: float, tolerance: float) -> _B
             return _Band(np.linspace(0, top, cdf.size)[first:], cdf[first:], density[first:], error)
 
 
-def _roughness(cdf: Array) -> Array:
+def _roughness(cdf: Reals) -> Reals:
     """Over several strides, because on a fine grid a gentle bend is lost in rounding."""
     strides = [stride for stride in (1, 16, 256, 4096) if cdf.size > 8 * stride]
     each = [laws.roughness(cdf[::n]).repeat(n)[: cdf.size] / n for n in strides]
     return np.asarray(np.max(each, 0))
 
 
-def _taper(count: int, share: float) -> Array:
+def _taper(count: int, share: float) -> Reals:
     """Falls smoothly from 1 to 0, which keeps what the series can't resolve from ringing afar."""
     return np.asarray(special.erfc(10 * (np.arange(count) / (share * count) - 0.5)) / 2)
 
 
-def _sums(rows: Array, period: float) -> Array:
+def _sums(rows: Complexes, period: float) -> Reals:
     """Each row's series, with the damping undone, over the first third of the period."""
     size = 12 * rows.shape[1]
     places = np.arange(size // 3 + 1)
@@ -111,12 +115,12 @@ def _sums(rows: Array, period: float) -> Array:
     return np.asarray(waves * (np.exp(_DAMPING * places / size) * size / period))
 
 
-def _cubic(points: Array, cdf: Array, density: Array) -> Callable[[Array], Array]:
+def _cubic(points: Reals, cdf: Reals, density: Reals) -> Callable[[Reals], Reals]:
     """Hermite's interpolation, which is 0 below the points and flat above them."""
     widths, rises = np.diff(points), np.diff(cdf)
     early, late = density[:-1] * widths - rises, rises - density[1:] * widths
 
-    def function(x: Array) -> Array:
+    def function(x: Reals) -> Reals:
         at = np.searchsorted(points[1:-1], x, "right")
         t = np.minimum(np.maximum((x - points[at]) / widths[at], 0.0), 1.0)
         inside = cdf[at] + t * (rises[at] + (1 - t) * ((1 - t) * early[at] + t * late[at]))

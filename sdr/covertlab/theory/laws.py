@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from covertlab.arrays import Array
+from covertlab.arrays import Array, Complexes, Reals
 from covertlab.errors import CovertlabError
 
 # Probabilities one standard normal deviate apart: a CDF is smooth between their quantiles.
@@ -29,7 +29,7 @@ def checked(error: float, subject: str) -> float:
     return float(error)
 
 
-def gauss_legendre(points: int) -> tuple[Array, Array]:
+def gauss_legendre(points: int) -> tuple[Reals, Reals]:
     """Nodes and weights on (0, 1)."""
     nodes, weights = np.polynomial.legendre.leggauss(points)  # type: ignore[no-untyped-call]
     return (nodes + 1) / 2, weights / 2
@@ -45,15 +45,15 @@ class Law:
     `error` is the estimated largest numerical error of the CDF; it is 0 for a closed form.
     """
 
-    function: Callable[[Array], Array]
-    landmarks: Array
+    function: Callable[[Reals], Reals]
+    landmarks: Reals
     error: float = 0.0
 
-    def cdf(self, x: ArrayLike) -> Array:
+    def cdf(self, x: ArrayLike) -> Reals:
         """P(X ≤ x), in the shape of x."""
         return np.asarray(np.clip(self.function(np.asarray(x, float)), 0.0, 1.0))
 
-    def grid(self, steps: int) -> Array:
+    def grid(self, steps: int) -> Reals:
         """The landmarks, with each gap cut into `steps`."""
         return subdivided(self.landmarks, steps)
 
@@ -63,7 +63,7 @@ class Law:
         return Law(lambda x: self.function((x - shift) / scale), landmarks, self.error)
 
 
-def subdivided(points: Array, steps: int) -> Array:
+def subdivided(points: Reals, steps: int) -> Reals:
     places = np.arange((points.size - 1) * steps + 1) / steps
     return np.asarray(np.interp(places, np.arange(points.size), points))
 
@@ -81,7 +81,7 @@ def gamma(shape: float) -> Law:
     return Law(lambda x: special.gammainc(shape, np.maximum(x, 0)), landmarks)
 
 
-def tabulated(points: Array, cdf: Array, error: float = 0.0) -> Law:
+def tabulated(points: Reals, cdf: Reals, error: float = 0.0) -> Law:
     """The law that is linear between (points, cdf)."""
     cdf = np.maximum.accumulate(np.clip(cdf, 0, 1))
     inner = np.interp(LEVELS[1:-1], cdf, points)
@@ -89,17 +89,17 @@ def tabulated(points: Array, cdf: Array, error: float = 0.0) -> Law:
     return Law(lambda x: np.interp(x, points, cdf, left=0.0, right=1.0), landmarks, error)
 
 
-def roughness(cdf: Array) -> Array:
+def roughness(cdf: Reals) -> Reals:
     """For a CDF on an even grid, each step's share of the cubic pieces that would follow it."""
     return np.pad(np.maximum(np.abs(np.diff(cdf, 4)) - 1e-12, 0) ** 0.25, 2, "edge")
 
 
-def bends(points: Array, shares: Array) -> Array:
+def bends(points: Reals, shares: Reals) -> Reals:
     """Landmarks that crowd where the `roughness` is, so that no narrow hump lies between two."""
     return np.asarray(points[np.diff(np.floor(3 * shares.cumsum()), prepend=0.0) > 0])
 
 
-def with_bends(law: Law, points: Array) -> Law:
+def with_bends(law: Law, points: Reals) -> Law:
     """Adds `bends` to a law whose quantiles do not show its shape, as with several humps."""
     shares = roughness(law.function(points))
     between = np.diff(np.interp(law.landmarks, points, shares.cumsum()))
@@ -108,7 +108,7 @@ def with_bends(law: Law, points: Array) -> Law:
     return Law(law.function, np.union1d(law.landmarks, bends(points, shares)), law.error)
 
 
-def from_transform(transform: Callable[[Array], Array], low: float, high: float) -> Law:
+def from_transform(transform: Callable[[Array], Complexes], low: float, high: float) -> Law:
     """Invert ω ↦ E[exp(−iωX)] by one Fourier series, for an X that stays within (low, high).
 
     That suits a law of one scale. The caller must look at the result's `error`.
@@ -147,13 +147,13 @@ def mixture(first: Law, second: Law, weight: float) -> Law:
     )
 
 
-def exponentials_transform(means: Array, omega: Array) -> Array:
+def exponentials_transform(means: Reals, omega: Reals) -> Complexes:
     """Π 1 / (1 + iω·mean), through its modulus and phase, which lose nothing in a long product."""
     x = np.outer(omega, means)
     return np.asarray(np.exp(-0.5 * np.log1p(x * x).sum(1) - 1j * np.arctan(x).sum(1)))
 
 
-def exponential_sum(means: Array) -> Law:
+def exponential_sum(means: Reals) -> Law:
     """The sum of independent exponentials. Partial fractions would cancel beyond a few terms."""
     if means.size <= 1:
         return gamma(means.size).affine(float(means.sum()) or 1.0)
@@ -177,11 +177,11 @@ def averaged_ratio(ratio: Law, samples: int) -> Law:
     return _times(ratio, cuts, lambda u: -2 * samples * np.log(np.cosh(u / 2)))
 
 
-def _times(law: Law, cuts: Array, log_density: Callable[[Array], Array]) -> Law:
+def _times(law: Law, cuts: Reals, log_density: Callable[[Reals], Reals]) -> Law:
     """The law of X·G, given quantiles of log G and its log density up to a constant."""
     marks = np.log(np.maximum(law.landmarks, 1e-300))
 
-    def at(x: float, rule: tuple[Array, Array] = _RULE) -> float:
+    def at(x: float, rule: tuple[Reals, Reals] = _RULE) -> float:
         if x <= 0:
             return 0.0
         # Either factor may be much the narrower, so the panels follow both.
@@ -204,7 +204,7 @@ def _times(law: Law, cuts: Array, log_density: Callable[[Array], Array]) -> Law:
     return Law(np.vectorize(at, otypes=[float]), landmarks, law.error + error)
 
 
-def _around_spikes(law: Law, cuts: Array, known: Array) -> Array:
+def _around_spikes(law: Law, cuts: Reals, known: Reals) -> Reals:
     """Further landmarks: each part of the law that is narrower than G takes on G's shape."""
     width = float(np.diff(cuts)[cuts.size // 2])
     places = np.unique(np.round(np.log(law.landmarks[law.landmarks > 0]) / width))

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from scipy import optimize
 
-from covertlab.arrays import Array
+from covertlab.arrays import Complexes, Reals
 from covertlab.errors import InfeasibleError
 from covertlab.theory import bob, paper, willie
 from covertlab.theory.laws import Law
@@ -92,11 +92,11 @@ class ExactModel:
             return None
         return bob.weakest_tau(cooperators, self.link.users).affine(self.link.gain_bob)
 
-    def count_generating(self, cooperators: int, z: Array) -> Array | None:
+    def count_generating(self, cooperators: int, z: Complexes) -> Complexes | None:
         """E[z^count] where the number of cooperators varies about K; None where it is K."""
         return None
 
-    def count_probabilities(self, cooperators: int) -> Array | None:
+    def count_probabilities(self, cooperators: int) -> Reals | None:
         """P(count = 0, 1, …), likewise."""
         step = 1e-7
         if (near_one := self.count_generating(cooperators, np.exp([1j * step]))) is None:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from covertlab.arrays import Array
+from covertlab.arrays import Complexes, Reals
 from covertlab.theory.channels import AlikeFadingModel
 from covertlab.theory.link import Link
 from covertlab.theory.transforms import Transform, log1p
@@ -14,14 +14,14 @@ class NakagamiModel(AlikeFadingModel):
         super().__init__(link)
         self._m = m
 
-    def _gains(self, exponential: Array) -> Array:
+    def _gains(self, exponential: Reals) -> Reals:
         below = -np.expm1(-exponential.clip(1e-14, 25))
         return np.asarray(special.gammaincinv(self._m, below) / self._m)
 
     def _sum(self, count: int, mean: float) -> Transform:
         shape, scale = count * self._m, mean / self._m
 
-        def at(omega: Array) -> Array:
+        def at(omega: Complexes) -> Complexes:
             return np.asarray(np.exp(-shape * log1p(1j * omega * scale)))
 
         return Transform.around(at, count * mean, np.sqrt(shape) * scale, 1.5 * scale)

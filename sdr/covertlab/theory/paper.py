@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from covertlab.arrays import Array
+from covertlab.arrays import Reals
 from covertlab.errors import InfeasibleError, InputError
 from covertlab.theory.link import Link
 
 
-def on_off_powers(gains: ArrayLike, tau: float, max_power: float = 1.0) -> Array:
+def on_off_powers(gains: ArrayLike, tau: float, max_power: float = 1.0) -> Reals:
     """Proposition 1: P_max for each user whose gain |h_mb|² is at most tau, else nothing."""
     return np.where(np.asarray(gains) <= tau, max_power, 0.0)
 
@@ -28,7 +28,7 @@ def tau(gains: ArrayLike, cooperators: int) -> float:
     return float(ordered[cooperators - 1])
 
 
-def dep(threshold: ArrayLike, cooperators: int, alice_power: float, link: Link) -> Array:
+def dep(threshold: ArrayLike, cooperators: int, alice_power: float, link: Link) -> Reals:
     """Lemma 1: ζ at Willie's threshold γ, through erfcx, because exp(·)·Q(·) overflows."""
     ratio = math.sqrt(cooperators) / _power_ratio(alice_power, link)
     spread = math.sqrt(cooperators) * link.max_power * link.gain_willie
@@ -67,13 +67,13 @@ def largest_power(cooperators: int, link: Link) -> float:
     return math.sqrt(cooperators / c_epsilon(link.epsilon)) / _power_ratio(1.0, link)
 
 
-def order_means(cooperators: int, users: int) -> Array:
+def order_means(cooperators: int, users: int) -> Reals:
     """Δ_j = (K+1−j) / (M+1−j): the K weakest gains sum to exponentials with these means."""
     j = np.arange(cooperators)
     return np.asarray((cooperators - j) / (users - j))
 
 
-def connection(rate: ArrayLike, cooperators: int, alice_power: float, link: Link) -> Array:
+def connection(rate: ArrayLike, cooperators: int, alice_power: float, link: Link) -> Reals:
     """Lemma 5: P_c at rate R, in bits a sample."""
     theta, kappa = _theta_kappa(cooperators, alice_power, link)
     with np.errstate(divide="ignore"):

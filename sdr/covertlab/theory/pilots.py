@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize, special
 
-from covertlab.arrays import Array
+from covertlab.arrays import Complexes, Ints, Reals
 from covertlab.errors import InfeasibleError
 from covertlab.theory import bob, laws, ranked
 from covertlab.theory.laws import Law
@@ -39,15 +39,15 @@ class _Switching:
     and [nodes, 3], the probability that a user of each group switches on.
     """
 
-    weights: Array
-    sizes: Array
-    on: Array
+    weights: Reals
+    sizes: Ints
+    on: Reals
     error: float = 0.0
 
-    def generating(self, z: Array) -> Array:
+    def generating(self, z: Complexes) -> Complexes:
         """E[z^count]."""
 
-        def at(z: Array) -> Array:
+        def at(z: Complexes) -> Complexes:
             each = 1 - self.on + self.on * z[:, None, None]
             return np.asarray((each**self.sizes).prod(2) @ self.weights)
 
@@ -98,12 +98,12 @@ class PilotModel(TransformModel):
         ideal, estimation = super().tau(cooperators), self.estimation
         return ideal and ideal.affine(estimation.margin * (1 + estimation.bob_error))
 
-    def count_generating(self, cooperators: int, z: Array) -> Array | None:
+    def count_generating(self, cooperators: int, z: Complexes) -> Complexes | None:
         if cooperators == 0:
             return None
         return self._switching(cooperators).generating(z)
 
-    def count_probabilities(self, cooperators: int) -> Array | None:
+    def count_probabilities(self, cooperators: int) -> Reals | None:
         return self._counts(cooperators)
 
     def cover(self, cooperators: int) -> Transform:
@@ -115,7 +115,7 @@ class PilotModel(TransformModel):
         power, mean = self.link.max_power * self.link.gain_willie, float(weights @ counts)
         variance = float(weights @ (counts - mean) ** 2)
 
-        def at(omega: Array) -> Array:
+        def at(omega: Complexes) -> Complexes:
             z = 1 / (1 + 1j * omega * power)
             return np.asarray(z**first * np.polyval(weights[::-1], z))
 
@@ -127,7 +127,7 @@ class PilotModel(TransformModel):
         if cooperators == 0:
             return laws.constant(0.0)
 
-        def given(scores: Array, fineness: int) -> list[ranked.Given]:
+        def given(scores: Reals, fineness: int) -> list[ranked.Given]:
             estimates = bob.tau_at(scores, cooperators, self.link.users)
             return [
                 ranked.by_lattice(self._groups(cooperators, kth, fineness), fineness)
@@ -216,7 +216,7 @@ class PilotModel(TransformModel):
         return _Switching(weights / weights.sum(), sizes, np.clip(np.stack(on, 1), 0, 1))
 
 
-def _rice_cdf(limit: Array | float, centre: Array, blur: float) -> Array:
+def _rice_cdf(limit: Reals | float, centre: Reals, blur: float) -> Reals:
     """P(|centre + CN(0, blur²)| ≤ limit). Far from the origin the amplitude is normal."""
     x, c = np.broadcast_arrays(limit / blur, centre / blur)
     result = special.ndtr(np.sqrt(2) * (x - np.sqrt(c * c + 0.5)))

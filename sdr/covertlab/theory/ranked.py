@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from covertlab.arrays import Array
+from covertlab.arrays import Complexes, Reals
 from covertlab.theory import laws
 from covertlab.theory.laws import Law
 
@@ -27,13 +27,13 @@ class Given:
     """
 
     mean: float
-    points: Array
-    cdf: Array
-    rough: Array
+    points: Reals
+    cdf: Reals
+    rough: Reals
     atom: float = 0.0
 
 
-def over_scores(given: Callable[[Array, int], list[Given]]) -> Law:
+def over_scores(given: Callable[[Reals, int], list[Given]]) -> Law:
     """The law of the sum. `given` takes scores and a fineness: 1, 2, 4 or 8."""
     for fineness in (1, 2, 4, 8):
         scores = np.linspace(-_REACH, _REACH, 4 * _REACH * fineness + 1)
@@ -58,7 +58,7 @@ def over_scores(given: Callable[[Array, int], list[Given]]) -> Law:
     return replace(law, error=laws.checked(error, "the law of the interference at Bob"))
 
 
-def _blend(parts: list[Given], scores: Array, edges: Array, origin: float) -> tuple[float, Array]:
+def _blend(parts: list[Given], scores: Reals, edges: Reals, origin: float) -> tuple[float, Reals]:
     """P(sum = 0), and the CDF at exp(edges + origin): a convolution of logarithms for each part."""
     from scipy.interpolate import CubicSpline  # Slow to import, and the paper's case needs none.
 
@@ -82,7 +82,7 @@ def _blend(parts: list[Given], scores: Array, edges: Array, origin: float) -> tu
 
 
 def by_series(
-    transform: Callable[[Array], Array], means: Array, low: Array, high: Array, fineness: int
+    transform: Callable[[Reals], Complexes], means: Reals, low: Reals, high: Reals, fineness: int
 ) -> list[Given]:
     """For sums within (low, high), from [scores, terms] of ω ↦ E[exp(−iω·sum)].
 
@@ -95,7 +95,7 @@ def by_series(
     terms = transform(omega) * np.exp(1j * omega * low[:, None]) / (2j * np.pi * k)
     ramp = np.linspace(0, 1, 32 * k.size + 1)
 
-    def cdf(share: float) -> Array:
+    def cdf(share: float) -> Reals:
         taper = special.erfc(7 * (k / (share * k.size) - 0.62)) / 2
         wave = np.fft.irfft(np.pad(terms * taper, ((0, 0), (1, 0))), ramp.size - 1, norm="forward")
         return np.asarray(ramp + np.hstack([wave, wave[:, :1]]) - wave[:, :1])
@@ -111,9 +111,9 @@ class Group:
     """
 
     size: int
-    edges: Array
-    masses: Array
-    means: Array
+    edges: Reals
+    masses: Reals
+    means: Reals
 
 
 def by_lattice(groups: list[Group], fineness: int) -> Given:
@@ -135,7 +135,7 @@ def by_lattice(groups: list[Group], fineness: int) -> Given:
     typical = np.sqrt(sizes @ second / (sizes @ on))
     size = fineness << int(np.log2(np.clip(32 * (high - low) / typical, 4096, 1 << 16)))
 
-    def table(size: int, stride: int) -> tuple[Array, Array]:
+    def table(size: int, stride: int) -> tuple[Reals, Reals]:
         step = (high - low) / size
         cuts = (np.arange(size) + 0.5) * step
         spectrum, rounded = np.ones(size // 2 + 1, complex), 0.0

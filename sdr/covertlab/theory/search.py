@@ -6,7 +6,7 @@ from functools import cache
 
 from scipy import optimize
 
-from covertlab.arrays import Array
+from covertlab.arrays import Reals
 
 
 def least_integer(holds: Callable[[int], bool], guess: int) -> int:
@@ -57,7 +57,7 @@ def largest_within(
     return min(max(math.exp(root), low), high)
 
 
-def valleys_and_peaks(values: Array, ripple: float, beyond: float) -> list[int]:
+def valleys_and_peaks(values: Reals, ripple: float, beyond: float) -> list[int]:
     """Where the values turn by more than `ripple`: a valley first and last, and peaks between.
 
     `beyond` is the value that would follow the last one.

@@ -11,13 +11,13 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, optimize, special
 
-from covertlab.arrays import Array
+from covertlab.arrays import Array, Complexes, Ints, Reals
 from covertlab.theory import laws
 from covertlab.theory.laws import Law, NotConverged
 
 # From the users' numbers [..., 1] and a node's: [..., columns], the factors of a user who is below
 # that node's t and of one who is at it.
-Factors = Callable[[Array, int], tuple[Array, Array]]
+Factors = Callable[[Ints, int], tuple[Array, Array]]
 
 _TILTS = np.geomspace(0.05, 30, 16)[:, None]
 _LOG_TAIL = -25.0
@@ -28,10 +28,10 @@ _CACHED_VALUES = 1024  # Blocks times columns in one step; more would leave the 
 class Selection:
     """The `count` weakest of independent exponential gains with the means `gains`."""
 
-    def __init__(self, gains: Array, count: int) -> None:
+    def __init__(self, gains: Reals, count: int) -> None:
         self.gains, self.count = gains, count
 
-    def weighted(self, levels: Array, factors: Factors, columns: int) -> Array:
+    def weighted(self, levels: Reals, factors: Factors, columns: int) -> Complexes:
         """[levels, columns]: the density of log t, times the mean there of the factors' product."""
         blocks = -(-self.gains.size // _BLOCK)
         users = np.arange(_BLOCK * blocks).reshape(_BLOCK, blocks, 1)
@@ -60,7 +60,9 @@ class Selection:
                 result[node][some] = self._coefficient(now[0], now[1], now[2], points)
         return np.asarray(result * scales[:, None])
 
-    def _coefficient(self, above: Array, below: Array, at: Array, points: int) -> Array:
+    def _coefficient(
+        self, above: Complexes, below: Complexes, at: Complexes, points: int
+    ) -> Complexes:
         """Of y·z^(K−1) in Π (above + z·below + y·at), from [users, blocks, columns] of each."""
         degrees = min(self.count, _BLOCK + 1)
         sums = np.zeros((degrees + 1, 2, *below.shape[1:]), complex)
@@ -83,7 +85,7 @@ class Selection:
         return np.asarray(np.exp(-angles * (self.count - 1)) @ with_one[:, 0] / points)
 
     @cached_property
-    def grid(self) -> tuple[Array, Array]:
+    def grid(self) -> tuple[Reals, Reals]:
         """Values of t that are even in log t, and their weights in the trapezoid rule."""
         ends = self._end(1), self._end(-1)
         for points in (65, 129, 257, 513):
@@ -106,7 +108,7 @@ class Selection:
         span = np.log(self.gains.min()) - 45, np.log(self.gains.max()) + 5
         return float(optimize.brentq(excess, *span, xtol=0.01))
 
-    def rule(self, size: int) -> Array:
+    def rule(self, size: int) -> Reals:
         """[2, size]: the nodes and weights of Gauss's rule for the law of t, in its cube root."""
         levels, weights = self.grid
         roots = np.cbrt(levels / levels[weights.argmax()])
@@ -122,21 +124,21 @@ class Selection:
         points, cdf, error = self._table
         return laws.tabulated(points, cdf, laws.checked(error, "the law of tau"))
 
-    def levels_at(self, scores: Array) -> Array:
+    def levels_at(self, scores: Reals) -> Reals:
         """The values of t at these normal scores."""
         points, cdf, _ = self._table
         known = special.ndtri(cdf.clip(1e-15, 1 - 1e-15))
         return np.asarray(np.exp(np.interp(scores, known, np.log(points))))
 
     @cached_property
-    def _table(self) -> tuple[Array, Array, float]:
+    def _table(self) -> tuple[Reals, Reals, float]:
         from scipy.interpolate import CubicSpline  # Slow to import; the paper's case needs none.
 
         levels, weights = self.grid
         logs = np.log(levels)
         fine = np.linspace(logs[0], logs[-1], 8192)
 
-        def cdf(stride: int) -> Array:
+        def cdf(stride: int) -> Reals:
             density = np.exp(CubicSpline(logs[::stride], np.log(weights[::stride]))(fine))
             return np.asarray((density.cumsum() - density / 2) / density.sum())
 
@@ -144,7 +146,7 @@ class Selection:
         return np.exp(fine), table, float(np.abs(table - cdf(2)).max()) / 8
 
 
-def _tilts(above: Array, below: Array, wanted: float) -> Array:
+def _tilts(above: Reals, below: Reals, wanted: float) -> Reals:
     """[levels, 1]: the factor on each user's odds of being below t that gives this mean count."""
     logs = np.zeros((len(above), 1))
     for step in 32 / 2.0 ** np.arange(13):
@@ -153,5 +155,5 @@ def _tilts(above: Array, below: Array, wanted: float) -> Array:
     return np.asarray(np.exp(logs))
 
 
-def _plain(users: Array, node: int) -> tuple[Array, Array]:
+def _plain(users: Ints, node: int) -> tuple[Reals, Reals]:
     return np.ones(1), np.ones(1)

@@ -5,14 +5,14 @@ import math
 import numpy as np
 from scipy import special
 
-from covertlab.arrays import Array
+from covertlab.arrays import Reals
 from covertlab.theory import laws
 from covertlab.theory.given_laws import LawModel, plus
 from covertlab.theory.laws import Law
 from covertlab.theory.link import Link
 
 
-def known_power_test(snr: Array, samples: int) -> tuple[Array, Array, Array]:
+def known_power_test(snr: Reals, samples: int) -> tuple[Reals, Reals, Reals]:
     """The best test between the powers 1 and 1 + snr: its threshold, false alarm and miss."""
     snr = np.maximum(snr, 1e-300)
     share = np.log1p(snr) / snr

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Complexes, Reals
 from covertlab.theory import laws
 from covertlab.theory.inversion import FINEST, from_laplace
 from covertlab.theory.laws import Law, NotConverged
@@ -29,7 +29,7 @@ class Transform:
     one long series, and `known` is the law where it has a closed form. `error` is that of `at`.
     """
 
-    at: Callable[[Array], Array]
+    at: Callable[[Complexes], Complexes]
     low: float
     high: float
     atom: float = 0.0
@@ -39,7 +39,12 @@ class Transform:
 
     @classmethod
     def around(
-        cls, at: Callable[[Array], Array], mean: float, spread: float, scale: float, atom: float = 0
+        cls,
+        at: Callable[[Complexes], Complexes],
+        mean: float,
+        spread: float,
+        scale: float,
+        atom: float = 0,
     ) -> "Transform":
         """For an X whose upper tail falls at least as fast as an exponential of mean `scale`."""
         return cls(at, max(0.0, mean - 8 * spread), mean + 8 * spread + 20 * scale, atom)
@@ -57,7 +62,7 @@ class Transform:
             lambda s: self.at(-1j * s), self.high, atom=self.atom, tolerance=tolerance
         )
 
-    def without_atom(self, omega: Array) -> Array:
+    def without_atom(self, omega: Complexes) -> Complexes:
         return (self.at(omega) - self.atom) / (1 - self.atom)
 
     def _series(self, tolerance: float) -> Law | None:
@@ -70,30 +75,30 @@ class Transform:
         return laws.with_bends(law, np.linspace(self.low, self.high, laws.TABLE_POINTS // 16 + 1))
 
 
-def log1p(z: Array) -> Array:
+def log1p(z: Complexes) -> Complexes:
     """log(1 + z) for complex z. NumPy's loses the digits of a small z, which a high power needs."""
     with np.errstate(divide="ignore"):
         size = np.log1p(np.maximum(z.real * (2 + z.real) + z.imag**2, -1)) / 2
     return np.asarray(size + 1j * np.arctan2(z.imag, 1 + z.real))
 
 
-def in_pieces(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+def in_pieces(function: Callable[[Complexes], Complexes]) -> Callable[[Complexes], Complexes]:
     """The same function, taken 256 values at a time to bound its memory."""
     return lambda x: np.concatenate([function(x[i : i + 256]) for i in range(0, x.size, 256)])
 
 
-def exponentials(means: Array) -> Transform:
+def exponentials(means: Reals) -> Transform:
     """The sum of independent exponentials."""
     values, counts = grouped(means, means.max() / 256)
 
-    def at(omega: Array) -> Array:
+    def at(omega: Complexes) -> Complexes:
         return np.asarray(np.exp(-log1p(1j * np.outer(omega, values)) @ counts))
 
     summed = Transform.around(at, means.sum(), float(np.sqrt(means @ means)), means.max())
     return replace(summed, known=laws.gamma(1).affine(means[0])) if means.size == 1 else summed
 
 
-def grouped(values: Array, width: float) -> tuple[Array, Array]:
+def grouped(values: Reals, width: float) -> tuple[Reals, Reals]:
     """Values and their counts, for a sum of a smooth function over them.
 
     Where there are many, those within `width` give way to two with the same mean and variance.
@@ -177,9 +182,9 @@ class TransformModel(ExactModel):
 
     def _roomy_cover(self, cooperators: int) -> tuple[Transform, Law]:
         """The cover on a range with room for any Alice, so that its values serve every power."""
-        cover, known = self.cover(cooperators), dict[tuple[complex, int], Array]()
+        cover, known = self.cover(cooperators), dict[tuple[complex, int], Complexes]()
 
-        def at(omega: Array) -> Array:
+        def at(omega: Complexes) -> Complexes:
             if (key := (omega[0], omega.size)) not in known:
                 known[key] = in_pieces(cover.at)(omega)
             return known[key]

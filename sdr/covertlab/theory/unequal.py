@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import fft
 
-from covertlab.arrays import Array
+from covertlab.arrays import Complexes, Ints, Reals
 from covertlab.theory import laws, ranked
 from covertlab.theory.laws import Law
 from covertlab.theory.link import Link
@@ -19,7 +19,7 @@ from covertlab.theory.transforms import BOB_TOLERANCE, Transform, TransformModel
 class UnequalModel(TransformModel):
     """Mean gains for each user. With `by_lot`, the cooperators are chosen at random."""
 
-    def __init__(self, link: Link, at_bob: Array, at_willie: Array, by_lot: bool = False) -> None:
+    def __init__(self, link: Link, at_bob: Reals, at_willie: Reals, by_lot: bool = False) -> None:
         super().__init__(link)
         self._at_bob, self._at_willie = np.broadcast_arrays(at_bob, at_willie)
         self._by_lot = by_lot
@@ -46,13 +46,13 @@ class UnequalModel(TransformModel):
         return None if self._by_lot or cooperators == 0 else self._selection(cooperators).kth
 
 
-def _chosen_sum(selection: Selection, means: Array, tolerance: float) -> Transform:
+def _chosen_sum(selection: Selection, means: Reals, tolerance: float) -> Transform:
     """The sum over the chosen users of further exponentials, with these means."""
 
-    def mean_over(rule: Array, omega: Array) -> Array:
+    def mean_over(rule: Reals, omega: Complexes) -> Complexes:
         each = 1 / (1 + 1j * np.outer(means, np.append(0, omega)))
 
-        def factors(users: Array, _: int) -> tuple[Array, Array]:
+        def factors(users: Ints, _: int) -> tuple[Complexes, Complexes]:
             return (chosen := each[users[..., 0]]), chosen
 
         sums = selection.weighted(rule[0], factors, omega.size + 1)
@@ -82,10 +82,12 @@ def _chosen_sum(selection: Selection, means: Array, tolerance: float) -> Transfo
     return replace(summed, costly=True, error=float(error))
 
 
-def _sparing(at: Callable[[Array], Array], tolerance: float) -> Callable[[Array], Array]:
+def _sparing(
+    at: Callable[[Complexes], Complexes], tolerance: float
+) -> Callable[[Complexes], Complexes]:
     """`at` for many ω with one imaginary part, through Chebyshev's series where that converges."""
 
-    def interpolated(omega: Array) -> Array:
+    def interpolated(omega: Complexes) -> Complexes:
         damping = -omega[0].imag
         places = np.arcsinh(omega.real / damping)
         middle, reach = (places[-1] + places[0]) / 2, (places[-1] - places[0]) / 2
@@ -102,15 +104,15 @@ def _sparing(at: Callable[[Array], Array], tolerance: float) -> Callable[[Array]
     return interpolated
 
 
-def _weakest_sums(selection: Selection, scores: Array, fineness: int) -> list[ranked.Given]:
+def _weakest_sums(selection: Selection, scores: Reals, fineness: int) -> list[ranked.Given]:
     """The sum of the K weakest gains themselves, given the K-th."""
     levels, count = selection.levels_at(scores), selection.count
 
-    def transform(omega: Array) -> Array:
+    def transform(omega: Reals) -> Complexes:
         turns = 1j * np.pad(omega, ((0, 0), (1, 0))) * levels[:, None]
         at_level = np.exp(-turns)
 
-        def factors(users: Array, node: int) -> tuple[Array, Array]:
+        def factors(users: Ints, node: int) -> tuple[Complexes, Complexes]:
             ratios = levels[node] / selection.gains[users]
             on = -np.expm1(-ratios)
             below = (on * at_level[node] - np.expm1(-turns[node])) * (ratios / on)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import optimize, special
 
-from covertlab.arrays import Array
+from covertlab.arrays import Reals
 from covertlab.theory import laws
 from covertlab.theory.laws import Law
 from covertlab.theory.search import valleys_and_peaks
@@ -67,13 +67,13 @@ class Hypotheses:
         """The estimated largest numerical error of ζ."""
         return self.silent.error + self.active.error
 
-    def false_alarm(self, threshold: float | Array) -> Array:
+    def false_alarm(self, threshold: float | Reals) -> Reals:
         return 1 - self.silent.cdf(threshold)
 
-    def miss(self, threshold: float | Array) -> Array:
+    def miss(self, threshold: float | Reals) -> Reals:
         return self.active.cdf(threshold)
 
-    def dep(self, threshold: float | Array) -> Array:
+    def dep(self, threshold: float | Reals) -> Reals:
         """ζ = P(false alarm) + P(miss)."""
         return np.asarray(self.false_alarm(threshold) + self.miss(threshold))
 
@@ -109,11 +109,11 @@ class Hypotheses:
                 best = other if other[1] < best[1] - 1e-12 else best
         return best
 
-    def _landmarks(self) -> Array:
+    def _landmarks(self) -> Reals:
         grid = np.union1d(self.silent.landmarks, self.active.landmarks)
         return np.asarray(grid[np.append(True, np.diff(grid) > 1e-9 * grid[1:])])
 
-    def _crossings(self) -> tuple[Array, Array, list[int]] | None:
+    def _crossings(self) -> tuple[Reals, Reals, list[int]] | None:
         """A grid, ζ on it, and the points at which ζ turns; None if it turns only once."""
         if self.cross_once:
             return None
@@ -124,7 +124,7 @@ class Hypotheses:
         return (grid, errors, turns) if len(turns) > 1 else None
 
     def _least_near(
-        self, grid: Array, errors: Array, at: int, tolerance: float, sign: int = 1
+        self, grid: Reals, errors: Reals, at: int, tolerance: float, sign: int = 1
     ) -> tuple[float, float]:
         """The place of the least ζ beside grid[at], or of the greatest for a `sign` of −1."""
         low, high = grid[max(at - 1, 0)], grid[min(at + 1, grid.size - 1)]
@@ -154,7 +154,7 @@ class _Noisy(Hypotheses):
     def best_test(self, tolerance: float = 1e-7) -> EnergyTest:
         return self.signals.best_test(tolerance).shifted(self.noise)
 
-    def _crossings(self) -> tuple[Array, Array, list[int]] | None:
+    def _crossings(self) -> tuple[Reals, Reals, list[int]] | None:
         return self.signals._crossings()
 
 
@@ -174,7 +174,7 @@ def received_power(cooperators: int, cover: float, alice: float, noise: float) -
     return _Noisy(silent.affine(cover, noise), active.affine(cover, noise), signals, noise)
 
 
-def advantage(level: Array, cooperators: int, ratio: float) -> Array:
+def advantage(level: Reals, cooperators: int, ratio: float) -> Reals:
     """a·f1(x) = ∫ f0(s)·exp(−(x − s)/a) ds, with s = x(1 − t) so that nothing cancels."""
     k, x = cooperators, np.maximum(level, 1e-300)
     decay = x * (1 / ratio - 1)

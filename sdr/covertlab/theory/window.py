@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from covertlab.arrays import Array
+from covertlab.arrays import Complexes, Flags, Reals
 from covertlab.theory.laws import NotConverged
 from covertlab.theory.willie import Hypotheses
 
@@ -39,9 +39,9 @@ _KERNEL = np.gradient(_T) * np.append(0.5, np.ones(_T.size - 1)) / (np.pi * (0.2
 class Evidence:
     """What one slot's energy tells Willie: each cell's chance in a silent and an active window."""
 
-    edges: Array  # Cell i holds the energies above edges[i − 1], up to edges[i].
-    silent: Array
-    active: Array
+    edges: Reals  # Cell i holds the energies above edges[i − 1], up to edges[i].
+    silent: Reals
+    active: Reals
 
     @classmethod
     def of(cls, slot: Hypotheses, activity: float = 1.0) -> "Evidence":
@@ -56,12 +56,12 @@ class Evidence:
         )
 
     @cached_property
-    def log_ratios(self) -> Array:
+    def log_ratios(self) -> Reals:
         ratios = np.log(np.maximum(self.active, 1e-300) / np.maximum(self.silent, 1e-300))
         return np.asarray(ratios.clip(-_MAX_LOG_RATIO, _MAX_LOG_RATIO))
 
     @cached_property
-    def log_transform(self) -> Array:
+    def log_transform(self) -> Complexes:
         """log M(½ + it) at each t of the integral."""
         weights = np.sqrt(self.silent * self.active)
         short, long, growing = (
@@ -143,19 +143,19 @@ def checked(dep: float, error: float) -> tuple[float, float]:
     return dep, error
 
 
-def _dep(log_transform: Array) -> float:
+def _dep(log_transform: Complexes) -> float:
     # The advantage is integrated, so that a DEP near 1 keeps its digits.
     advantage = _KERNEL @ (1 - np.exp(log_transform).real) / _KERNEL.sum()
     return float(np.clip(1 - advantage, 0, 1))
 
 
-def _cut(slot: Hypotheses) -> tuple[Array, Array]:
+def _cut(slot: Hypotheses) -> tuple[Reals, Reals]:
     """The cells' edges, and both CDFs there as [2, edges]. Cells are halved until all are fine."""
 
-    def cdfs_at(energies: Array) -> Array:
+    def cdfs_at(energies: Reals) -> Reals:
         return np.stack([slot.silent.cdf(energies), slot.active.cdf(energies)])
 
-    def places(cdfs: Array) -> Array:
+    def places(cdfs: Reals) -> Reals:
         deviates = special.ndtri(np.maximum.accumulate(cdfs, 1)).clip(-_TAIL, _TAIL)
         return np.asarray(deviates.sum(0) / _CELL_WIDTH)
 
@@ -176,7 +176,7 @@ def _cut(slot: Hypotheses) -> tuple[Array, Array]:
     return edges, np.maximum.accumulate(cdfs, 1)
 
 
-def _blurs_the_ratio(cdfs: Array) -> Array:
+def _blurs_the_ratio(cdfs: Reals) -> Flags:
     """The cells across which f1/f0 changes enough to cost a share of the laws' distance."""
     masses = np.diff(np.maximum.accumulate(cdfs, 1), prepend=0.0, append=1.0)
     weights, angles = masses.sum(0), np.arctan2(*np.sqrt(masses)) - np.pi / 4

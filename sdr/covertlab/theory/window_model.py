@@ -1,6 +1,6 @@
 """Sizing a link so that it stays covert over a window of many slots."""
 
-from covertlab.arrays import Array
+from covertlab.arrays import Reals
 from covertlab.errors import InfeasibleError
 from covertlab.theory.bob import Reception
 from covertlab.theory.laws import Law
@@ -88,7 +88,7 @@ class WindowModel(ExactModel):
     def tau(self, cooperators: int) -> Law | None:
         return self.slot.tau(cooperators)
 
-    def count_probabilities(self, cooperators: int) -> Array | None:
+    def count_probabilities(self, cooperators: int) -> Reals | None:
         return self.slot.count_probabilities(cooperators)
 
     def mean_cooperators(self, cooperators: int) -> float:

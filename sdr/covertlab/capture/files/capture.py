@@ -16,7 +16,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Complexes, Ints
 from covertlab.capture.files.sample_types import SampleType
 from covertlab.errors import InputError
 
@@ -76,7 +76,7 @@ class Capture:
     rate: float | None = None
     rate_origin: str | None = None  # Where it came from, if the user should be told.
     sha512: str | None = None
-    annotations: dict[str, Array] = field(default_factory=dict)  # Each label's [start, stop) rows.
+    annotations: dict[str, Ints] = field(default_factory=dict)  # Each label's [start, stop) rows.
     run: RunFacts | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -122,7 +122,7 @@ class Capture:
                 file = stack.enter_context(self.opener())
             yield file
 
-    def read(self, file: IO[bytes], start: int, count: int) -> Array:
+    def read(self, file: IO[bytes], start: int, count: int) -> Complexes:
         """Up to `count` samples as complex64. A stream gives its next; fewer mean its end."""
         step = max(1, _READ_BYTES // self.frame)
         parts = []
@@ -150,7 +150,7 @@ class Capture:
                 "another recording's; --no-check reads it anyway"
             )
 
-    def _read_part(self, file: IO[bytes], start: int, count: int) -> Array:
+    def _read_part(self, file: IO[bytes], start: int, count: int) -> Complexes:
         if self.is_stream:
             data = file.read(count * self.frame)
             data = data[: self.whole_samples(len(data)) * self.frame]

@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Flags, Ints, Reals
 from covertlab.capture.files.sample_types import SampleType
 from covertlab.capture.files.sdriq import is_sdriq
 
@@ -74,7 +74,7 @@ def mismatch(head: bytes, stated: SampleType, sign_only: bool = False) -> str | 
         return _wrong_sign(head, stated) or _wrong_width(head, stated)
 
 
-def _ordinary(values: Array) -> Array:
+def _ordinary(values: Reals) -> Flags:
     return np.asarray((np.abs(values) > 1e-12) & (np.abs(values) < 1e9))
 
 
@@ -147,7 +147,7 @@ def _wrong_width(head: bytes, stated: SampleType) -> str | None:
     return None
 
 
-def _low_then_high(low: Array, high: Array) -> bool:
+def _low_then_high(low: Ints, high: Ints) -> bool:
     if high.min() >= 0 or high.max() < 0:
         return False
     if np.mean(high == low >> 7) > 0.99:

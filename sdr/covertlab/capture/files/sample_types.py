@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Array, Complexes
 
 # What other programs call the same layouts, in flags and in extensions. URH counts the bits
 # of I and Q together.
@@ -68,7 +68,7 @@ class SampleType:
         dtype = f"{'>' if self.big_endian else '<'}{self.kind}{self.width}"
         return np.frombuffer(data, dtype, len(data) // self.width)
 
-    def decode(self, data: bytes, channels: int = 1, channel: int = 0) -> Array:
+    def decode(self, data: bytes, channels: int = 1, channel: int = 0) -> Complexes:
         """One channel of whole samples as complex64, with integers scaled to ±1."""
         numbers = self.numbers(data).reshape(-1, channels, 1 + self.is_complex)[:, channel]
         if self.kind == "f":

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Reals
 from covertlab.capture.floor.floor_lines import LONG_WINDOWS
 
 # The envelope passes under whatever is shorter than this many windows.
 ENVELOPE = 65
 
 
-def _sliding(values: Array, combine: np.ufunc) -> Array:
+def _sliding(values: Reals, combine: np.ufunc) -> Reals:
     """The least or greatest of each `ENVELOPE` consecutive values, by doubling."""
     reach = 1
     while reach < ENVELOPE:
@@ -20,7 +20,7 @@ def _sliding(values: Array, combine: np.ufunc) -> Array:
     return values
 
 
-def above_envelope(levels: Array) -> Array:
+def above_envelope(levels: Reals) -> Reals:
     """The envelope is a morphological opening, which keeps steps and slopes where they are."""
     lowest = _sliding(np.pad(levels, ENVELOPE - 1, constant_values=np.inf), np.minimum)
     return np.asarray(levels - _sliding(lowest, np.maximum))
@@ -32,7 +32,7 @@ def over(deviations: float, sigma: float) -> float:
 
 
 def scatter(
-    levels: Array, heights: Array, white: float = 0.0, most: float = math.inf
+    levels: Reals, heights: Reals, white: float = 0.0, most: float = math.inf
 ) -> tuple[float, int]:
     """The standard deviation of the lowest group of levels, and its size.
 
@@ -68,12 +68,12 @@ def alike(one: tuple[float, int], other: tuple[float, int]) -> bool:
     return abs(math.log(one[0] / other[0])) < 0.12 + 3 * error
 
 
-def own_scatter(levels: Array, white: float) -> tuple[float, int]:
+def own_scatter(levels: Reals, white: float) -> tuple[float, int]:
     padded = np.pad(levels, ENVELOPE // 2, constant_values=np.inf)
     return scatter(levels, levels - _sliding(padded, np.minimum), white)
 
 
-def noise_scatter(levels: Array, white: float, most: float) -> tuple[float, int]:
+def noise_scatter(levels: Reals, white: float, most: float) -> tuple[float, int]:
     """The lowest part of a capture is surely floor, so the noise's scatter is taken there."""
     lowest = _sliding(np.pad(levels, ENVELOPE // 2, constant_values=np.inf), np.minimum)
     top = np.quantile(lowest, min(1, max(1 / 16, LONG_WINDOWS / levels.size)))

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Flags, Reals
 from covertlab.capture.floor.envelope import (
     ENVELOPE,
     above_envelope,
@@ -35,7 +35,7 @@ from covertlab.dsp.flags import runs_of
 _FEW_COUNTS = 0.04
 
 
-def _on(times: Array, stretches: list[Stretch]) -> Array:
+def _on(times: Reals, stretches: list[Stretch]) -> Flags:
     """Which of the times lie under one of the stretches' lines."""
     ends = [t for each in stretches for line in each.lines for t in (line.begin, line.end + 0.25)]
     return np.asarray(np.searchsorted(ends, times, "right") % 2 == 1)
@@ -97,11 +97,11 @@ def fitted_floor(series: Series, false_alarm: float, steady: NoiseLaw | None) ->
     return None if steady and is_ragged and _is_restless(floor, steady, series) else floor
 
 
-def _between(times: Array, begin: float, end: float) -> slice:
+def _between(times: Reals, begin: float, end: float) -> slice:
     return slice(int(np.searchsorted(times, begin)), int(np.searchsorted(times, end, "right")))
 
 
-def _curve(times: Array, stretches: list[Stretch]) -> Array:
+def _curve(times: Reals, stretches: list[Stretch]) -> Reals:
     """Lines are joined across bursts. Where a step's place is unsure, the higher side holds."""
     knots: list[tuple[float, float]] = []
     for each in stretches:
@@ -113,7 +113,7 @@ def _curve(times: Array, stretches: list[Stretch]) -> Array:
     return np.asarray(np.interp(times, *np.array(knots).T))
 
 
-def _level_humps(times: Array, curve: Array, sigma: float) -> list[Doubt]:
+def _level_humps(times: Reals, curve: Reals, sigma: float) -> list[Doubt]:
     """A signal that fades in and out looks like a drift. If it rises far, or from a floor that is
     otherwise flat, it is taken out of `curve`.
     """
@@ -136,9 +136,9 @@ def _level_humps(times: Array, curve: Array, sigma: float) -> list[Doubt]:
 
 def _laws(
     series: Series,
-    curve: Array,
+    curve: Reals,
     stretches: list[Stretch],
-    usable: Array,
+    usable: Flags,
     sigma: float,
     false_alarm: float,
     doubts: list[Doubt],

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Reals
 from covertlab.capture.floor.line_fit import Line
 from covertlab.capture.noise_law import LEAST_NOISE
 
@@ -58,10 +58,10 @@ class Sorter:
     as the noise does. `bursts` collects the stretches that were taken out.
     """
 
-    times: Array
+    times: Reals
     sigma: float
     settled: int
-    breaks: Array
+    breaks: Reals
     like_noise: Callable[[Stretch], bool]
     bursts: list[Stretch] = field(default_factory=list)
 

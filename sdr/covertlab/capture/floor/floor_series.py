@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Flags, Reals
 
 # Fewer windows than this show no floor.
 LEAST_WINDOWS = 12
@@ -35,11 +35,11 @@ class Series:
     `share` is the part of the sampled spectrum that a band filter passed.
     """
 
-    times: Array
-    energies: Array
+    times: Reals
+    energies: Reals
     window: int
     settled: int = 0
-    breaks: Array = field(default_factory=lambda: np.empty(0))
+    breaks: Reals = field(default_factory=lambda: np.empty(0))
     quantum: float = 0.0
     share: float = 1.0
 
@@ -53,18 +53,18 @@ class Series:
 class Floor:
     """For each window, the noise's law as in `NoiseLaw`, and the threshold."""
 
-    mean: Array
-    spread: Array
-    step: Array
-    threshold: Array
+    mean: Reals
+    spread: Reals
+    step: Reals
+    threshold: Reals
     moves: bool
     doubts: list[Doubt]
 
-    def quiet(self, energies: Array) -> Array:
+    def quiet(self, energies: Reals) -> Flags:
         return np.asarray(energies <= self.mean + 3.5 * self.spread + self.step)
 
 
-def log_levels(series: Series) -> Array:
+def log_levels(series: Series) -> Reals:
     """Log energies. Coarse ones are as if a count of noise had been added to the samples, so that
     they scatter alike at every gain.
     """

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Reals
 
 # Each is a fall in the squared error, in units of the noise's variance, that chance seldom gives.
 _SLOPE_GAIN, _SPLIT_GAIN = 10.0, 28.0
@@ -34,7 +34,7 @@ class Line(NamedTuple):
         return 1 / self.points + (time - self.centre) ** 2 / max(self.moment, 1.0)
 
 
-def fit_lines(times: Array, values: Array, sigma: float) -> list[Line]:
+def fit_lines(times: Reals, values: Reals, sigma: float) -> list[Line]:
     """`times` ascend, and `sigma` is the standard deviation of the values about their lines."""
     scaled = values / sigma
     cuts = [*range(0, times.size, _MOST_SPLIT), times.size]
@@ -59,7 +59,7 @@ def fit_lines(times: Array, values: Array, sigma: float) -> list[Line]:
     return [_line(times[first:stop], values[first:stop], sigma) for first, stop in ends]
 
 
-def _line(times: Array, values: Array, sigma: float) -> Line:
+def _line(times: Reals, values: Reals, sigma: float) -> Line:
     centre, level = float(times.mean()), float(values.mean())
     moment = float(np.sum((times - centre) ** 2))
     slope = float(np.sum((times - centre) * (values - level))) / max(moment, 1.0)
@@ -68,7 +68,7 @@ def _line(times: Array, values: Array, sigma: float) -> Line:
     return Line(float(times[0]), float(times[-1]), times.size, centre, level, slope, moment)
 
 
-def _best_split(times: Array, values: Array) -> tuple[float, int]:
+def _best_split(times: Reals, values: Reals) -> tuple[float, int]:
     """How much better two lines fit than one, and the first point of the second."""
     if times.size < 2:
         return 0.0, 0
@@ -78,7 +78,7 @@ def _best_split(times: Array, values: Array) -> tuple[float, int]:
     return float(before[-1] - both[at]), at + 1
 
 
-def _errors(times: Array, values: Array) -> Array:
+def _errors(times: Reals, values: Reals) -> Reals:
     """The squared error of the best line through the first 1, 2, … points."""
     times, values = times - times[0], values - values[0]
     count, sum_t, sum_v = np.arange(1, times.size + 1), np.cumsum(times), np.cumsum(values)

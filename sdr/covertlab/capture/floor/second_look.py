@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Reals
 from covertlab.capture.floor.envelope import alike, own_scatter
 from covertlab.capture.floor.floor_lines import DECIBEL
 from covertlab.dsp.flags import runs_of
@@ -19,12 +19,12 @@ _CONVINCING, _GIVEN_UP = 12.0, 6.0
 _LEAST_BLOCKS = 24
 
 
-def normal_scores(ratios: Array, widths: Array) -> Array:
+def normal_scores(ratios: Reals, widths: Reals) -> Reals:
     """From energies over the floor, and the gamma law's relative spread (Wilson and Hilferty)."""
     return np.asarray((np.cbrt(ratios) - 1 + widths**2 / 9) * 3 / widths)
 
 
-def raised_start(scores: Array, levels: Array, scatters: tuple[float, ...]) -> int:
+def raised_start(scores: Reals, levels: Reals, scatters: tuple[float, ...]) -> int:
     """How many of the first windows a higher floor would explain as well as a burst does.
 
     `levels` are the log energies over the floor, and noise gives them one of the `scatters`.
@@ -59,7 +59,7 @@ def raised_start(scores: Array, levels: Array, scatters: tuple[float, ...]) -> i
     return 0 if is_usual else count
 
 
-def is_blurred(scores: Array, levels: Array) -> bool:
+def is_blurred(scores: Reals, levels: Reals) -> bool:
     """Whether the supposed noise holds several levels, each far steadier than its law."""
     changes = np.abs(np.diff([scores, levels]))[:, (scores[1:] < 3.5) & (scores[:-1] < 3.5)]
     if changes.shape[1] < _LEAST_BLOCKS:
@@ -70,7 +70,7 @@ def is_blurred(scores: Array, levels: Array) -> bool:
     return bool(in_scores < 0.35 and in_levels < 0.3)
 
 
-def hides_gaps(scores: Array) -> bool:
+def hides_gaps(scores: Reals) -> bool:
     """Whether the supposed noise is a weak signal with short pauses.
 
     Interference and a wandering gain lengthen the upper tail, or both. Pauses lengthen the lower

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Flags, Reals
 from covertlab.errors import InputError
 from covertlab.scenario.trace.columns import Column, flag_for, listing, named, stacked
 from covertlab.scenario.trace.names import meaning
@@ -157,14 +157,14 @@ def check_alike(path: Path, chosen: list[Column], columns: list[Column]) -> None
         )
 
 
-def _are_angles(values: Array) -> Array:
+def _are_angles(values: Reals) -> Flags:
     """Which columns are spread evenly over a whole turn."""
     ends = np.column_stack([values.min(0), values.max(0)])
     spans_a_turn = (np.abs(ends[:, None] - _ANGLES) < 0.02 * np.diff(_ANGLES)).all(2).any(1)
     return np.asarray(spans_a_turn & (values.std(0) > 0.26 * np.ptp(values, axis=0)))
 
 
-def _neighbours_agree(values: Array) -> bool:
+def _neighbours_agree(values: Reals) -> bool:
     """Each column is held against the next, as the subcarriers at a band's two ends may differ."""
     figures = np.array([*np.percentile(values, [5, 50, 95], axis=0), values.std(0)])
     for own, other in ((figures[:, 1:], figures[:, :-1]), (figures[:, :-1], figures[:, 1:])):
