@@ -13,9 +13,9 @@ from scipy import signal as dsp
 from scipy import stats
 
 from captures import columns, noise, read_all, stored, tone, wav, write, write_sigmf
-from covertlab.capture.bursts import BurstFinder
-from covertlab.capture.truth import Truth
-from covertlab.capture.windows import Windows
+from covertlab.capture.listening.windows import Windows
+from covertlab.capture.results.bursts import BurstFinder
+from covertlab.capture.results.truth import Truth
 
 # The second lies across two of the chunks in which files are read.
 BURSTS = [(20 * 1024, 10 * 1024), (250 * 1024, 20 * 1024), (395 * 1024, 5 * 1024)]

@@ -3,7 +3,7 @@ import pytest
 from scipy import signal, stats
 
 from captures import noise
-from covertlab.capture.false_alarm import threshold_from_mixture, threshold_from_noise
+from covertlab.capture.noise.false_alarm import threshold_from_mixture, threshold_from_noise
 from covertlab.errors import InputError
 
 WINDOW = 64

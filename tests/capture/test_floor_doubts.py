@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from captures import noise, stored, write, write_sigmf
-from covertlab.capture.false_alarm import threshold_from_mixture
-from covertlab.capture.floor.floor_series import Series
-from covertlab.capture.floor.noise_floor import follow_floor
+from covertlab.capture.floor.following import follow_floor
 from covertlab.capture.floor.second_look import hides_gaps, normal_scores, raised_start
-from covertlab.capture.noise_law import NoiseLaw, widened
+from covertlab.capture.floor.series import Series
+from covertlab.capture.noise.false_alarm import threshold_from_mixture
+from covertlab.capture.noise.law import NoiseLaw, widened
 
 WINDOW, WINDOWS = 32, 2000
 FLAGS = ("--window", WINDOW)

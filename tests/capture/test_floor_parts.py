@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from covertlab.capture.dead_samples import repeats
 from covertlab.capture.floor.line_fit import fit_lines
-from covertlab.capture.noise_law import NoiseLaw, coarse_noise
+from covertlab.capture.listening.dead_samples import repeats
+from covertlab.capture.noise.law import NoiseLaw, coarse_noise
 
 
 @settings(derandomize=True, database=None, deadline=None)

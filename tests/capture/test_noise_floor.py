@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from captures import columns, noise, stored, tone, write, write_sigmf
-from covertlab.capture.false_alarm import threshold_from_mixture
+from covertlab.capture.noise.false_alarm import threshold_from_mixture
 
 WINDOW, WINDOWS, RATE = 256, 2000, 0.01
 FLAGS = ("--window", WINDOW, "--false-alarm", RATE)
@@ -245,7 +245,7 @@ def test_a_steady_capture_keeps_the_one_fitted_threshold(detect):
 
 
 def test_a_file_longer_than_the_windows_held(detect, monkeypatch):
-    monkeypatch.setattr("covertlab.capture.floor_tracker._FILE_HOLD", 300)
+    monkeypatch.setattr("covertlab.capture.floor.tracker._FILE_HOLD", 300)
     on = ON | (abs(np.arange(WINDOWS) - 1300) < 130)
     name = write("a.cf32", received(3 * TIME + 5.0 * (TIME > 0.37), on, like_noise=True))
     checked(detect, name, on=on)

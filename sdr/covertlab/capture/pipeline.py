@@ -8,19 +8,19 @@ from pathlib import Path
 
 import numpy as np
 
-from covertlab.capture.chunk_reader import CHUNK_SAMPLES, Chunk, Reader
-from covertlab.capture.columns import Listing
-from covertlab.capture.detection_summary import Status, Summary
-from covertlab.capture.detector_graph import DetectorGraph
 from covertlab.capture.files.capture import Capture
-from covertlab.capture.findings import Findings
-from covertlab.capture.floor_tracker import FloorTracker, Holding
-from covertlab.capture.front_end import FrontEnd
-from covertlab.capture.playback import Scout, paced
+from covertlab.capture.floor.tracker import FloorTracker, Holding
+from covertlab.capture.listening.chunk_reader import CHUNK_SAMPLES, Chunk, Reader
+from covertlab.capture.listening.detector_graph import DetectorGraph
+from covertlab.capture.listening.front_end import FrontEnd
+from covertlab.capture.listening.playback import Scout, paced
+from covertlab.capture.listening.windows import Windows
+from covertlab.capture.noise.threshold_choice import choose_setting
 from covertlab.capture.request import Request
-from covertlab.capture.results_folder import ResultsFolder
-from covertlab.capture.threshold_choice import choose_setting
-from covertlab.capture.windows import Windows
+from covertlab.capture.results.columns import Listing
+from covertlab.capture.results.findings import Findings
+from covertlab.capture.results.folder import ResultsFolder
+from covertlab.capture.results.summary import Status, Summary
 from covertlab.errors import InputError
 from covertlab.telemetry.standalone import WillieTelemetry
 

@@ -17,10 +17,10 @@ from covertlab.stopping import terminable
 from covertlab.text import printable
 
 if TYPE_CHECKING:
-    from covertlab.capture.detection_summary import Summary
     from covertlab.capture.files.capture import Capture
-    from covertlab.capture.findings import Findings
     from covertlab.capture.request import Request
+    from covertlab.capture.results.findings import Findings
+    from covertlab.capture.results.summary import Summary
 
 _SHOWN_BURSTS = 15
 
@@ -177,8 +177,8 @@ def _detect(
         stack.enter_context(stdout_to_stderr())
         if problem := gnuradio_problem():
             raise CovertlabError(f"detect needs GNU Radio, but {problem}")
-        from covertlab.capture.columns import Listing
         from covertlab.capture.pipeline import detect
+        from covertlab.capture.results.columns import Listing
 
         stack.enter_context(terminable())
         summary = detect(
@@ -195,7 +195,7 @@ def _detect(
 
 
 def _print_summary(summary: "Summary") -> None:
-    from covertlab.capture import summary_text
+    from covertlab.capture.results import summary_text
 
     print(printable(summary_text.status_line(summary)), end="\n\n")
     print_table(summary_text.summary_rows(summary))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.capture.false_alarm import MIN_WINDOWS, NoiseThreshold, threshold_from_noise
+from covertlab.capture.noise.false_alarm import MIN_WINDOWS, NoiseThreshold, threshold_from_noise
 from covertlab.dsp.energy import compile_energies, decide, energies
 from covertlab.dsp.spectrum import SpectrumWatch
 from covertlab.errors import InputError

@@ -1,1 +1,1 @@
-"""Fitting a capture's noise floor."""
+"""Following the noise floor as it moves, and deciding on each window against it."""

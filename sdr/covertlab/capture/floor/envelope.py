@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from covertlab.arrays import Reals
-from covertlab.capture.floor.floor_lines import LONG_WINDOWS
+from covertlab.capture.floor.lines import LONG_WINDOWS
 
 # The envelope passes under whatever is shorter than this many windows.
 ENVELOPE = 65

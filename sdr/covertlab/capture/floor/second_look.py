@@ -9,7 +9,7 @@ import numpy as np
 
 from covertlab.arrays import Reals
 from covertlab.capture.floor.envelope import alike, own_scatter
-from covertlab.capture.floor.floor_lines import DECIBEL
+from covertlab.capture.floor.lines import DECIBEL
 from covertlab.dsp.flags import runs_of
 
 # One noise window in ten is raised. Over a higher floor, six in ten at least are.

@@ -8,8 +8,8 @@ from gnuradio.fft import window
 from gnuradio.filter import firdes
 
 from covertlab.arrays import Complexes, Ints
-from covertlab.capture.dead_samples import Grain
 from covertlab.capture.files.capture import Capture
+from covertlab.capture.listening.dead_samples import Grain
 from covertlab.capture.request import Request
 from covertlab.errors import InputError
 

@@ -15,11 +15,11 @@ from covertlab.blocks.graph import Graph, Stream
 from covertlab.blocks.queue_source import QueueSource
 from covertlab.blocks.spectrum_probe import SpectrumProbe
 from covertlab.blocks.tap import Tap
-from covertlab.capture.chunk_reader import CHUNK_SAMPLES, Chunk
-from covertlab.capture.dead_samples import Grain, repeats
-from covertlab.capture.front_end import FrontEnd
-from covertlab.capture.marks import Marks
-from covertlab.capture.windows import Windows
+from covertlab.capture.listening.chunk_reader import CHUNK_SAMPLES, Chunk
+from covertlab.capture.listening.dead_samples import Grain, repeats
+from covertlab.capture.listening.front_end import FrontEnd
+from covertlab.capture.listening.marks import Marks
+from covertlab.capture.listening.windows import Windows
 from covertlab.errors import CovertlabError
 
 _MAX_BATCH_WINDOWS = 1 << 14

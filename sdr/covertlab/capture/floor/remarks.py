@@ -6,11 +6,11 @@ import numpy as np
 
 from covertlab.arrays import Flags, Ints, Reals
 from covertlab.capture.files.capture import Capture
-from covertlab.capture.fit_check import FitCheck
-from covertlab.capture.floor.floor_series import Doubt
-from covertlab.capture.floor_audit import FloorAudit
-from covertlab.capture.threshold_setting import ThresholdSetting
-from covertlab.capture.windows import Windows
+from covertlab.capture.floor.audit import FloorAudit
+from covertlab.capture.floor.fit_check import FitCheck
+from covertlab.capture.floor.series import Doubt
+from covertlab.capture.listening.windows import Windows
+from covertlab.capture.noise.threshold_setting import ThresholdSetting
 
 _ADVICE = "give --noise-span with a stretch of noise alone, or --threshold"
 _HIDDEN_SIGNAL = (

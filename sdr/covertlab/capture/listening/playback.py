@@ -5,8 +5,8 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 
-from covertlab.capture.chunk_reader import Chunk
-from covertlab.capture.windows import Windows
+from covertlab.capture.listening.chunk_reader import Chunk
+from covertlab.capture.listening.windows import Windows
 from covertlab.dsp.energy import total_energy
 
 _STEP_SECONDS = 0.1

@@ -6,20 +6,20 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from covertlab.arrays import Reals
-from covertlab.capture.chunk_reader import MAX_LOOK_AHEAD, Reader, length
-from covertlab.capture.false_alarm import (
+from covertlab.capture.files.capture import Span
+from covertlab.capture.listening.chunk_reader import MAX_LOOK_AHEAD, Reader, length
+from covertlab.capture.listening.front_end import FrontEnd
+from covertlab.capture.noise.false_alarm import (
     MIN_WINDOWS,
     NoiseThreshold,
     threshold_from_mixture,
     threshold_from_noise,
 )
-from covertlab.capture.files.capture import Span
-from covertlab.capture.front_end import FrontEnd
-from covertlab.capture.noise_law import NoiseLaw, coarse_noise, distance, quietest_noise, widened
-from covertlab.capture.noise_survey import Survey, Surveyor
+from covertlab.capture.noise.law import NoiseLaw, coarse_noise, distance, quietest_noise, widened
+from covertlab.capture.noise.squelch import squelch_threshold
+from covertlab.capture.noise.survey import Survey, Surveyor
+from covertlab.capture.noise.threshold_setting import ThresholdSetting
 from covertlab.capture.request import DEFAULT_FALSE_ALARM, Request, noise_span, parsed
-from covertlab.capture.squelch import squelch_threshold
-from covertlab.capture.threshold_setting import ThresholdSetting
 from covertlab.errors import InputError
 
 DEFAULT_WINDOW = 1024

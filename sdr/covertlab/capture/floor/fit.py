@@ -18,8 +18,9 @@ from covertlab.capture.floor.envelope import (
     own_scatter,
     scatter,
 )
-from covertlab.capture.floor.floor_lines import DECIBEL, LONG_SHARE, LONG_WINDOWS, Sorter, Stretch
-from covertlab.capture.floor.floor_series import (
+from covertlab.capture.floor.line_fit import fit_lines
+from covertlab.capture.floor.lines import DECIBEL, LONG_SHARE, LONG_WINDOWS, Sorter, Stretch
+from covertlab.capture.floor.series import (
     LEAST_WINDOWS,
     QUIET,
     Doubt,
@@ -27,8 +28,7 @@ from covertlab.capture.floor.floor_series import (
     Series,
     log_levels,
 )
-from covertlab.capture.floor.line_fit import fit_lines
-from covertlab.capture.noise_law import NoiseLaw, coarse_noise, distance, gamma_fit
+from covertlab.capture.noise.law import NoiseLaw, coarse_noise, distance, gamma_fit
 from covertlab.dsp.flags import runs_of
 
 # Under this share of one count squared, a line's own error is as large as the noise.

@@ -8,10 +8,10 @@ from covertlab.analysis.report.page import Picture, Section, write_page
 from covertlab.analysis.report.style import ACTIVE, GREY, INK, SILENT, new_plot, styled
 from covertlab.analysis.wording import as_sentence
 from covertlab.arrays import Array, Reals
-from covertlab.capture import summary_text, truth
-from covertlab.capture.columns import in_decibels
-from covertlab.capture.detection_summary import Summary
-from covertlab.capture.overview import BINS, Overview, Timeline
+from covertlab.capture.results import summary_text, truth
+from covertlab.capture.results.columns import in_decibels
+from covertlab.capture.results.overview import BINS, Overview, Timeline
+from covertlab.capture.results.summary import Summary
 
 _SHOWN_BURSTS = 200
 _ENERGY = "Window energy (dBFS)"

@@ -6,8 +6,8 @@ import numpy as np
 
 from covertlab.analysis.intervals import Share, sum_interval
 from covertlab.arrays import Flags, Ints
-from covertlab.capture.detection_summary import Estimate, TruthScore
 from covertlab.capture.files.capture import Capture
+from covertlab.capture.results.summary import Estimate, TruthScore
 from covertlab.errors import InputError
 from covertlab.records.sigmf_writer import ALICE
 from covertlab.text import shown

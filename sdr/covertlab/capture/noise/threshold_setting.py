@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 
 from covertlab.arrays import Ints, Reals
-from covertlab.capture.dead_samples import Grain
-from covertlab.capture.false_alarm import NoiseThreshold
-from covertlab.capture.noise_law import NoiseLaw
+from covertlab.capture.listening.dead_samples import Grain
+from covertlab.capture.noise.false_alarm import NoiseThreshold
+from covertlab.capture.noise.law import NoiseLaw
 
 Origin = Literal["given", "recording", "noise", "capture", "none"]
 

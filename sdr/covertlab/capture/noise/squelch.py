@@ -3,8 +3,8 @@
 import numpy as np
 
 from covertlab.arrays import Complexes, Flags, Ints, Reals
-from covertlab.capture.noise_law import NoiseLaw
-from covertlab.capture.noise_survey import Survey, Surveyor
+from covertlab.capture.noise.law import NoiseLaw
+from covertlab.capture.noise.survey import Survey, Surveyor
 
 # Receivers are seldom run with their noise above −30 dBFS, and hardly ever above −15.
 _LOUD, _VERY_LOUD, _FULL_SCALE = 1e-3, 0.03, 2.0

@@ -14,7 +14,7 @@ import numpy as np
 
 from covertlab.arrays import Reals
 from covertlab.capture.floor.line_fit import Line
-from covertlab.capture.noise_law import LEAST_NOISE
+from covertlab.capture.noise.law import LEAST_NOISE
 
 DECIBEL = math.log(10) / 10
 # A raised level must last this many windows, and this share of them all, to become the floor.

@@ -10,17 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from covertlab.arrays import Flags, Ints, Reals
-from covertlab.capture.chunk_reader import STREAM_CHUNK_SAMPLES, Reader
-from covertlab.capture.false_alarm import MIN_WINDOWS, NoiseThreshold
 from covertlab.capture.files.capture import Capture
-from covertlab.capture.floor.floor_series import Floor, Series
-from covertlab.capture.floor.noise_floor import follow_floor, is_steady
-from covertlab.capture.floor_remarks import FloorRemarks
-from covertlab.capture.front_end import FrontEnd
-from covertlab.capture.noise_law import NoiseLaw
-from covertlab.capture.playback import step_samples
-from covertlab.capture.threshold_setting import ThresholdSetting
-from covertlab.capture.windows import Windows
+from covertlab.capture.floor.following import follow_floor, is_steady
+from covertlab.capture.floor.remarks import FloorRemarks
+from covertlab.capture.floor.series import Floor, Series
+from covertlab.capture.listening.chunk_reader import STREAM_CHUNK_SAMPLES, Reader
+from covertlab.capture.listening.front_end import FrontEnd
+from covertlab.capture.listening.playback import step_samples
+from covertlab.capture.listening.windows import Windows
+from covertlab.capture.noise.false_alarm import MIN_WINDOWS, NoiseThreshold
+from covertlab.capture.noise.law import NoiseLaw
+from covertlab.capture.noise.threshold_setting import ThresholdSetting
 
 _FILE_HOLD = 1 << 16
 _LIVE_HOLD_SAMPLES, _LEAST_LIVE_HOLD = 1 << 22, 256

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize, special
 
 from covertlab.arrays import Reals
-from covertlab.capture.false_alarm import MIN_WINDOWS, NoiseThreshold, threshold_from_mixture
+from covertlab.capture.noise.false_alarm import MIN_WINDOWS, NoiseThreshold, threshold_from_mixture
 
 # The least share of the windows that can be taken for the noise.
 LEAST_NOISE = 0.02

@@ -3,8 +3,8 @@
 from typing import Final
 
 from covertlab.analysis.wording import FIGURE_NAMES, Rows, number
-from covertlab.capture.columns import as_text, level_of
-from covertlab.capture.detection_summary import Estimate, Summary
+from covertlab.capture.results.columns import as_text, level_of
+from covertlab.capture.results.summary import Estimate, Summary
 
 _ORIGINS = {
     "given": "as given",

@@ -6,8 +6,8 @@ from typing import Any, TextIO
 import numpy as np
 
 from covertlab.arrays import Array, Flags, Ints
-from covertlab.capture.truth import MIXED
-from covertlab.capture.windows import Windows
+from covertlab.capture.listening.windows import Windows
+from covertlab.capture.results.truth import MIXED
 from covertlab.records.csv_writer import write_numbers, write_table
 
 Row = Sequence[Any]

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from covertlab.capture.floor.envelope import ENVELOPE, alike, own_scatter, scatter
-from covertlab.capture.floor.floor_fit import fitted_floor
-from covertlab.capture.floor.floor_lines import DECIBEL, LONG_SHARE, LONG_WINDOWS
-from covertlab.capture.floor.floor_series import (
+from covertlab.capture.floor.fit import fitted_floor
+from covertlab.capture.floor.lines import DECIBEL, LONG_SHARE, LONG_WINDOWS
+from covertlab.capture.floor.series import (
     LEAST_WINDOWS,
     QUIET,
     Doubt,
@@ -15,7 +15,7 @@ from covertlab.capture.floor.floor_series import (
     Series,
     log_levels,
 )
-from covertlab.capture.noise_law import NoiseLaw
+from covertlab.capture.noise.law import NoiseLaw
 from covertlab.dsp.flags import runs_of
 
 _EDGE_WINDOWS = 16

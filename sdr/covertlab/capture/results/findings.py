@@ -7,18 +7,25 @@ import numpy as np
 
 from covertlab.analysis.intervals import Share
 from covertlab.arrays import Array
-from covertlab.capture.bursts import BurstFinder
-from covertlab.capture.chunk_reader import Chunk
-from covertlab.capture.columns import HEADERS, Listing, Row, burst_rows, level_of, window_rows
-from covertlab.capture.detection_summary import Burst, FloorRange, Status, Summary
 from covertlab.capture.files.capture import Capture
-from covertlab.capture.floor_tracker import FloorTracker
-from covertlab.capture.overview import Overview
+from covertlab.capture.floor.tracker import FloorTracker
+from covertlab.capture.listening.chunk_reader import Chunk
+from covertlab.capture.listening.windows import Windows
+from covertlab.capture.noise.threshold_setting import ThresholdSetting
 from covertlab.capture.request import Request
-from covertlab.capture.results_folder import ResultsFolder
-from covertlab.capture.threshold_setting import ThresholdSetting
-from covertlab.capture.truth import MIXED, Truth, estimate
-from covertlab.capture.windows import Windows
+from covertlab.capture.results.bursts import BurstFinder
+from covertlab.capture.results.columns import (
+    HEADERS,
+    Listing,
+    Row,
+    burst_rows,
+    level_of,
+    window_rows,
+)
+from covertlab.capture.results.folder import ResultsFolder
+from covertlab.capture.results.overview import Overview
+from covertlab.capture.results.summary import Burst, FloorRange, Status, Summary
+from covertlab.capture.results.truth import MIXED, Truth, estimate
 from covertlab.formats import DETECTION
 from covertlab.text import encodable
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from covertlab.arrays import Complexes, Flags, Ints, Reals
-from covertlab.capture.chunk_reader import Reader, length
-from covertlab.capture.dead_samples import measure_grain
-from covertlab.capture.detector_graph import DetectorGraph
 from covertlab.capture.files.capture import Span
-from covertlab.capture.front_end import FrontEnd
-from covertlab.capture.windows import Windows
+from covertlab.capture.listening.chunk_reader import Reader, length
+from covertlab.capture.listening.dead_samples import measure_grain
+from covertlab.capture.listening.detector_graph import DetectorGraph
+from covertlab.capture.listening.front_end import FrontEnd
+from covertlab.capture.listening.windows import Windows
 
 _MAX_WINDOWS = 1 << 21
 _LOOKS, _LOOK_SAMPLES = 32, 1 << 13

@@ -3,7 +3,7 @@
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.capture.windows import Windows
+from covertlab.capture.listening.windows import Windows
 from covertlab.dsp.flags import runs_of
 
 BURST = np.dtype([("start", "<i8"), ("windows", "<i8"), ("total", "<f8"), ("peak", "<f8")])

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from covertlab.arrays import Ints, Reals
-from covertlab.capture.floor.floor_lines import DECIBEL
-from covertlab.capture.floor.floor_series import Doubt
+from covertlab.capture.floor.lines import DECIBEL
 from covertlab.capture.floor.second_look import hides_gaps, is_blurred, normal_scores, raised_start
+from covertlab.capture.floor.series import Doubt
 
 # Windows at each end, and frequencies. These keep the memory flat.
 _KEPT, _MOST_TUNINGS = 8192, 64

@@ -3,8 +3,8 @@
 import numpy as np
 
 from covertlab.arrays import Ints, Reals
-from covertlab.capture.chunk_reader import Chunk
-from covertlab.capture.windows import Windows
+from covertlab.capture.listening.chunk_reader import Chunk
+from covertlab.capture.listening.windows import Windows
 from covertlab.dsp.spectrum import power_spectrum
 
 BINS = 256

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from covertlab.arrays import Reals
-from covertlab.capture.noise_law import share_below
-from covertlab.capture.threshold_setting import ThresholdSetting
+from covertlab.capture.noise.law import share_below
+from covertlab.capture.noise.threshold_setting import ThresholdSetting
 
 _BINS = 64
 # After this many windows, the check looks at ever fewer of them.

@@ -2,8 +2,8 @@
 
 from typing import Literal, TypedDict
 
-from covertlab.capture.false_alarm import NoiseThreshold
-from covertlab.capture.threshold_setting import Origin
+from covertlab.capture.noise.false_alarm import NoiseThreshold
+from covertlab.capture.noise.threshold_setting import Origin
 
 Status = Literal["complete", "interrupted"]
 

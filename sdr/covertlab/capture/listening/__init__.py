@@ -1,0 +1,1 @@
+"""From a capture's samples to its windows' energies."""
