@@ -1,6 +1,5 @@
 """The Python interface: one call to design, to run, to open a run, or to make a data set."""
 
-import io
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -41,14 +40,14 @@ class Run:
     def plots(self, segment: int = -1) -> "dict[str, Figure]":
         """The report's figures for one segment, by name: `energy`, `dep`, `roc` and so on."""
         from covertlab.analysis.report.plots import segment_pictures
-        from covertlab.analysis.report.style import styled
+        from covertlab.analysis.report.style import image_of, styled
 
         with styled():
             pictures = segment_pictures(assess_folder(RunFolder(self.folder))[segment])
         figures = {name: picture.figure for name, picture in pictures.items()}
         for figure in figures.values():
             # A notebook knows how to show a figure only once pyplot has been used.
-            vars(figure)["_repr_png_"] = partial(_as_png, figure)
+            vars(figure)["_repr_png_"] = partial(image_of, figure, 110)
         return figures
 
     def plot(self, name: str = "dep", segment: int = -1) -> "Figure":
@@ -68,15 +67,6 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run in {self.folder}: {self.summary['conclusion']['claim']}>"
-
-
-def _as_png(figure: "Figure") -> bytes:
-    from covertlab.analysis.report.style import styled
-
-    image = io.BytesIO()
-    with styled():
-        figure.savefig(image, format="png", dpi=110)
-    return image.getvalue()
 
 
 def as_value(key: str, value: Any) -> Any:

@@ -26,7 +26,7 @@ def values(rows):
 
 
 def test_a_radio_of_the_first_release():
-    assert values(radio.rows(RADIO)) == [
+    assert values(radio.section(RADIO).table) == [
         *("D, serial S", "2.5 MS/s", "915 MHz, gain 20 dB, port RX2", "-60.00 dBFS"),
         *("-9.00 dB, ripple 0.20 dB", "41.00 samples", "-70.0 dBFS", "3.0 Hz", "-20.0 dBFS"),
         *("0.02 units", "+0.10 dB", "overflows: 2"),
@@ -41,7 +41,7 @@ def test_a_radio_with_a_cable_for_willie():
     assert [value.split()[0] for value in values(rows[5:])] == ["1.23", "0.00", "0.50", "-50"]
     assert len(radio.receiver_rows(RECEIVERS | {"willie_cable": None})) == 2
     extra = RADIO | RECEIVERS | {"willie_cable": CABLE}
-    rows = values(radio.rows(extra))
+    rows = values(radio.section(extra).table)
     assert "30,000 slots" in rows[10] and rows[13:] == ["none found", "+0.10 dB", "overflows: 2"]
     assert "each had a cable" in radio.section(extra).lines[0]
     cable = CABLE | {"crosstalk_db": -43, "recording": "raw", "leak_to_spectrum": 0.021}
@@ -96,7 +96,7 @@ def test_the_users_rates(agrees, word):
     ]
     assert section.headed
     with pytest.raises(InputError, match="newer covertlab"):
-        fdma.rows(FDMA | {"version": 2})
+        fdma.section(FDMA | {"version": 2})
 
 
 @pytest.mark.parametrize(("channels", "reaches"), [(12, [6]), (14, [7, 3.5])])
@@ -120,4 +120,4 @@ MESSAGE["code"] = {"length": 512, "information_bits": 96, "rate": 0.2}
 
 def test_a_messages_figures():
     assert message.section(MESSAGE | {"share": 0.5}).table[-1][1] == "50.0%"
-    assert len(message.rows(MESSAGE)) == 5
+    assert len(message.section(MESSAGE).table) == 5

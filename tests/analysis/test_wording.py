@@ -119,7 +119,7 @@ def test_the_status_line():
     assert wording.status_line(summary) == (
         "INCOMPLETE (failed): 3,000 paired slots on the waveform engine, seed 4, 6.4 MS/s."
     )
-    heading = wording.segment_heading(2, 1500, {"a": None, "b": 0.5})
+    heading = wording.heading_of({"index": 2, "first_slot": 1500, "changes": {"a": None, "b": 0.5}})
     assert heading == "Segment 2, from slot 1,500: a = auto, b = 0.5"
 
 

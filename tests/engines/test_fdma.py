@@ -242,7 +242,7 @@ def test_a_loss_of_rate_is_flagged(monkeypatch):
     for conclusion in (summary["conclusion"], swept.summary["conclusion"]):
         assert conclusion["tone"] == "bad" and "DISAGREE" in conclusion["claim"]
     with pytest.raises(InputError, match="newer covertlab"):
-        report.rows(fdma | {"version": report.FDMA_RESULTS_VERSION + 1})
+        report.section(fdma | {"version": report.FDMA_RESULTS_VERSION + 1})
 
 
 def test_an_error_in_the_receiver_ends_the_run(monkeypatch):

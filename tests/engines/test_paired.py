@@ -122,7 +122,7 @@ def test_the_report_the_export_and_the_monitor_understand_it():
     feed = ReplayFeed(Path("p"), 0)
     feed._play(3000)
     view = feed.watch.view
-    assert view.run.segments[0].measured.dep.model_dump() == summary["measured"]["dep"]
+    assert view.run.segments[0]["measured"]["dep"] == summary["measured"]["dep"]
     assert "paired slots" in read(view, feed.reception()).subtitle
     assert view.trace["alice_on"][-4:].tolist() == [0, 1, 0, 1]
     assert view.trace["level"][-2] == float(rows[-1]["energy_silent"])

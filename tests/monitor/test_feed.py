@@ -13,7 +13,6 @@ from covertlab.analysis.summary import assess_folder
 from covertlab.errors import InputError
 from covertlab.monitor.curves import plots_of
 from covertlab.monitor.feed import FeedState, LiveFeed
-from covertlab.monitor.messages import Segment
 from covertlab.monitor.reading import read
 from covertlab.monitor.replay import ReplayFeed
 from covertlab.monitor.terminal import frame
@@ -49,12 +48,12 @@ def tape(tmp_path_factory):
 
 
 def counts(segments):
-    return [(each.totals.model_dump(exclude={"sums"}), each.verdict) for each in segments]
+    return [(each["totals"] | {"sums": None}, each["verdict"]) for each in segments]
 
 
 def counts_in(folder):
     assessed = orjson.loads(to_json(assess_folder(RunFolder(folder))))
-    return counts(map(Segment.model_validate, assessed))
+    return counts(assessed)
 
 
 def watched(messages):
@@ -145,7 +144,8 @@ def test_the_summary_makes_up_for_a_lost_last_run_message(tape):
     short, whole = watched([*kept, heard[-1]]).run, watched(heard).run
     assert (short.status, short.slots) == ("complete", whole.slots)
     for ours, theirs in zip(short.segments, whole.segments, strict=True):
-        assert (ours.measured, ours.totals.misses) == (theirs.measured, theirs.totals.misses)
+        assert ours["measured"] == theirs["measured"]
+        assert ours["totals"]["misses"] == theirs["totals"]["misses"]
 
 
 @pytest.mark.parametrize("is_last_run_lost", [False, True])
@@ -155,7 +155,7 @@ def test_telemetry_without_a_conclusion_gets_the_runs_own(tape, is_last_run_lost
     assert last_run[1]["conclusion"] == stated and "VIOLATED in 1 of 2" in stated["claim"]
     kept = [earlier[0], summary if is_last_run_lost else last_run]
     old = [(topic, {k: v for k, v in each.items() if k != "conclusion"}) for topic, each in kept]
-    assert watched(old).run.conclusion.model_dump() == stated
+    assert watched(old).run.conclusion == stated
 
 
 def test_a_short_message_that_release_0_2_called_covert_is_not_shown_as_covert(tape):
@@ -163,12 +163,12 @@ def test_a_short_message_that_release_0_2_called_covert_is_not_shown_as_covert(t
     run = {key: value for key, value in tape[1][0][1].items() if key != "conclusion"}
     for mode, is_covert in (("whole", True), ("slot", False)):
         view = watched([("run", run | {"extras": {"message": stored | {"mode": mode}}})])
-        assert ("NOT shown to be covert" in view.run.conclusion.claim) != is_covert
+        assert ("NOT shown to be covert" in view.run.conclusion["claim"]) != is_covert
 
 
 def test_a_replay_leads_with_the_whole_runs_conclusion_from_its_first_slot(tape):
     run = ReplayFeed(tape[0], 10).watch.view.run
-    assert (run.slots, run.conclusion.model_dump()) == (0, tape[1][-1][1]["conclusion"])
+    assert (run.slots, run.conclusion) == (0, tape[1][-1][1]["conclusion"])
 
 
 def test_a_small_terminal_drops_only_the_lesser_findings(tape):
@@ -222,7 +222,7 @@ def test_a_score_is_held_against_its_own_threshold_and_absent_theory_is_said(tap
     plots = plots_of(view, False)
     assert set(plots["trace"].sources["silent"]["y"]) == {0.25}
     assert set(plots["trace"].sources["threshold"]["y"]) == {0.5}
-    assert np.isnan(plots["energy"].sources["threshold"]["x"]).all()
+    assert plots["energy"].sources["threshold"]["x"] == []
     assert "measured only" in read(view, FeedState("here")).figures[0].detail
 
 

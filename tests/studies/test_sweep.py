@@ -31,8 +31,7 @@ STORED_FLAGS = (
 @pytest.fixture
 def no_plots(monkeypatch):
     """Drawing takes longer than these sweeps do."""
-    paths = {"plots": [], "report": ""}
-    monkeypatch.setattr(sweeping, "write_sweep_report", lambda *_: paths)
+    monkeypatch.setattr(sweeping, "write_sweep_report", lambda *_: [])
 
 
 def test_the_example_script():

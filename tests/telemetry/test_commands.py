@@ -1,5 +1,6 @@
 import json
 import socket
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
 
@@ -164,3 +165,26 @@ def test_the_announced_endpoint_is_read_from_where_the_viewer_is():
         seen("tcp://127.0.0.1:7", "tcp://bench:5556")
     with pytest.raises(CovertlabError, match="takes no commands"):
         seen(None, "tcp://bench:5556")
+
+
+def test_a_slow_change_is_waited_for_as_long_as_the_run_is_there(monkeypatch):
+    monkeypatch.setattr(commands, "_PING_MS", 20)
+    with zmq.Context() as context, ThreadPoolExecutor() as pool:
+        run = context.socket(zmq.REP)
+        remote = Remote(f"tcp://127.0.0.1:{run.bind_to_random_port('tcp://127.0.0.1')}")
+        asked = pool.submit(remote.send, "change", {})
+        run.recv()
+        assert wait([asked], 0.2).not_done
+        run.send_json({"ok": True})
+        assert asked.result() == {"ok": True}
+        asked = pool.submit(remote.send, "change", {})
+        run.recv()
+        run.close(0)
+        with pytest.raises(CovertlabError, match="did not answer"):
+            asked.result(50)
+
+
+def test_a_warden_with_a_score_takes_a_negative_threshold(control):
+    with running(new_session(users=20, samples=64, window=5, paired=True)) as session:
+        segment = control(session, "--threshold", "-0.25")["segment"]
+    assert segment["theory"]["threshold"] == -0.25 and segment["first_slot"] % 5 == 0

@@ -7,7 +7,7 @@ from covertlab.analysis import wording
 from covertlab.analysis.findings import Finding
 from covertlab.analysis.results import Summary, Tone
 from covertlab.analysis.verdicts import user_rates_disagree
-from covertlab.records.manifest import Extras
+from covertlab.records.extras import Extras
 
 CAUTION = "a caution applies"
 UNDER_WAY = ("incomplete", "running", "paused")

@@ -105,7 +105,7 @@ def covers(summaries: Sequence[Summary]) -> str:
 
 
 def _wardens(summary: Summary) -> list[str]:
-    used, message = _used(summary), summary["extras"].get("message") or {}
+    used, message = _used(summary), summary["extras"].get("message")
     design, warden = Design.of(used[-1]["design"]), used[-1]["warden"]
     radio = wording.radio_words(summary["extras"])
     how = f"measured through {radio}" if radio else "measured in simulation"
@@ -113,7 +113,7 @@ def _wardens(summary: Summary) -> list[str]:
     wardens = [f"{warden} ({how})"]
     if design.covert is False and design.warden != warden:
         wardens.append(f"{design.warden} (by theory only)")
-    if message.get("covert") is None:
+    if message is None or message.get("covert") is None:
         return wardens
     if against := message.get("measured_against"):
         return [f"{against} (measured in simulation, before the run)"]

@@ -4,8 +4,9 @@ from dataclasses import asdict, dataclass, fields
 
 from covertlab.analysis import wording
 from covertlab.analysis.wording import DECODING, FIGURE_NAMES, Rows, number
+from covertlab.records.extras import Forecast
 from covertlab.records.limits import Count, Number, Text
-from covertlab.records.manifest import DesignRecord, Forecast, Interval
+from covertlab.records.manifest import DesignRecord, Interval
 
 _WARDEN_OF_0_1 = "an energy detector, on one slot"
 

@@ -129,7 +129,7 @@ def _throughput(totals: Totals, shares: Shares, z: float) -> tuple[float, float,
     if (rate := totals["fixed_rate"]) is not None and shares.connection is not None:
         low, high = shares.connection.interval(z)
         return rate * shares.connection.value, rate * low, rate * high
-    total, squares = totals["sums"]["delivered"], totals["sums"]["delivered_squares"]
+    total, squares = (totals["sums"][name] or 0.0 for name in ("delivered", "delivered_squares"))
     active = totals["active"]
     mean = total / active
     variance = squares / active - mean * mean

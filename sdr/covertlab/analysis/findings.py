@@ -1,7 +1,6 @@
 """What a run's segments and its message show, each as a finding for the conclusion."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from covertlab.analysis import wording
 from covertlab.analysis.design import Design, design_leak
@@ -15,6 +14,7 @@ from covertlab.analysis.results import (
     Tone,
 )
 from covertlab.analysis.verdicts import slots_for_a_verdict, theory_leaks
+from covertlab.records.extras import MessageResults
 
 _QUIETER = "Lower Alice's power or add cover; covertlab design says what is covert."
 _MOST_SLOTS = 10**12
@@ -121,14 +121,13 @@ def agreement(segment: SegmentSummary) -> Finding:
     return Finding("good", "", "There is not enough data to compare with theory." * judged)
 
 
-def is_flattered(message: Mapping[str, Any]) -> bool:
+def is_flattered(message: MessageResults) -> bool:
     """Whether release 0.2 called it covert, by a DEP that left out what its length tells."""
-    return bool(message.get("covert") and message["mode"] == "slot") and not message.get(
-        "length_granted"
-    )
+    by_slots = message.get("covert") and message["mode"] == "slot"
+    return bool(by_slots) and not message.get("length_granted")
 
 
-def message_covertness(message: Mapping[str, Any]) -> Finding:
+def message_covertness(message: MessageResults) -> Finding:
     unknown = "the message as a whole is NOT shown to be covert"
     if "window" not in message:  # Release 0.1 did not work it out.
         step = "Repeat the run: this release works out the DEP of the whole message."
@@ -147,7 +146,7 @@ def message_covertness(message: Mapping[str, Any]) -> Finding:
     return Finding("bad", f"the message as a whole is NOT covert ({source})", evidence, step)
 
 
-def delivery(message: Mapping[str, Any], under_way: bool) -> Finding:
+def delivery(message: MessageResults, under_way: bool) -> Finding:
     arrived = f"{message['bytes_arrived']:,} of {message['bytes']:,} bytes arrived"
     outcome, failed = message["outcome"], "the message was NOT delivered"
     if message["delivered"]:

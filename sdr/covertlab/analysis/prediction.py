@@ -11,6 +11,7 @@ from covertlab.analysis.design import Design
 from covertlab.analysis.tally import bin_edges
 from covertlab.arrays import Array
 from covertlab.models.wardens.base import Detection
+from covertlab.records.limits import Numbers
 from covertlab.records.manifest import Axis, TheoryRecord
 from covertlab.theory import laws
 from covertlab.theory.laws import Law
@@ -33,7 +34,7 @@ class Prediction:
 
     theory: TheoryRecord
     axes: dict[str, Axis]
-    expected: dict[str, list[float] | None]
+    expected: dict[str, Numbers | None]
 
 
 def predict(

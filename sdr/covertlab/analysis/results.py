@@ -1,12 +1,14 @@
 """What is counted from a run's slots, and the summary that it gives."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
+from pydantic import Field
 from typing_extensions import NotRequired, TypedDict
 
+from covertlab.records.extras import Extras
+from covertlab.records.limits import Count, Number, Short, Text
 from covertlab.records.manifest import (
     DesignRecord,
-    Extras,
     Figure,
     Interval,
     SegmentFacts,
@@ -43,36 +45,36 @@ class Batches(TypedDict):
 class Paths(TypedDict):
     """Willie's evidence at each place in a window: over all the windows, and in the last few."""
 
-    mean: list[float]
-    deviation: list[float]
-    recent: list[list[float]]
+    mean: Short
+    deviation: Short
+    recent: Annotated[list[Short], Field(max_length=32)]
 
 
 class EvidenceTotals(TypedDict):
-    places: list[int]  # Slots into the window
+    places: Annotated[Short, Field(min_length=1)]  # Slots into the window
     silent: Paths
     active: Paths
-    under_way: list[float]  # The window that has not ended yet
+    under_way: Short  # The window that has not ended yet
     under_way_on: bool
 
 
 class Totals(TypedDict):
-    slots: int
-    invalid: int
-    silent: int
-    active: int
-    false_alarms: int
-    misses: int
-    connected: int
+    slots: Count
+    invalid: Count
+    silent: Count
+    active: Count
+    false_alarms: Count
+    misses: Count
+    connected: Count
     # In a paired run, the pairs in which only the version with Alice raised an alarm.
-    alice_only: NotRequired[int]
+    alice_only: NotRequired[Count]
     # With link.window above 1, the false alarms and the misses are counted among these.
-    silent_windows: NotRequired[int]
-    active_windows: NotRequired[int]
+    silent_windows: NotRequired[Count]
+    active_windows: NotRequired[Count]
     evidence: NotRequired[EvidenceTotals]
-    fixed_rate: float | None
-    sums: dict[str, float]
-    histograms: dict[str, list[int]]
+    fixed_rate: Number | None
+    sums: dict[str, Number | None]  # JSON has null for NaN.
+    histograms: dict[str, list[Count]]
     batches: Batches | None
 
 
@@ -81,7 +83,7 @@ class Judgement(TypedDict):
     agrees: bool | None
     disagreements: list[str]
     verdict: Verdict
-    doubt: str  # Why a run with enough slots is not called consistent
+    doubt: Text  # Why a run with enough slots is not called consistent
 
 
 class Assessed(SegmentRecord, Judgement):
@@ -96,33 +98,38 @@ class SegmentSummary(SegmentFacts, Judgement):
 
 class Conclusion(TypedDict):
     tone: Tone  # That of the worst finding
-    claim: str
-    findings: list[str]  # The worst first
-    covers: str  # Which warden, and which slots
-    next_step: str
+    claim: Text
+    findings: Annotated[list[Text], Field(max_length=1000)]  # The worst first
+    covers: Text  # Which warden, and which slots
+    next_step: Text
 
 
-class Summary(TypedDict):
-    run_id: str
+class RunFacts(TypedDict):
+    """What a run's summary and a sweep's point both have."""
+
     status: str
-    error: str | None
     engine: str
     seed: int
-    name: str
     samples: int
     slots: int
     invalid_slots: int
-    samples_per_second: float | None
     paired: bool
     design: DesignRecord
     theory: TheoryRecord
+    warden: str
+    extras: Extras
+
+
+class Summary(RunFacts):
+    run_id: str
+    error: str | None
+    name: str
+    samples_per_second: float | None
     measured: Measured
     agrees: bool | None
     verdict: Verdict
-    warden: str
     differences: list[str]
     segments: list[SegmentSummary]
-    extras: Extras
     folder: str | None
     conclusion: NotRequired[Conclusion]  # It is made from the rest.
     report: NotRequired[str | None]

@@ -101,6 +101,6 @@ def _brief(segment: Assessed) -> SegmentSummary:
     kept = {key: value for key, value in segment.items() if key not in _BULKY}
     counts = {key: value for key, value in totals.items() if isinstance(value, int)}
     valid = totals["slots"] - totals["invalid"]
-    mean = totals["sums"]["cooperators"] / valid if valid else None
+    mean = (totals["sums"]["cooperators"] or 0) / valid if valid else None
     added = {"slots": totals["slots"], "counts": counts, "mean_cooperators": mean}
     return cast(SegmentSummary, kept | added)

@@ -14,6 +14,9 @@ from covertlab.records.manifest import Axis
 COUNTS = ("slots", "invalid", "silent", "active", "false_alarms", "misses", "connected")
 SUMS = ("delivered", "delivered_squares", "cooperators", "tau", "sinr")
 BATCHES = 64
+HISTOGRAM_AXES = {"silent": "energy", "active": "energy"} | {
+    name: name for name in ("tau", "capacity", "cooperators")
+}
 
 Side = Literal["silent", "active", "silent_windows", "active_windows"]
 
@@ -63,11 +66,9 @@ class Tally:
         self.counts = dict.fromkeys((*COUNTS, *pairs, *windows), 0)
         self._evidence = EvidenceTally(window, 1 + paired) if windows else None
         self._sums = dict.fromkeys(SUMS, 0.0)
-        on_axis = {"silent": "energy", "active": "energy"} | {
-            name: name for name in ("tau", "capacity", "cooperators")
-        }
         self._histograms = {
-            name: np.zeros(axes[axis]["bins"] + 2, np.int64) for name, axis in on_axis.items()
+            name: np.zeros(axes[axis]["bins"] + 2, np.int64)
+            for name, axis in HISTOGRAM_AXES.items()
         }
         self._rates = np.inf, 0.0
         self._batches = (

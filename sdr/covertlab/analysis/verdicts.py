@@ -1,8 +1,6 @@
 """The two verdicts: whether a measurement agrees with theory, and whether it is covert."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 from covertlab.analysis.design import Design
 from covertlab.analysis.estimates import (
@@ -24,7 +22,8 @@ from covertlab.analysis.results import (
     Totals,
 )
 from covertlab.analysis.tally import willies_trials
-from covertlab.records.manifest import FIGURES, Extras, SegmentFacts
+from covertlab.records.extras import Extras, UserRate
+from covertlab.records.manifest import FIGURES, SegmentFacts
 
 # A correct run is flagged at most this often, all its checks and segments together.
 FLAG_LEVEL = 1e-3
@@ -142,7 +141,8 @@ def slots_for_a_verdict(segment: SegmentSummary, segments: int = 1) -> int | Non
     slots = max(trials * max(window, 2 * memory), slots_for_long_batches(memory))
     if 0 < counts["invalid"] < counts["slots"]:
         # One invalid slot spoils its window.
-        kept = sum(counts[side] for side in willies_trials(counts)) * window / counts["slots"]
+        counted = sum(counts[side] for side in willies_trials(counts)) / (1 + segment["paired"])
+        kept = counted * window / counts["slots"]
         slots /= min(1, kept) if window > 1 and kept else 1 - counts["invalid"] / counts["slots"]
     if min(counts[side] for side in willies_trials(counts)) >= _FEWEST_TRIALS:
         width = half_width(segment["measured"]["dep"]) * z / Z95
@@ -152,7 +152,7 @@ def slots_for_a_verdict(segment: SegmentSummary, segments: int = 1) -> int | Non
     return int(math.ceil(slots / unit) * unit)
 
 
-def user_rate_agrees(rate: Mapping[str, Any], runs: int = 1) -> bool | None:
+def user_rate_agrees(rate: UserRate, runs: int = 1) -> bool | None:
     """Whether one of FDMA's two groups has its theory's rate. The groups make one check."""
     if rate["user_slots"] < _FEWEST_USER_SLOTS:
         return None
@@ -161,5 +161,5 @@ def user_rate_agrees(rate: Mapping[str, Any], runs: int = 1) -> bool | None:
 
 
 def user_rates_disagree(extras: Extras, runs: int = 1) -> bool:
-    rates = (extras.get("fdma") or {}).get("rates", {})
+    rates = extras["fdma"]["rates"] if extras.get("fdma") else {}
     return any(rate and user_rate_agrees(rate, runs) is False for rate in rates.values())

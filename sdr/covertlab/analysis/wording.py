@@ -1,11 +1,11 @@
 """A summary in words and table rows, the same in the terminal and in the report."""
 
 import html
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 from covertlab.analysis.results import Conclusion, Summary
-from covertlab.records.manifest import Extras, SegmentFacts
+from covertlab.records.extras import Device, Extras, WholeMessage
+from covertlab.records.manifest import SegmentFacts
 
 Rows = list[tuple[str, ...]]
 
@@ -43,17 +43,17 @@ def beside(dep: float, floor: float) -> str:
     return number(dep, digits)
 
 
-def whole_message_line(message: Mapping[str, Any], epsilon: float) -> str:
+def whole_message_line(message: WholeMessage, epsilon: float) -> str:
     """From a forecast: whether all the message's slots together are covert."""
     step = f" {SEND_IT_WHOLE}" * (message["covert"] is False)
     evidence = whole_message_evidence(message, epsilon)
     return f"The message as a whole is {MESSAGE_VERDICTS[message['covert']]}. {evidence}{step}"
 
 
-def whole_message_evidence(message: Mapping[str, Any], epsilon: float) -> str:
+def whole_message_evidence(message: WholeMessage, epsilon: float) -> str:
     """From a forecast or a run's results: what a warden makes of all the message's slots."""
     slots, floor = f"its {message['window']:,} slots", 1 - epsilon
-    if message["covert"] is None:
+    if message["covert"] is None or message["dep"] is None:
         return f"This scenario has no theory of a warden who adds up {slots}."
     dep, side = beside(message["dep"], floor), "at or above" if message["covert"] else "below"
     if warden := message.get("measured_against"):
@@ -62,7 +62,7 @@ def whole_message_evidence(message: Mapping[str, Any], epsilon: float) -> str:
     return f"A warden who adds up the energies of {slots} has a DEP of {dep}, {side} {floor:g}."
 
 
-def radios(extras: Extras) -> list[Mapping[str, Any]]:
+def radios(extras: Extras) -> list[Device]:
     """Each radio's `settings` and `faults`."""
     if nodes := extras.get("nodes"):
         return list(nodes["roles"].values())
@@ -120,17 +120,13 @@ def status_line(summary: Summary) -> str:
     return f"{line}."
 
 
-def segment_heading(index: int, first_slot: int, changes: Mapping[str, float | None]) -> str:
+def heading_of(segment: SegmentFacts) -> str:
     listed = ", ".join(
         f"{key} = {'auto' if value is None else format(value, 'g')}"
-        for key, value in changes.items()
+        for key, value in segment["changes"].items()
     )
-    heading = f"Segment {index}, from slot {first_slot:,}"
+    heading = f"Segment {segment['index']}, from slot {segment['first_slot']:,}"
     return f"{heading}: {listed}" if listed else heading
-
-
-def heading_of(segment: SegmentFacts) -> str:
-    return segment_heading(segment["index"], segment["first_slot"], segment["changes"])
 
 
 def as_html(

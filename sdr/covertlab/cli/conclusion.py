@@ -24,7 +24,7 @@ def print_summary(summary: "Summary", as_json: bool) -> None:
         print_json(summary)
         return
     from covertlab.analysis import wording
-    from covertlab.analysis.report.run_report import extra_views
+    from covertlab.analysis.report.run_report import extra_sections
     from covertlab.analysis.segment_table import result_rows, segment_lines
 
     print_conclusion(summary["conclusion"])
@@ -38,9 +38,9 @@ def print_summary(summary: "Summary", as_json: bool) -> None:
         print_table(result_rows(segment, summary["samples"]))
         if lines := segment_lines(segment, summary):
             print("", *map(printable, lines), sep="\n")
-    for view, extra in extra_views(summary):
+    for section in extra_sections(summary["extras"]):
         print()
-        print_table(view.rows(extra))
+        print_table(section.table)
     print(f"\nRun folder: {printable(str(summary['folder']))}")
     if report := summary.get("report"):
         print(f"Report:     {printable(report)}")

@@ -30,7 +30,7 @@ def command(
     ] = None,
     cooperators: Annotated[str | None, typer.Option(metavar="K", help="A count, or auto.")] = None,
     threshold: Annotated[
-        str | None, typer.Option(metavar="ENERGY", help="Willie's threshold, or auto.")
+        str | None, typer.Option(metavar="LEVEL", help="Willie's, on his energy or score; or auto.")
     ] = None,
     control: ControlEndpoint = None,
     keys: ClientKeys = None,

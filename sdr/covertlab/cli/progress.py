@@ -31,16 +31,32 @@ def progress_bar() -> "Progress":
 
 
 @contextmanager
+def _showing(job: str) -> Iterator[Callable[[float, float | None, str], None]]:
+    """A bar that appears with its first (done, total, detail)."""
+    bar: Progress | None = None
+
+    def show(done: float, total: float | None, detail: str) -> None:
+        nonlocal bar
+        if bar is None:
+            bar = progress_bar()
+            bar.add_task(job, total=total, detail=detail)
+            bar.start()
+        bar.update(bar.task_ids[0], completed=done, total=total, detail=detail)
+
+    try:
+        yield show
+    except BaseException:
+        if bar is not None:  # An error gets its one line, with no bar above it.
+            bar.live.transient = True
+            bar.live.stop()
+        raise
+    if bar is not None:
+        bar.stop()
+
+
+@contextmanager
 def following(session: "Session") -> Iterator[Callable[["Session"], None]]:
     """Say where the run is recorded and published, then show its progress."""
-    bar, run = progress_bar(), session.scenario.run
-    task = bar.add_task(f"{run.engine} engine", start=False, total=run.slots or None, detail="")
-    design = session.controller.segments[0].design
-    if session.scenario.message.is_whole and not run.slots:
-        bar.update(task, total=design.window)
-    if run.precision and not run.slots:
-        variance = 1 - (design.dep or 0) if run.paired else design.window
-        bar.update(task, total=variance * (1.96 / run.precision) ** 2)
 
     def announce() -> None:
         note(f"Recording to {session.folder}")
@@ -48,58 +64,34 @@ def following(session: "Session") -> Iterator[Callable[["Session"], None]]:
             note(f"Publishing on {session.broadcast.endpoint}")
         elif session.broadcast.control_endpoint:
             note(f"Taking commands on {session.broadcast.control_endpoint}")
-        bar.start_task(task)
-        bar.start()
+        update(session)
 
     def update(session: "Session") -> None:
         paused = ", paused" if session.controller.paused else ""
-        if session.status == "complete":
-            bar.update(task, total=session.slots)
-        bar.update(task, completed=session.slots, detail=f"{session.slots:,} slots{paused}")
+        total = session.slots if session.status == "complete" else _likely_slots(session)
+        show(session.slots, total, f"{session.slots:,} slots{paused}")
 
     session.on_open.append(announce)
-    try:
+    with _showing(f"{session.scenario.run.engine} engine") as show:
         yield update
-    finally:
-        if bar.live.is_started:
-            bar.stop()
+
+
+def _likely_slots(session: "Session") -> float | None:
+    run, design = session.scenario.run, session.controller.segments[0].design
+    if run.precision and not run.slots:
+        variance_of_a_trial = 1 - (design.dep or 0) if run.paired else 1
+        return design.window * variance_of_a_trial * (1.96 / run.precision) ** 2
+    return run.slots or (design.window if session.scenario.message.is_whole else None)
 
 
 @contextmanager
 def counting(things: str) -> Iterator[Callable[[int, int], None]]:
-    """A progress bar that appears with its first (done, total)."""
-    bar = progress_bar()
-    task = bar.add_task(things.capitalize(), detail="")
-
-    def count(done: int, total: int) -> None:
-        bar.update(task, completed=done, total=total, detail=f"{done:,} of {total:,}")
-        bar.start()
-
-    try:
-        yield count
-    finally:
-        if bar.live.is_started:
-            bar.stop()
+    with _showing(things.capitalize()) as show:
+        yield lambda done, total: show(done, total, f"{done:,} of {total:,}")
 
 
 @contextmanager
 def designing() -> Iterator[Callable[[float, str], None]]:
-    """A progress bar for a measured design, which appears with its first (share done, step)."""
-    bars: list[Progress] = []
-
-    def show(done: float, step: str) -> None:
-        if not bars:
-            bars.append(progress_bar())
-            bars[0].add_task("Designing", total=1, detail="")
-            bars[0].start()
-        bars[0].update(bars[0].task_ids[0], completed=done, detail=step)
-
-    try:
-        yield show
-    except BaseException:
-        for bar in bars:  # An error gets its one line, with no bar above it.
-            bar.live.transient = True
-            bar.live.stop()
-        raise
-    for bar in bars:
-        bar.stop()
+    """Only a measured design tells its (share done, step)."""
+    with _showing("Designing") as show:
+        yield lambda done, step: show(done, 1, step)

@@ -15,6 +15,7 @@ from covertlab.errors import InputError
 from covertlab.text import printable
 
 if TYPE_CHECKING:
+    from covertlab.studies.results import SweepSummary
     from covertlab.studies.sweeping import Sweeper
 
 _Vary = Annotated[
@@ -83,7 +84,7 @@ def _announcing(count: Callable[[int, int], None]) -> Callable[["Sweeper"], None
     return progress
 
 
-def _print(summary: dict[str, Any], as_json: bool) -> None:
+def _print(summary: "SweepSummary", as_json: bool) -> None:
     if as_json:
         print_json(summary)
         return

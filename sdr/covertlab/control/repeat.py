@@ -14,7 +14,8 @@ from covertlab.control.fingerprints import SECRET, fingerprints
 from covertlab.errors import InputError
 from covertlab.formats import RUN
 from covertlab.models.user_code import IN_MEMORY
-from covertlab.records.manifest import Extras, InputRecord, cautions_of
+from covertlab.records.extras import Extras
+from covertlab.records.manifest import InputRecord, cautions_of
 from covertlab.records.slots import SlotFile
 from covertlab.scenario.model import TABLES, Scenario
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from datetime import datetime, timezone
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from covertlab.analysis.results import Assessed, Summary
 from covertlab.analysis.summary import assess, new_tally, summarise
@@ -24,9 +24,10 @@ from covertlab.control.stopwatch import Stopwatch
 from covertlab.designing.by_measurement import Progress
 from covertlab.errors import CovertlabError, describe_error
 from covertlab.judging.scoring import record_dtype, score
+from covertlab.records.extras import Extras
 from covertlab.records.files import refuse_occupied
 from covertlab.records.folder import RunWriter
-from covertlab.records.manifest import Extras, Manifest, SegmentRecord, without_theory
+from covertlab.records.manifest import Manifest, SegmentRecord, without_theory
 from covertlab.release import versions
 from covertlab.scenario.defaults import resolved
 from covertlab.scenario.model import Scenario
@@ -236,7 +237,7 @@ class Session:
                 extras["message"] |= dict.fromkeys(("dep", "covert", "throughput", "share"))
         if self._repeat:
             cautions += self._repeat.inherited
-        return extras | ({"cautions": cautions} if cautions else {})
+        return cast(Extras, extras | ({"cautions": cautions} if cautions else {}))
 
     def _described_segments(self) -> list[SegmentRecord]:
         how = self._departure

@@ -11,7 +11,7 @@ from covertlab.message.exposure import Exposure, measured_against
 from covertlab.message.files import read_message
 from covertlab.message.slot_code import code_for
 from covertlab.models.resolve import Models
-from covertlab.records.manifest import Forecast
+from covertlab.records.extras import Forecast
 from covertlab.scenario.model import Scenario
 from covertlab.simulating.segment import Segment
 

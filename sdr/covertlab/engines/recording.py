@@ -1,7 +1,9 @@
 """`run --record`: taps on Willie's and Bob's samples, joined with the scored slots."""
 
 import threading
+from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -47,7 +49,7 @@ class _WaitingSamples:
     def open(self) -> None:
         session, scenario = self._session, self._session.scenario
         # On a radio the slots come more slowly than its samples, which carry the framing too.
-        radio = session.manifest()["extras"].get("radio") or {}
+        radio: Mapping[str, Any] = session.manifest()["extras"].get("radio") or {}
         facts = {
             "core:sample_rate": radio.get("receiver_rate", scenario.run.sample_rate),
             "core:hw": scenario.radio.args,

@@ -5,9 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from covertlab.analysis.estimates import ends
 from covertlab.analysis.evidence import FEWEST_WINDOWS
+from covertlab.analysis.histograms import Distribution, energy_thresholds
+from covertlab.analysis.results import Assessed as Segment
+from covertlab.analysis.tally import willies_trials
 from covertlab.arrays import Array
-from covertlab.monitor.messages import HISTOGRAM_AXES, TRACE_SLOTS, Evidence, Run, Segment
+from covertlab.monitor.messages import TRACE_SLOTS, Run
 from covertlab.monitor.watch import WATERFALL_ROWS, View, narrowed
 
 _EARLIER_SECONDS = 10
@@ -30,13 +34,13 @@ def plots_of(view: View, is_replay: bool) -> dict[str, Plot]:
         if run.segments:
             last = run.segments[-1]
             plots |= {"dep": _dep(view, run), "energy": _energy(last), "roc": _roc(last)}
-            if last.totals.evidence is not None:  # The trace and the ROC judge single slots.
+            if "evidence" in last["totals"]:  # The trace and the ROC judge single slots.
                 del plots["trace"], plots["roc"]
-                plots["evidence"] = _evidence(last, last.totals.evidence)
-            if last.design.cooperators and last.totals.sums.get("tau") is not None:
-                plots["tau"] = _tau(last)
+                plots["evidence"] = _evidence(last)
+            if last["design"]["cooperators"] and last["totals"]["sums"].get("tau") is not None:
+                plots["tau"] = _densities(last, "tau")
         if run.extras.spectrum is not None:
-            plots |= _spectra(view, run, narrowed(run.extras.spectrum.mean_db))
+            plots |= _spectra(view, run, narrowed(run.extras.spectrum["mean_db"]))
             if is_replay:  # A folder keeps the mean and the last spectrum only.
                 del plots["waterfall"]
     return plots
@@ -77,37 +81,44 @@ def _trace(trace: Array, run: Run) -> Plot:
     x, level = trace["slot"] - newest, trace["level"]
     sources = {kind: _xy(x[has], level[has]) for kind, has in slot_kinds(trace).items()}
     sources["threshold"] = _xy((x[:, None] + [-0.5, 0.5]).ravel(), trace["threshold"].repeat(2))
-    if trace.size and run.segments and (several := run.segments[-1].theory.thresholds):
-        since = max(x[0], run.segments[-1].first_slot - newest)
+    if trace.size and run.segments and (several := run.segments[-1]["theory"].get("thresholds")):
+        since = max(x[0], run.segments[-1]["first_slot"] - newest)
         sources["threshold"] = _broken([np.array([[since, at], [0.5, at]]) for at in several])
     extent, quantity = [*level, *trace["threshold"]], "Energy, mean |z|²"
-    if run.segments and run.segments[-1].decides_on == "score":
+    if run.segments and run.segments[-1]["decides_on"] == "score":
         quantity = "Willie's score"
     elif run.segments:
-        extent += [run.segments[-1].axes["energy"].low, run.segments[-1].axes["energy"].high]
+        extent += [
+            run.segments[-1]["axes"]["energy"]["low"],
+            run.segments[-1]["axes"]["energy"]["high"],
+        ]
     labels = {"newest": f"up to slot {newest:,.0f}" if trace.size else "", "y": quantity}
-    paired = bool(run.segments) and run.segments[-1].paired
+    paired = bool(run.segments) and run.segments[-1]["paired"]
     return Plot(sources, (-TRACE_SLOTS / (1 + paired), 1), _around(extent, 0.04), labels)
 
 
-def _evidence(segment: Segment, evidence: Evidence) -> Plot:
-    slots, threshold = np.array([0, *evidence.places]), segment.theory.threshold
+def _evidence(segment: Segment) -> Plot:
+    totals = segment["totals"]
+    evidence = totals["evidence"]
+    slots, threshold = np.array([0, *evidence["places"]]), segment["theory"]["threshold"]
 
     def line(path: list[float]) -> Array:
         return np.column_stack([slots[: len(path) + 1], [0, *path]])
 
-    moments = np.array(segment.expected.get("evidence") or (), float)
-    counts = segment.totals.silent_windows, segment.totals.active_windows
+    moments = np.array(segment["expected"].get("evidence") or (), float)
+    counts = [totals[side] for side in willies_trials(totals)]
     sources = {"threshold": _xy(slots[[0, -1]], [threshold] * 2)}
-    for on, (name, paths) in enumerate((("silent", evidence.silent), ("active", evidence.active))):
-        mean, reach = line(paths.mean), line(paths.deviation) * [0, 1]
+    for on, (name, paths) in enumerate(
+        (("silent", evidence["silent"]), ("active", evidence["active"]))
+    ):
+        mean, reach = line(paths["mean"]), line(paths["deviation"]) * [0, 1]
         if len(moments) == 4 and counts[on] < FEWEST_WINDOWS:  # Theory stands in for them.
             mean = np.column_stack([slots, moments[on] * slots])
             reach = np.column_stack([0 * slots, moments[2 + on] * np.sqrt(slots)])
-        now = evidence.under_way if evidence.under_way_on == on else []
+        now = evidence["under_way"] if evidence["under_way_on"] == on else []
         sources[f"{name}_band"] = _xy(*np.vstack([mean - reach, (mean + reach)[::-1]]).T)
         sources[f"{name}_mean"], sources[f"{name}_now"] = _xy(*mean.T), _xy(*line(now).T)
-        sources[f"{name}_recent"] = _broken([line(path) for path in paths.recent])
+        sources[f"{name}_recent"] = _broken([line(path) for path in paths["recent"]])
     extent = [y for source in sources.values() for y in source["y"]]
     return Plot(sources, (0, float(slots[-1])), _around(extent))
 
@@ -115,21 +126,21 @@ def _evidence(segment: Segment, evidence: Evidence) -> Plot:
 def _dep(view: View, run: Run) -> Plot:
     """The current segment, and as long a stretch again of those before it."""
     last = run.segments[-1]
-    earlier = max(last.totals.slots, _EARLIER_SECONDS * (view.slots_a_second or 0), 1)
-    start = max(0, last.first_slot - earlier)
-    end = max(run.slots, last.first_slot + 0.1 * (last.first_slot - start), start + 1)
-    stops = [segment.first_slot for segment in run.segments[1:]] + [end]
+    earlier = max(last["totals"]["slots"], _EARLIER_SECONDS * (view.slots_a_second or 0), 1)
+    start = max(0, last["first_slot"] - earlier)
+    end = max(run.slots, last["first_slot"] + 0.1 * (last["first_slot"] - start), start + 1)
+    stops = [segment["first_slot"] for segment in run.segments[1:]] + [end]
     lines: dict[str, list[Array]] = {name: [] for name in ("measured", "exact", "paper", "limit")}
     bands: list[Array] = []
     extent: list[float | None] = []
     for segment, stop in zip(run.segments, stops, strict=True):
-        if stop <= start or stop == segment.first_slot:
+        if stop <= start or stop == segment["first_slot"]:
             continue
-        levels = (segment.theory.dep, segment.design.dep_paper, 1 - segment.epsilon)
+        levels = (segment["theory"]["dep"], segment["design"]["dep_paper"], 1 - segment["epsilon"])
         for name, level in zip(("exact", "paper", "limit"), levels, strict=True):
-            lines[name].append(np.array([[segment.first_slot, level], [stop, level]], float))
+            lines[name].append(np.array([[segment["first_slot"], level], [stop, level]], float))
         extent += levels
-        if (points := view.history.get(segment.index, np.empty((0, 4)))).size:
+        if (points := view.history.get(segment["index"], np.empty((0, 4)))).size:
             lines["measured"].append(points[:, :2])
             bands.append(np.vstack([points[:, [0, 2]], points[::-1, [0, 3]]]))
             # The wide intervals of the first few slots may leave the frame.
@@ -145,48 +156,32 @@ def _broken(parts: list[Array]) -> dict[str, Any]:
     return _xy(*np.vstack([gap[:0], *(piece for part in parts for piece in (part, gap))])[:-1].T)
 
 
-def _below(segment: Segment, name: str) -> tuple[Array, Array, Array]:
-    """The bin edges, and the measured and the exact share of the slots below each."""
-    axis = segment.axes[HISTOGRAM_AXES[name]]
-    edges = np.linspace(axis.low, axis.high, axis.bins + 1)
-    counts = np.array(segment.totals.histograms[name], float)
-    exact = np.array(segment.expected.get(name) or [np.nan] * edges.size, float)
-    return edges, np.cumsum(counts)[:-1] / counts.sum(), exact
-
-
 def _densities(segment: Segment, *names: str) -> Plot:
     sources, peaks = {}, [0.0]
     for name in names:
-        edges, *shares = _below(segment, name)
-        measured, exact = (np.diff(share) / np.diff(edges) for share in shares)
-        sources[name] = _xy(edges.repeat(2), [0, *np.nan_to_num(measured).repeat(2), 0])
-        sources[f"{name}_exact"] = _xy((edges[1:] + edges[:-1]) / 2, exact)
+        law = Distribution.of(segment, name)
+        middles, measured, exact = law.densities()
+        sources[name] = _xy(law.edges.repeat(2), [0, *np.nan_to_num(measured).repeat(2), 0])
+        sources[f"{name}_exact"] = _xy(middles, exact)
         # The theory's peak holds the frame still, unless the measurement outgrows it.
         peaks += [1.15 * exact.max(), measured.max()]
-    return Plot(sources, _around(edges, 1e-9), (0.0, _around(peaks, 0.03)[1]))
+    return Plot(sources, _around(law.edges, 1e-9), (0.0, _around(peaks, 0.03)[1]))
 
 
 def _energy(segment: Segment) -> Plot:
     plot = _densities(segment, "silent", "active")
-    threshold = segment.theory.threshold if segment.decides_on == "energy" else np.nan
-    levels = segment.theory.thresholds or [threshold]
+    levels = energy_thresholds(segment)
     plot.sources["threshold"] = _broken([np.column_stack([[at] * 2, plot.y]) for at in levels])
     return plot
 
 
-def _tau(segment: Segment) -> Plot:
-    return _densities(segment, "tau")
-
-
 def _roc(segment: Segment) -> Plot:
-    (_, silent, exact_silent), (_, active, exact_active) = (
-        _below(segment, name) for name in ("silent", "active")
-    )
-    alarm, miss = np.array([segment.measured.false_alarm.value, segment.measured.miss.value], float)
+    silent, active = Distribution.of(segment, "silent"), Distribution.of(segment, "active")
+    alarm, miss = ends(segment["measured"]["false_alarm"])[0], ends(segment["measured"]["miss"])[0]
     sources = {
-        "measured": _xy(1 - silent[::2], 1 - active[::2]),
-        "exact": _xy(1 - exact_silent, 1 - exact_active),
-        "limit": _xy([0, 1 - segment.epsilon], [segment.epsilon, 1]),
+        "measured": _xy(silent.above.value[::2], active.above.value[::2]),
+        "exact": _xy(1 - silent.exact, 1 - active.exact),
+        "limit": _xy([0, 1 - segment["epsilon"]], [segment["epsilon"], 1]),
         "guess": _xy([0, 1], [0, 1]),
         "willie": _xy([alarm], [1 - miss]),
     }

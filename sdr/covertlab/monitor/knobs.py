@@ -39,13 +39,15 @@ def knobs_of(run: Run) -> dict[str, Any]:
         "willie.threshold": run.scenario.willie.get("threshold"),
     }
     for segment in run.segments:
-        given |= segment.changes
+        given |= segment["changes"]
     return {
         "knobs": {
-            "link.epsilon": last.epsilon,
-            "link.alice_power": last.design.alice_power,
-            "link.cooperators": last.design.cooperators,
-            "willie.threshold": None if last.theory.thresholds else last.theory.threshold,
+            "link.epsilon": last["epsilon"],
+            "link.alice_power": last["design"]["alice_power"],
+            "link.cooperators": last["design"]["cooperators"],
+            "willie.threshold": None
+            if last["theory"].get("thresholds")
+            else last["theory"]["threshold"],
         },
         "auto": [key for key, value in given.items() if value is None],
         "why_no_change": _why_no_change(run),
@@ -56,7 +58,7 @@ def _why_no_change(run: Run) -> str:
     if run.why_no_change is not None:
         return run.why_no_change
     last = run.segments[-1]
-    is_trained = last.decides_on == "score" or run.scenario.willie.get("detector") == "trained"
-    if is_trained or last.design.window > 1:
+    is_trained = last["decides_on"] == "score" or run.scenario.willie.get("detector") == "trained"
+    if is_trained or last["design"]["window"] > 1:
         return "a run with windows or a trained warden takes none"
     return ""

@@ -1,143 +1,55 @@
 """The parts of the telemetry that the monitor shows, checked so that nothing else need be."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, Field, model_validator
+from pydantic import AfterValidator, BaseModel, Field, TypeAdapter, model_validator
 from typing_extensions import Self
 
-from covertlab.analysis.results import Tone, Verdict
-from covertlab.arrays import Array
+from covertlab.analysis.conclusion import conclusion_of
+from covertlab.analysis.design import Design
+from covertlab.analysis.results import Assessed, Conclusion, EvidenceTotals, Judgement
+from covertlab.analysis.summary import summarise
+from covertlab.analysis.tally import HISTOGRAM_AXES, willies_trials
+from covertlab.arrays import Records
+from covertlab.records.extras import Arrival, Spectrum
+from covertlab.records.limits import Count, Number, Rate, Text
+from covertlab.records.manifest import FIGURES
+from covertlab.records.upgrade import upgraded
 
-Count = Annotated[int, Field(ge=0, lt=2**63)]
-Number = Annotated[float, Field(ge=-1e150, le=1e150)]
-Text = Annotated[str, Field(max_length=20_000)]
-Numbers = Annotated[list[Number | None], Field(max_length=1 << 16)]
 Status = Literal["running", "paused", "complete", "interrupted", "failed"]
 
 TRACE_SLOTS = 120
 TRACE = np.dtype(
     [(name, float) for name in ("slot", "level", "threshold", "alice_on", "decision", "valid")]
 )
-HISTOGRAM_AXES = {"silent": "energy", "active": "energy", "tau": "tau"}
+_DESIGN, _CONCLUSION = TypeAdapter(Design), TypeAdapter(Conclusion)
 
 
-class Interval(BaseModel):
-    value: Number | None
-    low: Number | None
-    high: Number | None
+def _consistent(segment: Assessed) -> Assessed:
+    """The record's types limit each value, and this sees that the values fit together."""
+    totals = segment["totals"]
+    for name, on in HISTOGRAM_AXES.items():
+        bins, cdf = segment["axes"][on]["bins"], segment["expected"].get(name)
+        if len(totals["histograms"][name]) != bins + 2 or (
+            cdf is not None and len(cdf) != bins + 1
+        ):
+            raise ValueError(f"the histogram {name} or its theory does not fit its axis")
+    if len(segment["measured"]) != len(FIGURES) or set(willies_trials(totals)) - totals.keys():
+        raise ValueError("a figure or a count is missing")
+    if "evidence" in totals and not _fits_its_places(totals["evidence"]):
+        raise ValueError("the evidence does not fit its places")
+    design = _DESIGN.validate_python(vars(Design.of(segment["design"])))
+    return {**segment, "design": design.record()}
 
 
-class Measured(BaseModel):
-    dep: Interval
-    false_alarm: Interval
-    miss: Interval
-    connection: Interval
-    throughput: Interval
-
-
-class Theory(BaseModel):
-    threshold: Number
-    # Where Willie's test has several, `threshold` is unused.
-    thresholds: list[Number] = Field([], max_length=1024)
-    dep: Number | None
-    throughput: Number | None
-
-
-class Design(BaseModel):
-    users: Count
-    k_min: Count | None
-    cooperators: Count
-    alice_power: Number
-    dep_paper: Number | None
-    window: Count = 1
-    activity: Number = 0.5
-    notes: list[Text] = []
-
-
-class Axis(BaseModel):
-    low: Number
-    high: Number
-    bins: int = Field(ge=1, le=4096)
-
-
-Path = Annotated[list[Number], Field(max_length=1024)]
-
-
-class Paths(BaseModel):
-    mean: Path
-    deviation: Path
-    recent: list[Path] = Field(max_length=32)
-
-
-class Evidence(BaseModel):
-    places: Path = Field(min_length=1)
-    silent: Paths
-    active: Paths
-    under_way: Path
-    under_way_on: bool
-
-    @model_validator(mode="after")
-    def _paths_fit_their_places(self) -> Self:
-        sides, size = (self.silent, self.active), len(self.places)
-        means_fit = all(len(side.mean) == len(side.deviation) in (0, size) for side in sides)
-        paths_fit = all(len(path) == size for side in sides for path in side.recent)
-        if not (means_fit and paths_fit and len(self.under_way) <= size):
-            raise ValueError("the evidence does not fit its places")
-        return self
-
-
-class Totals(BaseModel):
-    slots: Count
-    invalid: Count
-    silent: Count
-    active: Count
-    false_alarms: Count
-    misses: Count
-    connected: Count
-    silent_windows: Count = 0
-    active_windows: Count = 0
-    evidence: Evidence | None = None
-    fixed_rate: Number | None = None
-    sums: dict[str, Number | None]
-    histograms: dict[str, list[Count]]
-
-
-class Findings(BaseModel):
-    measured: Measured
-    verdict: Verdict
-    doubt: Text = ""
-
-
-class Segment(Findings):
-    index: Count
-    first_slot: Count
-    changes: dict[Text, Number | None]
-    epsilon: Number
-    decides_on: Literal["energy", "score"]
-    paired: bool = False
-    design: Design
-    theory: Theory
-    axes: dict[str, Axis]
-    expected: dict[str, Numbers | None]
-    totals: Totals
-
-    @model_validator(mode="after")
-    def _curves_fit_their_axes(self) -> Self:
-        for name, on in HISTOGRAM_AXES.items():
-            axis, cdf = self.axes.get(on), self.expected.get(name)
-            if axis is None or len(self.totals.histograms.get(name, ())) != axis.bins + 2:
-                raise ValueError(f"the histogram {name} does not fit its axis")
-            if cdf is not None and len(cdf) != axis.bins + 1:
-                raise ValueError(f"the theory for {name} does not fit its axis")
-        return self
-
-
-class Spectrum(BaseModel):
-    looks: Count
-    latest_db: Numbers = Field(min_length=1)
-    mean_db: Numbers = Field(min_length=1)
+def _fits_its_places(evidence: EvidenceTotals) -> bool:
+    sides, size = (evidence["silent"], evidence["active"]), len(evidence["places"])
+    means_fit = all(len(side["mean"]) == len(side["deviation"]) in (0, size) for side in sides)
+    paths_fit = all(len(path) == size for side in sides for path in side["recent"])
+    return means_fit and paths_fit and len(evidence["under_way"]) <= size
 
 
 class RadioSettings(BaseModel):
@@ -147,21 +59,17 @@ class RadioSettings(BaseModel):
 class Radio(BaseModel):
     settings: RadioSettings = RadioSettings()
     faults: dict[Text, Count] = {}
-    receiver_rate: Annotated[Number, Field(gt=0)] | None = None
+    receiver_rate: Rate | None = None
 
 
 class Nodes(Radio):
     roles: dict[Text, Radio]
 
 
-class Message(BaseModel):
-    outcome: Text
-    bytes: Count
-    bytes_arrived: Count
-
-
 class Extras(BaseModel):
-    message: Message | None = None
+    """Those that are shown. A script of the user's may publish any part of a radio's."""
+
+    message: Arrival | None = None
     spectrum: Spectrum | None = None
     radio: Radio | None = None
     nodes: Nodes | None = None
@@ -177,14 +85,6 @@ class Scenario(BaseModel):
     willie: dict[str, Any] = {}
 
 
-class Conclusion(BaseModel):
-    tone: Tone
-    claim: Text
-    findings: list[Text] = Field(max_length=1000)
-    covers: Text
-    next_step: Text
-
-
 class Run(BaseModel):
     """A `run` message, with ground truth (it has segments) or without."""
 
@@ -197,14 +97,14 @@ class Run(BaseModel):
     source: Text = ""
     engine: Text = ""
     samples: Count
-    sample_rate: Annotated[Number, Field(gt=0)] | None = None
+    sample_rate: Rate | None = None
     seconds: Number
     slots: Count
     samples_per_second: Number | None = None
     invalid_slots: Count = 0
     detections: Count = 0
     threshold: Number | None = None
-    segments: list[Segment] = Field([], max_length=1000)
+    segments: list[Annotated[Assessed, AfterValidator(_consistent)]] = Field([], max_length=1000)
     extras: Extras
     control: Text | None = None
     control_keys: bool = False
@@ -228,7 +128,7 @@ class Run(BaseModel):
         if self.ground_truth != bool(self.segments):
             raise ValueError("segments come with ground truth, and only with it")
         if self.ground_truth:
-            self.invalid_slots = sum(segment.totals.invalid for segment in self.segments)
+            self.invalid_slots = sum(segment["totals"]["invalid"] for segment in self.segments)
         return self
 
     @property
@@ -236,31 +136,46 @@ class Run(BaseModel):
         return self.status not in ("running", "paused")
 
 
-class _SummarySegment(Findings):
-    counts: dict[str, Count]
+def run_of(message: dict[str, Any]) -> Run:
+    """A `run` message of any release. Raises ValueError if it is malformed."""
+    with _malformed_unless_it_works():
+        whole = _of_this_release(message, {})
+        run = Run.model_validate(whole)
+        if run.segments and run.conclusion is None:
+            summary = summarise(whole, whole["segments"], None)
+            run.conclusion = _CONCLUSION.validate_python(summary["conclusion"])
+        return run
 
 
-class Summary(BaseModel):
-    status: Status
-    error: Text | None = None
-    slots: Count
-    invalid_slots: Count
-    detections: Count = 0
-    segments: list[_SummarySegment] = []
-    extras: Extras
-    conclusion: Conclusion | None = None
-
-    def ending(self, run: Run) -> Run:
-        """The run with these final figures, for when its last `run` message was missed."""
-        segments = list(run.segments)
-        for at, (segment, final) in enumerate(zip(segments, self.segments, strict=False)):
-            totals = Totals.model_validate(segment.totals.model_dump() | final.counts)
-            findings = {name: getattr(final, name) for name in Findings.model_fields}
-            segments[at] = segment.model_copy(update={**findings, "totals": totals})
-        return run.model_copy(update={**dict(self), "segments": segments})
+def ended(run: Run, message: dict[str, Any]) -> Run:
+    """The run with its `summary`'s figures, for when its last `run` message was missed."""
+    with _malformed_unless_it_works():
+        summary, known = _of_this_release(message, run.scenario.model_dump()), dict(run)
+        known["segments"] = segments = [dict[str, Any](each) for each in run.segments]
+        for segment, final in zip(segments, summary["segments"], strict=False):
+            segment |= {key: final[key] for key in Judgement.__annotations__}
+            segment["totals"] = segment["totals"] | final["counts"]
+        known |= {key: summary[key] for key in ("status", "slots", "invalid_slots", "extras")}
+        known |= {"error": summary.get("error"), "detections": summary.get("detections", 0)}
+        if segments:
+            known["conclusion"] = summary.get("conclusion") or conclusion_of(summary)
+        return Run.model_validate(known)
 
 
-def trace_of(columns: Mapping[str, Any]) -> Array:
+def _of_this_release(message: dict[str, Any], scenario: dict[str, Any]) -> Any:
+    segments = [{"doubt": "", **segment} for segment in message.get("segments", [])]
+    return upgraded({"scenario": scenario, **message, "segments": segments})
+
+
+@contextmanager
+def _malformed_unless_it_works() -> Iterator[None]:
+    try:
+        yield
+    except (ArithmeticError, AttributeError, LookupError, TypeError) as error:
+        raise ValueError("a part of the message is missing, or of another kind") from error
+
+
+def trace_of(columns: Mapping[str, Any]) -> Records:
     """The last of a batch's slots as the trace holds them. What is not known is NaN."""
     try:
         if len({len(columns[name]) for name in ("slot", "energy", "decision")}) != 1:
@@ -288,13 +203,13 @@ def trace_of(columns: Mapping[str, Any]) -> Array:
     return rows
 
 
-def with_thresholds(trace: Array, run: Run) -> Array:
+def with_thresholds(trace: Records, run: Run) -> Records:
     """Each slot with its segment's one threshold. `run` must have been sent after these slots."""
     if not run.segments:
         return trace
     trace = trace.copy()
-    starts = [segment.first_slot for segment in run.segments]
-    theories = [segment.theory for segment in run.segments]
-    thresholds = np.array([np.nan if each.thresholds else each.threshold for each in theories])
+    starts = [segment["first_slot"] for segment in run.segments]
+    theories = [segment["theory"] for segment in run.segments]
+    thresholds = np.array([np.nan if t.get("thresholds") else t["threshold"] for t in theories])
     trace["threshold"] = thresholds[np.searchsorted(starts, np.ceil(trace["slot"]), "right") - 1]
     return trace

@@ -6,11 +6,15 @@ import time
 from dataclasses import dataclass, field
 
 from covertlab.analysis import wording
+from covertlab.analysis.design import Design
+from covertlab.analysis.results import Assessed
+from covertlab.analysis.tally import willies_trials
 from covertlab.analysis.wording import number
 from covertlab.monitor.feed import FeedState
 from covertlab.monitor.knobs import in_page_words
-from covertlab.monitor.messages import Interval, Message, Run, Segment
+from covertlab.monitor.messages import Run
 from covertlab.monitor.watch import View
+from covertlab.records.extras import Arrival
 
 DEAD_SECONDS = 2.0
 _STALLED_SECONDS = 5.0
@@ -63,19 +67,20 @@ def read(view: View, reception: FeedState) -> Reading:
         f"{time.monotonic() - view.advanced:.0f} s.",
     }
     last, conclusion = run.segments[-1] if run.segments else None, run.conclusion
+    step = conclusion["next_step"] if conclusion else ""
     return Reading(
         state,
         run.name or ("covertlab" if last else "Willie alone"),
         subtitle=_subtitle(run, reception),
-        note=" ".join([run.note, *(last.design.notes if last else ())]).strip(),
+        note=" ".join([run.note, *(last["design"]["notes"] if last else ())]).strip(),
         alert=reception.trouble or run.error or alerts.get(state, ""),
         farewell=way_to_replay(run.folder) if reception.is_gone and run.folder else "",
-        verdict=last.verdict if last else "",
-        tone=conclusion.tone if conclusion else "",
-        verdict_text=conclusion.claim if conclusion else "",
-        findings=conclusion.findings if conclusion else [],
-        verdict_detail=conclusion.covers if conclusion else "",
-        next_step=f"Next: {conclusion.next_step}" if conclusion and conclusion.next_step else "",
+        verdict=last["verdict"] if last else "",
+        tone=conclusion["tone"] if conclusion else "",
+        verdict_text=conclusion["claim"] if conclusion else "",
+        findings=conclusion["findings"] if conclusion else [],
+        verdict_detail=conclusion["covers"] if conclusion else "",
+        next_step=step and f"Next: {step}",
         figures=_figures(run, reception) if last else _figures_without_truth(run, view),
         health=_health(view, run, reception, state, age),
         segments=[_listed(segment) for segment in run.segments[::-1][:_LISTED_SEGMENTS]],
@@ -106,14 +111,15 @@ def _subtitle(run: Run, reception: FeedState) -> str:
         parts.append(", ".join(device or "radio" for device in devices))
     if run.segments:
         last = run.segments[-1]
-        design = last.design
-        parts += [f"figures of segment {last.index}"] * (len(run.segments) > 1)
+        design, totals = Design.of(last["design"]), last["totals"]
+        parts.append(f"figures of segment {last['index']}" if len(run.segments) > 1 else "")
         parts += [f"{run.engine} engine", f"M = {design.users}", f"N = {run.samples}"]
-        parts += ["paired slots"] * last.paired
-        parts += [f"ε = {last.epsilon:g}", f"P_a = {design.alice_power:.4g}"]
+        parts.append("paired slots" if last["paired"] else "")
+        parts += [f"ε = {last['epsilon']:g}", f"P_a = {design.alice_power:.4g}"]
         if design.window > 1:
-            windows = last.totals.silent_windows + last.totals.active_windows
-            parts += [f"activity {design.activity:.4g}", f"windows seen: {windows:,}"]
+            # A pair is two trials on one window.
+            seen = sum(totals[side] for side in willies_trials(totals)) // (1 + last["paired"])
+            parts += [f"activity {design.activity:.4g}", f"windows seen: {seen:,}"]
     else:
         parts += [run.source, f"N = {run.samples}", "no ground truth"]
     parts += [f"replay of {reception.source}"] * reception.is_replay
@@ -128,39 +134,28 @@ def _against(theory: float | None) -> str:
     return "measured only" if theory is None else f"theory {_shown(theory)}"
 
 
-def _span(interval: Interval) -> str:
-    if interval.low is None:
-        return "no interval yet"
-    return f"{_shown(interval.low)} to {_shown(interval.high)}"
-
-
 def _figures(run: Run, reception: FeedState) -> list[Figure]:
     segment, message = run.segments[-1], run.extras.message
-    totals, measured, design = segment.totals, segment.measured, segment.design
+    totals, theory, design = segment["totals"], segment["theory"], Design.of(segment["design"])
+    values = {name: interval["value"] for name, interval in segment["measured"].items()}
 
     def mean(name: str, slots: int) -> float | None:
-        total = totals.sums.get(name)
+        total = totals["sums"].get(name)
         return None if total is None or slots <= 0 else total / slots
 
-    valid = totals.slots - totals.invalid
-    tau, sinr = mean("tau", valid), mean("sinr", totals.active)
+    valid = totals["slots"] - totals["invalid"]
+    tau, sinr = mean("tau", valid), mean("sinr", totals["active"])
     cooperators = mean("cooperators", valid)
-    rate = f"R = {totals.fixed_rate:.3g} b/sample" if totals.fixed_rate else "bit/sample"
-    errors = f"FA {_shown(measured.false_alarm.value, 3)} + miss {_shown(measured.miss.value, 3)}"
-    several = segment.theory.thresholds
-    threshold = f"{len(several)} levels" if several else f"{segment.theory.threshold:.5g}"
-    throughput = Figure(
-        "Throughput",
-        _shown(measured.throughput.value),
-        f"{rate}\n{_against(segment.theory.throughput)}",
-    )
+    rate = f"R = {totals['fixed_rate']:.3g} b/sample" if totals["fixed_rate"] else "bit/sample"
+    low, high = segment["measured"]["dep"]["low"], segment["measured"]["dep"]["high"]
+    span = "no interval yet" if low is None else f"{_shown(low)} to {_shown(high)}"
+    errors = f"FA {_shown(values['false_alarm'], 3)}\nmiss {_shown(values['miss'], 3)}"
+    several = theory.get("thresholds")
+    threshold = f"{len(several)} levels" if several else f"{theory['threshold']:.5g}"
+    throughput = _shown(values["throughput"]), f"{rate}\n{_against(theory['throughput'])}"
     return [
-        Figure(
-            "Willie's DEP",
-            _shown(measured.dep.value),
-            f"{_span(measured.dep)}\n{_against(segment.theory.dep)}",
-        ),
-        Figure("Threshold", threshold, errors.replace(" + ", "\n")),
+        Figure("Willie's DEP", _shown(values["dep"]), f"{span}\n{_against(theory['dep'])}"),
+        Figure("Threshold", threshold, errors),
         Figure(
             "Cooperators",
             "–" if cooperators is None else f"{round(cooperators, 1):.10g}",
@@ -170,21 +165,21 @@ def _figures(run: Run, reception: FeedState) -> list[Figure]:
         Figure(
             "Bob's SINR",
             f"{10 * math.log10(sinr):.2f} dB" if sinr and sinr > 0 else "–",
-            f"mean with Alice on\nconnected {_shown(measured.connection.value, 3)}",
+            f"mean with Alice on\nconnected {_shown(values['connection'], 3)}",
         ),
         # The throughput is what the link could carry, even if Bob can read none of it.
-        throughput if message is None else _arrival(message, run, reception),
+        Figure("Throughput", *throughput) if message is None else _arrival(message, run, reception),
     ]
 
 
-def _arrival(message: Message, run: Run, reception: FeedState) -> Figure:
-    is_delivered = message.outcome == "delivered"
-    is_lost = not is_delivered and (run.has_ended or message.outcome != "incomplete")
+def _arrival(message: Arrival, run: Run, reception: FeedState) -> Figure:
+    is_delivered = message["outcome"] == "delivered"
+    is_lost = not is_delivered and (run.has_ended or message["outcome"] != "incomplete")
     outcome = "delivered" if is_delivered else "NOT delivered" if is_lost else "not delivered yet"
     # A folder keeps only the last count.
     when = " in the end" if reception.is_replay and not run.has_ended else ""
-    detail = f"of {message.bytes:,}{when}\n{outcome}"
-    return Figure("Bytes arrived", f"{message.bytes_arrived:,}", detail, is_lost)
+    detail = f"of {message['bytes']:,}{when}\n{outcome}"
+    return Figure("Bytes arrived", f"{message['bytes_arrived']:,}", detail, is_lost)
 
 
 def _figures_without_truth(run: Run, view: View) -> list[Figure]:
@@ -241,8 +236,8 @@ def _faults(run: Run) -> Figure:
     return Figure("Radio faults", ", ".join(counted)[:200] or "0", is_bad=bool(counted))
 
 
-def _listed(segment: Segment) -> Figure:
-    heading = wording.segment_heading(segment.index, segment.first_slot, segment.changes)
-    value = f"DEP {_shown(segment.measured.dep.value)} in {segment.totals.slots:,} slots"
-    verdict = "not shown" if segment.doubt else segment.verdict
-    return Figure(in_page_words(heading), value, verdict, verdict == "violated")
+def _listed(segment: Assessed) -> Figure:
+    dep, slots = segment["measured"]["dep"]["value"], segment["totals"]["slots"]
+    verdict = "not shown" if segment["doubt"] else segment["verdict"]
+    heading = in_page_words(wording.heading_of(segment))
+    return Figure(heading, f"DEP {_shown(dep)} in {slots:,} slots", verdict, verdict == "violated")

@@ -9,12 +9,14 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
+from covertlab.analysis.design import Design
 from covertlab.analysis.report.style import ORANGE, SKY
+from covertlab.analysis.results import EvidenceTotals
 from covertlab.arrays import Array
 from covertlab.errors import CovertlabError
 from covertlab.monitor.curves import slot_kinds
 from covertlab.monitor.feed import Feed, FeedState
-from covertlab.monitor.messages import TRACE, Evidence
+from covertlab.monitor.messages import TRACE
 from covertlab.monitor.reading import Figure, Reading, read
 from covertlab.monitor.watch import View
 from covertlab.text import printable
@@ -81,9 +83,10 @@ def frame(view: View, reception: FeedState, width: int = 80, height: int = 24) -
     rows = height - len(top) - len(bottom) - 2
     last = view.run.segments[-1] if view.run and view.run.segments else None
     fits = rows >= 3 and width > 2 * _GUTTER
-    if fits and last and last.totals.evidence:
-        top += _trace(_window(last.totals.evidence, last.theory.threshold)[: width - _GUTTER], rows)
-        top.append(_line(f"Evidence over a window of {last.design.window:,} slots: ", *_WINDOW_KEY))
+    if fits and last and (evidence := last["totals"].get("evidence")):
+        top += _trace(_window(evidence, last["theory"]["threshold"])[: width - _GUTTER], rows)
+        window = Design.of(last["design"]).window
+        top.append(_line(f"Evidence over a window of {window:,} slots: ", *_WINDOW_KEY))
     elif fits and view.run and view.trace.size:
         top += _trace(view.trace[-(width - _GUTTER) :], rows)
         top.append(_legend(view.run.ground_truth, view.trace["slot"][-1]))
@@ -163,12 +166,12 @@ def _trace(trace: Array, rows: int) -> list[Text]:
     ]
 
 
-def _window(evidence: Evidence, threshold: float) -> Array:
+def _window(evidence: EvidenceTotals, threshold: float) -> Array:
     """The window under way as a trace, or else the last one that ended."""
-    on = evidence.under_way_on
-    ended = (evidence.active if on else evidence.silent).recent
-    path = evidence.under_way or (ended[-1] if ended else [])
-    trace = np.ones(len(evidence.places), TRACE)
+    on = evidence["under_way_on"]
+    ended = (evidence["active"] if on else evidence["silent"])["recent"]
+    path = evidence["under_way"] or (ended[-1] if ended else [])
+    trace = np.ones(len(evidence["places"]), TRACE)
     trace["level"] = [*path, *[np.nan] * (trace.size - len(path))]
     # Nothing is an error before the window ends.
     trace["threshold"], trace["alice_on"], trace["decision"] = threshold, on, on

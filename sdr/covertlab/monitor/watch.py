@@ -6,17 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from covertlab.analysis.estimates import ends
 from covertlab.arrays import Array
-from covertlab.monitor.concluding import concluded
 from covertlab.monitor.messages import (
     TRACE,
     TRACE_SLOTS,
     Run,
-    Spectrum,
-    Summary,
+    ended,
+    run_of,
     trace_of,
     with_thresholds,
 )
+from covertlab.records.extras import Spectrum
+from covertlab.records.limits import Numbers
 
 WATERFALL_ROWS = 48
 SPECTRUM_BINS = 128
@@ -61,15 +63,13 @@ class Watch:
         run = self.view.run
         is_ours = run is not None and run.run_id == message["run_id"]
         if topic == "run":
-            self._advance(_with_conclusion(Run.model_validate(message), topic, message), is_ours)
+            self._advance(run_of(message), is_ours)
         elif topic == "slots":
             rows = trace_of(message)
             if is_ours:
                 self._fresh = np.concatenate([self._fresh, rows])[-TRACE_SLOTS:]
-        else:
-            summary = Summary.model_validate(message)
-            if run is not None and is_ours:
-                self._advance(_with_conclusion(summary.ending(run), topic, message), is_ours)
+        elif run is not None and is_ours:
+            self._advance(ended(run, message), is_ours)
 
     def forget(self) -> None:
         self.view, self._fresh = View(revision=self.view.revision + 1), self._fresh[:0]
@@ -94,12 +94,6 @@ class Watch:
         )
 
 
-def _with_conclusion(run: Run, topic: str, message: dict[str, Any]) -> Run:
-    if run.segments and run.conclusion is None:
-        run.conclusion = concluded(topic, message, run)
-    return run
-
-
 def _newest_stretch(trace: Array) -> Array:
     """The last slots that follow one another, so that the trace never hides a gap."""
     # A pair's halves are 0.5 apart.
@@ -110,13 +104,13 @@ def _newest_stretch(trace: Array) -> Array:
 def _extended(history: dict[int, Array], run: Run) -> dict[int, Array]:
     extended = {}
     for segment in run.segments:
-        dep, slot = segment.measured.dep, segment.first_slot + segment.totals.slots
-        points = history.get(segment.index, np.empty((0, 4)))
-        if dep.value is not None and not (points.size and points[-1, 0] == slot):
-            points = np.vstack([points, np.array([slot, dep.value, dep.low, dep.high], float)])
+        dep, slot = segment["measured"]["dep"], segment["first_slot"] + segment["totals"]["slots"]
+        points = history.get(segment["index"], np.empty((0, 4)))
+        if dep["value"] is not None and not (points.size and points[-1, 0] == slot):
+            points = np.vstack([points, np.array([slot, *ends(dep)])])
             if len(points) > _HISTORY_POINTS:  # Drop the point that is least missed.
                 points = np.delete(points, 1 + np.argmin(points[2:, 0] - points[:-2, 0]), 0)
-        extended[segment.index] = points
+        extended[segment["index"]] = points
     return extended
 
 
@@ -124,13 +118,13 @@ def _scrolled(
     rows: tuple[Array, ...], spectrum: Spectrum | None, before: Run | None
 ) -> tuple[Array, ...]:
     last = before.extras.spectrum if before else None
-    if spectrum is None or (last is not None and last.looks == spectrum.looks):
+    if spectrum is None or (last is not None and last["looks"] == spectrum["looks"]):
         return rows
-    row = narrowed(spectrum.latest_db)
+    row = narrowed(spectrum["latest_db"])
     return (*(kept for kept in rows if kept.size == row.size), row)[-WATERFALL_ROWS:]
 
 
-def narrowed(decibels: list[float | None]) -> Array:
+def narrowed(decibels: Numbers) -> Array:
     """A spectrum in at most SPECTRUM_BINS bins, each the mean power of those that it covers."""
     power = 10 ** (np.array(decibels, float).clip(-300, 300) / 10)
     groups = np.array_split(power, SPECTRUM_BINS) if power.size > SPECTRUM_BINS else None

@@ -1,12 +1,14 @@
 """What run.json and the telemetry hold. docs/run-folder.md and docs/telemetry.md say the same."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
+from pydantic import Field
 from typing_extensions import NotRequired, TypedDict
 
-# A scenario's tables, and the results that each option keeps under its own name.
+from covertlab.records.extras import Extras
+from covertlab.records.limits import Count, Number, Numbers, Short, Text
+
 Tables = dict[str, dict[str, Any]]
-Extras = dict[str, Any]
 # The fields of `covertlab.Design`, which is its type: read one through `Design.of`.
 DesignRecord = dict[str, Any]
 
@@ -17,50 +19,36 @@ _DESIGNS_RATES = ("connection", "throughput", "decoding", "energy_efficiency")
 
 
 class Interval(TypedDict):
-    value: float | None
-    low: float | None
-    high: float | None
+    value: Number | None
+    low: Number | None
+    high: Number | None
 
 
 class Axis(TypedDict):
-    low: float
-    high: float
-    bins: int
-
-
-class Forecast(TypedDict):
-    """What a message will take, and how covert all of that is."""
-
-    bytes: int
-    mode: Literal["slot", "whole"]
-    slots: int
-    window: int  # The same, under the name that a run's results give it
-    sample_rate: float
-    seconds: float
-    dep: float | None
-    covert: bool | None
-    measured_against: NotRequired[str | None]  # The warden, if `dep` is not the theory's
+    low: Number
+    high: Number
+    bins: Annotated[int, Field(ge=1, le=4096)]
 
 
 class TheoryRecord(TypedDict):
-    threshold: float
+    threshold: Number
     # Where his test has several: an alarm above an odd number of them. `threshold` is then unused.
-    thresholds: NotRequired[list[float]]
-    dep: float | None
-    false_alarm: float | None
-    miss: float | None
-    connection: float | None
-    throughput: float | None
+    thresholds: NotRequired[Short]
+    dep: Number | None
+    false_alarm: Number | None
+    miss: Number | None
+    connection: Number | None
+    throughput: Number | None
     errors: dict[str, float]
     least_dep: NotRequired[float | None]
     decoding: NotRequired[float | None]
 
 
 class SegmentFacts(TypedDict):
-    index: int
-    first_slot: int
-    changes: dict[str, float | None]
-    epsilon: float
+    index: Count
+    first_slot: Count
+    changes: dict[Text, Number | None]
+    epsilon: Number
     decides_on: Literal["energy", "score"]
     memory_slots: float
     warden: str
@@ -76,7 +64,7 @@ class SegmentFacts(TypedDict):
 
 class SegmentRecord(SegmentFacts):
     axes: dict[str, Axis]
-    expected: dict[str, list[float] | None]
+    expected: dict[str, Numbers | None]
 
 
 def without_theory(segment: SegmentRecord, departure: str) -> SegmentRecord:

@@ -1,7 +1,6 @@
 """The ordinary users' traffic in their own FDMA bands, and the account of their rates."""
 
 import threading
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from covertlab.dsp.fading import BOB
 from covertlab.dsp.gaussian import Purpose, gaussian
 from covertlab.dsp.slot_queue import SlotQueue
 from covertlab.errors import InputError
+from covertlab.records.extras import UserRate
 from covertlab.scenario.model import Scenario
 from covertlab.simulating.batching import StageDemands
 from covertlab.theory.fdma import ergodic_rate
@@ -81,15 +81,21 @@ class RateAccount:
         with self._lock:
             self._sums += sums
 
-    def results(self) -> dict[str, Any]:
+    def results(self) -> dict[str, UserRate | None]:
         with self._lock:
             return dict(zip(GROUPS, (_group(*sums) for sums in self._sums.tolist()), strict=True))
 
 
-def _group(count: float, total: float, squares: float, expected: float) -> dict[str, Any] | None:
+def _group(count: float, total: float, squares: float, expected: float) -> UserRate | None:
     if count < 2:
         return None
     low, high = mean_interval(total, squares, count)
-    rate = {"user_slots": int(count), "value": total / count, "low": low, "high": high}
-    rate["theory"] = expected / count
-    return rate | {"agrees": user_rate_agrees(rate)}
+    rate = UserRate(
+        user_slots=int(count),
+        value=total / count,
+        low=low,
+        high=high,
+        theory=expected / count,
+        agrees=None,
+    )
+    return {**rate, "agrees": user_rate_agrees(rate)}

@@ -13,7 +13,7 @@ from covertlab.errors import CovertlabError, InputError
 from covertlab.scenario.loading import ScenarioSource
 from covertlab.stopping import terminable
 from covertlab.studies.axes import read_axes
-from covertlab.studies.job import FAILED
+from covertlab.studies.results import FAILED, SweepSummary
 from covertlab.studies.sweep_report import brief_rows, remarks, status_line
 from covertlab.studies.sweeping import Sweeper
 from covertlab.studies.table import as_array
@@ -28,7 +28,7 @@ class Sweep:
     """
 
     folder: Path
-    summary: dict[str, Any]
+    summary: SweepSummary
     table: Array
     shape: tuple[int, ...]
 

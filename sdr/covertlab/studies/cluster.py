@@ -12,7 +12,8 @@ from itertools import islice
 from typing import Any
 
 from covertlab.errors import CovertlabError, InputError
-from covertlab.studies.job import FAILED, Job, Result, run_encoded, without_figures
+from covertlab.studies.job import Job, run_encoded, without_figures
+from covertlab.studies.results import FAILED, Result
 
 _CONNECT_SECONDS = 10
 # Each job carries its files, so they are not all handed to the scheduler at once.

@@ -9,10 +9,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from covertlab.analysis.results import RunFacts
 from covertlab.analysis.verdicts import judge, user_rates_disagree
 from covertlab.control.session import Session
 from covertlab.engines.availability import choose_engine
@@ -26,14 +27,11 @@ from covertlab.scenario.model_names import CODE_KEYS, code_file
 from covertlab.studies.beside import Beside, check_no_stand_in, check_same, is_here, lay_out
 from covertlab.studies.objects import unpack
 from covertlab.studies.probes import Probes
+from covertlab.studies.results import FAILED, INFEASIBLE, Result
 
-COMPLETE, INFEASIBLE, FAILED = "complete", "infeasible", "failed"
 MAX_FILE_BYTES = 16 << 20
 
-Result = dict[str, Any]
-
-_OF_THE_RUN = ("engine", "seed", "samples", "slots", "invalid_slots", "paired", "warden")
-_OF_ITS_SEGMENT = ("design", "theory", "counts", "mean_cooperators", "memory_slots", "decides_on")
+_OF_ITS_SEGMENT = ("counts", "mean_cooperators", "memory_slots", "decides_on")
 # The folder of a worker's copy of a file, which means nothing to the user.
 _COPIES = re.compile(r"/\S*covertlab-\w+/\w+\.\w+/")
 
@@ -100,7 +98,7 @@ def digest(content: str) -> str:
 
 
 def without_figures(status: str, reason: str) -> Result:
-    return {"status": status, "reason": reason}
+    return cast(Result, {"status": status, "reason": reason})
 
 
 def run_encoded(text: str) -> str:
@@ -161,13 +159,12 @@ def _run(job: Job, scenario: Scenario) -> Result:
     if user_rates_disagree(summary["extras"], job.runs):
         judged["agrees"] = False
         judged["disagreements"].append("user_rates")
-    return {
-        "status": COMPLETE,
-        "reason": "",
-        **{key: value for key, value in summary.items() if key in _OF_THE_RUN},
+    summary["extras"].pop("spectrum", None)
+    result = {
+        **{key: value for key, value in summary.items() if key in RunFacts.__annotations__},
         **{key: value for key, value in brief.items() if key in _OF_ITS_SEGMENT},
         **judged,
-        "extras": {name: extra for name, extra in summary["extras"].items() if name != "spectrum"},
+        "reason": "",
         "versions": session.manifest()["versions"],
-        **({"probes": probes.estimates()} if probes else {}),
     }
+    return cast(Result, result | ({"probes": probes.estimates()} if probes else {}))

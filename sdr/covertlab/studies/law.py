@@ -28,7 +28,7 @@ class Point(TypedDict):
     window: int
     window_at_capacity: int | None
     delivered: bool
-    dep: float
+    dep: float | None
     cooperators: int
     alice_power: float
     activity: float

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from covertlab.analysis.report.style import lay_out_once
+from covertlab.analysis.report.style import image_of, lay_out_once
 from covertlab.records.csv_writer import write_table
 from covertlab.records.files import write_atomically
 
@@ -23,10 +23,8 @@ def save_rows(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
 def save_figure(stem: Path, figure: "Figure", dpi: int) -> Path:
     """Write STEM.pdf and STEM.png, and return the second. Call it inside `styled`."""
     lay_out_once(figure, dpi)
-    for kind, options in (("pdf", {"metadata": {"CreationDate": None}}), ("png", {})):
-        image = io.BytesIO()
-        figure.savefig(image, format=kind, dpi=dpi, **options)  # type: ignore[arg-type]
-        write_atomically(path := stem.with_suffix(f".{kind}"), image.getvalue())
+    for kind in ("pdf", "png"):
+        write_atomically(path := stem.with_suffix(f".{kind}"), image_of(figure, dpi, kind))
     return path
 
 
@@ -38,5 +36,5 @@ def provenance(runs: Sequence[Mapping[str, Any]]) -> str:
         return f"{low:,}" if low == high else f"{low:,}–{high:,}"
 
     engines = " and ".join(sorted({run["engine"] for run in runs}))
-    unit = "pairs" if all(run.get("paired") for run in runs) else "slots"
+    unit = "paired slots" if all(run.get("paired") for run in runs) else "slots"
     return f"{engines} engine, {span('slots')} {unit} a run, N = {span('samples')}"

@@ -12,12 +12,14 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
+from typing import cast
 
 from covertlab.dsp.parallel import available_cores
 from covertlab.errors import InputError
 from covertlab.processes import start_module
 from covertlab.studies.cluster import host_and_port, on_cluster
-from covertlab.studies.job import FAILED, Job, Result, run_encoded, without_figures
+from covertlab.studies.job import Job, run_encoded, without_figures
+from covertlab.studies.results import FAILED, Result
 
 MAX_WORKERS = 256
 _ATTEMPTS = 3
@@ -107,7 +109,7 @@ class _Worker:
             with contextlib.suppress(OSError, ValueError):
                 process.stdin.write(f"{job.encoded()}\n".encode())
                 process.stdin.flush()
-                return dict(json.loads(process.stdout.readline()))
+                return cast(Result, json.loads(process.stdout.readline()))
             self._end()
         return without_figures(FAILED, f"its worker died {_ATTEMPTS} times")
 

@@ -10,7 +10,7 @@ from covertlab.errors import InputError
 from covertlab.formats import SWEEP
 from covertlab.records.files import new_folder, to_json, write_atomically
 from covertlab.records.locks import FolderLock
-from covertlab.studies.job import Result
+from covertlab.studies.results import Result
 from covertlab.studies.table import as_array, row_of
 from covertlab.text import parse_json, read_text
 

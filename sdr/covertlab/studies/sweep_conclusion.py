@@ -9,8 +9,8 @@ from covertlab.analysis.findings import Finding
 from covertlab.analysis.results import Conclusion, Summary
 from covertlab.analysis.verdicts import slots_for_a_verdict
 from covertlab.studies.axes import Axes
-from covertlab.studies.job import COMPLETE, FAILED, INFEASIBLE, Result
-from covertlab.studies.table import PENDING, Row, place_of, summary_of
+from covertlab.studies.results import COMPLETE, FAILED, INFEASIBLE, PENDING, Result, Row
+from covertlab.studies.table import place_of, summary_of
 
 
 class _Found(NamedTuple):
@@ -78,7 +78,8 @@ def _counted(found: Sequence[_Found], points: int, exclusive: bool = False) -> l
 
 
 def _badness(found: _Found) -> tuple[object, ...]:
-    message_dep = (found.summary["extras"].get("message") or {}).get("dep")
+    message = found.summary["extras"].get("message")
+    message_dep = message.get("dep") if message else None
     tone, *rest = findings.badness(found.finding, found.summary["segments"][0])
     return tone, 1 if message_dep is None else message_dep, *rest
 

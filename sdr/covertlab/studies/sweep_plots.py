@@ -9,16 +9,20 @@ import numpy as np
 from covertlab.analysis.report.page import Picture
 from covertlab.analysis.report.style import ACTIVE, GREY, INK, SERIES, SKY
 from covertlab.analysis.results import VIOLATED
-from covertlab.arrays import Array
+from covertlab.analysis.wording import FIGURE_NAMES
+from covertlab.arrays import Array, Reals
 from covertlab.studies.axes import Axes, is_numeric, label, shown
-from covertlab.studies.job import COMPLETE
 from covertlab.studies.outputs import provenance
-from covertlab.studies.table import Row
+from covertlab.studies.results import COMPLETE, Row
 
 MAX_FACETS = 12
 _MOST_LABELLED_BARS = 8
 _MOST_IN_LEGEND = 12
-_RESULTS = {"dep": "DEP (false alarm + miss)", "throughput": "Throughput (bit/sample)"}
+_RESULTS = ("dep", "throughput")
+_MEASURED_KEY = {"color": INK, "marker": "o", "linestyle": "", "label": "measured, 95% interval"}
+_THEORY_KEY = {"color": INK, "label": "theory for the point's N"}
+_ENDLESS_KEY = {"color": INK, "linestyle": ":", "label": "throughput in an endless slot"}
+_LIMIT = {"color": GREY, "linestyle": "--", "linewidth": 1, "label": "covert limit, 1 − ε"}
 _VIOLATED = {"color": ACTIVE, "markersize": 11, "zorder": 3, "label": "constraint violated"}
 _ABOVE = {"textcoords": "offset points", "ha": "center"}
 _DESIGN = {"cooperators": "Cooperators, K", "alice_power": "Alice's power", "rate": "Rate, R"}
@@ -58,7 +62,7 @@ def _short(value: Any) -> str:
     return text if len(text) <= 24 else f"…{text[-23:]}"
 
 
-def _column(rows: Array, name: str) -> Array:
+def _column(rows: Array, name: str) -> Reals:
     return np.array([row[name] for row in rows.flat], float).reshape(rows.shape)
 
 
@@ -85,21 +89,13 @@ class _Plot:
             self._colours = [SKY]
 
     def results(self) -> Picture:
-        from matplotlib.lines import Line2D
-
-        figure, panels = self._figure(_RESULTS)
+        figure, panels = self._figure({name: FIGURE_NAMES[name] for name in _RESULTS})
         for panel, name in zip(panels, _RESULTS, strict=True):
-            columns = (f"{name}{part}" for part in ("", "_low", "_high", "_theory"))
             draw = self._curves if self._is_scale else self._bars
-            draw(panel, *(_column(self._rows, column) for column in columns))
+            draw(panel, *self._figures(name))
         self._endless(panels[1])
         self._covert_limit(panels[0])
-        keys = [
-            Line2D([], [], color=INK, marker="o", linestyle="", label="measured, 95% interval"),
-            Line2D([], [], color=INK, label="theory for the point's N"),
-            Line2D([], [], color=INK, linestyle=":", label="throughput in an endless slot"),
-            Line2D([], [], color=GREY, linestyle="--", linewidth=1, label="covert limit, 1 − ε"),
-        ]
+        keys = [_MEASURED_KEY, _THEORY_KEY, _ENDLESS_KEY, _LIMIT]
         self._finish(figure, keys + self._violations(panels[0]))
         caption = (
             "A point with no theory beside it is measured only. Bob measures his SINR from N "
@@ -107,9 +103,7 @@ class _Plot:
         )
         if any(row.get("message_bytes") is not None for row in self._rows.flat):
             caption += " The DEP of each whole message is in the table, and not here."
-        return Picture(
-            ", ".join(filter(None, ["DEP and throughput", self._where])), caption, figure
-        )
+        return self._picture("DEP and throughput", caption, figure)
 
     def design(self) -> Picture:
         figure, panels = self._figure(_DESIGN)
@@ -121,43 +115,41 @@ class _Plot:
                 else:
                     panel.bar(self._places(series), values[:, series], self._width, color=colour)
         self._finish(figure, [])
-        title = ", ".join(filter(None, ["The designs", self._where]))
-        return Picture(title, "What each point ran with; these are not measurements.", figure)
+        caption = "What each point ran with; these are not measurements."
+        return self._picture("The designs", caption, figure)
 
     def covert_bits(self) -> Picture:
         """Bits in a slot against N on logarithmic axes, where the square-root law is a line."""
-        from matplotlib.lines import Line2D
-
-        figure, (panel, errors) = self._figure(
-            {"bits": "Bits in one of Alice's slots"} | {"dep": _RESULTS["dep"]}
-        )
+        labels = {"bits": "Bits in one of Alice's slots", "dep": FIGURE_NAMES["dep"]}
+        figure, (panel, errors) = self._figure(labels)
         panel.set(xscale="log", yscale="log")
-        parts, keys = ("", "_low", "_high", "_theory"), []
-        bits = [self._x[:, None] * _column(self._rows, f"throughput{part}") for part in parts]
+        bits, keys = [self._x[:, None] * each for each in self._figures("throughput")], []
         self._curves(panel, *bits)
-        self._curves(errors, *(_column(self._rows, f"dep{part}") for part in parts))
+        self._curves(errors, *self._figures("dep"))
         self._covert_limit(errors)
         for measured, colour in zip(bits[0].T, self._colours, strict=True):
             if (known := measured > 0).sum() > 1:
                 slope = np.polyfit(np.log(self._x[known]), np.log(measured[known]), 1)[0]
                 words = f"measured, with a slope of {slope:.3f}"
-                keys.append(Line2D([], [], color=colour, marker="o", linestyle="", label=words))
-        keys.append(Line2D([], [], color=INK, label="theory for the point's N"))
-        keys.append(
-            Line2D([], [], color=GREY, linestyle="--", linewidth=1, label="covert limit, 1 − ε")
-        )
-        self._finish(figure, keys)
+                keys.append(_MEASURED_KEY | {"color": colour, "label": words})
+        self._finish(figure, [*keys, _THEORY_KEY, _LIMIT])
         caption = (
             "The bits are N times the measured throughput, and are covert where the DEP keeps to "
             "its limit. A slope of one half is the square-root law; a slope of 1 is a steady rate."
         )
-        return Picture(", ".join(filter(None, ["Bits against N", self._where])), caption, figure)
+        return self._picture("Bits against N", caption, figure)
+
+    def _picture(self, title: str, caption: str, figure: Any) -> Picture:
+        return Picture(f"{title}, {self._where}" if self._where else title, caption, figure)
+
+    def _figures(self, name: str) -> list[Reals]:
+        return [_column(self._rows, name + part) for part in ("", "_low", "_high", "_theory")]
 
     @property
     def _width(self) -> float:
         return 0.72 / len(self._colours)
 
-    def _places(self, series: int) -> Array:
+    def _places(self, series: int) -> Reals:
         return np.asarray(self._x + (series - (len(self._colours) - 1) / 2) * self._width)
 
     def _endless(self, panel: Any) -> None:
@@ -171,30 +163,30 @@ class _Plot:
 
     def _violations(self, panel: Any) -> list[Any]:
         """Cross out the points that violate the constraint, and give the legend's key for them."""
-        crosses = []
+        keys = []
         for series, rows in enumerate(self._rows.T):
             if violated := [at for at, row in enumerate(rows) if row["verdict"] == VIOLATED]:
                 x = (self._x if self._is_scale else self._places(series))[violated]
-                crosses += panel.plot(x, _column(rows, "dep")[violated], "x", **_VIOLATED)
-        return crosses[:1]
+                panel.plot(x, _column(rows, "dep")[violated], "x", **_VIOLATED)
+                keys = [_VIOLATED | {"marker": "x", "linestyle": ""}]
+        return keys
 
     def _covert_limit(self, panel: Any) -> None:
         floors = 1 - _column(self._rows, "epsilon")
-        look = {"color": GREY, "linestyle": "--", "linewidth": 1}
         lowest, highest = np.fmin.reduce(floors, 1), np.fmax.reduce(floors, 1)
         if np.nanmax(highest - lowest) == 0 and np.nanmin(floors) < np.nanmax(floors):
-            panel.plot(self._x, lowest, **look)
+            panel.plot(self._x, lowest, **_LIMIT)
             return
         for floor in np.unique(floors[~np.isnan(floors)]):
-            panel.axhline(floor, **look)
+            panel.axhline(floor, **_LIMIT)
 
-    def _curves(self, panel: Any, value: Array, low: Array, high: Array, theory: Array) -> None:
+    def _curves(self, panel: Any, value: Reals, low: Reals, high: Reals, theory: Reals) -> None:
         for series, colour in enumerate(self._colours):
             errors = np.abs([value - low, high - value])[..., series]
             panel.plot(self._x, theory[:, series], marker="_", markersize=7, color=colour)
             panel.errorbar(self._x, value[:, series], errors, fmt="o", color=colour, elinewidth=0.9)
 
-    def _bars(self, panel: Any, value: Array, low: Array, high: Array, theory: Array) -> None:
+    def _bars(self, panel: Any, value: Reals, low: Reals, high: Reals, theory: Reals) -> None:
         for series, colour in enumerate(self._colours):
             x, half = self._places(series), self._width / 2
             errors = np.abs([value - low, high - value])[..., series]
@@ -248,13 +240,16 @@ class _Plot:
         panel.grid(False, axis="x")
 
     def _finish(self, figure: Any, keys: list[Any]) -> None:
+        from matplotlib.lines import Line2D
         from matplotlib.patches import Patch
 
         series = [
             Patch(color=colour, label=name)
             for name, colour in zip(self._names, self._colours, strict=False)
         ]
-        keys = series[:: -(-len(series) // _MOST_IN_LEGEND) or 1] + keys
+        keys = series[:: -(-len(series) // _MOST_IN_LEGEND) or 1] + [
+            Line2D([], [], **key) for key in keys
+        ]
         if keys:
             legend = figure.legend(handles=keys, loc="outside lower center", ncols=4)
             for text in legend.get_texts():

@@ -9,12 +9,10 @@ from covertlab.analysis.report.style import styled
 from covertlab.analysis.results import VIOLATED
 from covertlab.analysis.wording import MESSAGE_VERDICTS, Rows, beside, number, unsaid
 from covertlab.studies.axes import label
-from covertlab.studies.job import COMPLETE, FAILED
 from covertlab.studies.outputs import save_figure
+from covertlab.studies.results import COMPLETE, FAILED, Row, SweepSummary
 from covertlab.studies.sweep_plots import sweep_pictures
-from covertlab.studies.table import Row, place_of
-
-Summary = Mapping[str, Any]
+from covertlab.studies.table import place_of
 
 _AGREEMENT = {True: "agrees", False: "DISAGREES", None: "-"}
 _DESIGN = {True: "", False: "; design NOT covert", None: "; no guarantee"}
@@ -23,7 +21,7 @@ _MARKS = {"bad": "!", "unsure": "?"}
 _LEGEND = "! marks a bad result and ? an unsure one. The column claim in table.csv says why."
 
 
-def status_line(summary: Summary) -> str:
+def status_line(summary: SweepSummary) -> str:
     status = summary["status"]
     counts = ", ".join(f"{count:,} {name}" for name, count in summary["counts"].items() if count)
     seed = "" if summary["seed"] is None else f", seed {summary['seed']}"
@@ -31,14 +29,14 @@ def status_line(summary: Summary) -> str:
     return f"{opening}: {len(summary['points']):,} points ({counts}){seed}."
 
 
-def brief_rows(summary: Summary) -> Rows:
+def brief_rows(summary: SweepSummary) -> Rows:
     """A mark, the varied keys, the verdicts, and then the figures."""
     points = summary["points"]
     done = [row for row in points if row["status"] == COMPLETE]
     has_message = any(row.get("message_bytes") is not None for row in done)
     # One warden is named in the conclusion.
     wardens = len({row["warden"] for row in done}) > 1
-    heading = ("Whole message", "Its DEP (theory)", "Delivery") * has_message
+    heading = ("Whole message", "Its DEP", "Delivery") * has_message
     of_slots = has_message and not any("windows" in row["warden"] for row in done)
     heading += ("Single slots" if of_slots else "Measured covertness",)
     heading += ("DEP", "DEP in theory", "Throughput", "In theory", "Match")
@@ -79,14 +77,15 @@ def _message_cells(row: Row) -> tuple[str, str, str]:
         return "", "", ""
     arrived = f"NOT delivered ({row['message_bytes_arrived']:,} of {row['message_bytes']:,} bytes)"
     dep = row.get("message_dep")
+    source = "measured before" if row["message_measured_against"] else "theory"
     return (
         MESSAGE_VERDICTS[row.get("message_covert")],
-        "none" if dep is None else beside(dep, 1 - row["epsilon"]),
+        "none" if dep is None else f"{beside(dep, 1 - row['epsilon'])} ({source})",
         "delivered" if row["message_delivered"] else arrived,
     )
 
 
-def remarks(summary: Summary) -> list[str]:
+def remarks(summary: SweepSummary) -> list[str]:
     """What the marks mean, why points have no result, and then each note on the designs once."""
     points = summary["points"]
     reasons = [
@@ -101,19 +100,14 @@ def remarks(summary: Summary) -> list[str]:
 
 def _measured(row: Row, name: str) -> str:
     if row[name] is None:
-        return "no slots"
+        return "no trials" if name == "dep" else "no slots"
     reach = max(row[f"{name}_high"] - row[name], row[name] - row[f"{name}_low"])
-    return (
-        f"{number(row[name])} ± {reach:.4f}"
-        if reach >= 1e-4
-        else f"{number(row[name])} ± {reach:.1g}"
-    )
+    return f"{number(row[name])} ± {reach:{'.4f' if reach >= 1e-4 else '.1g'}}"
 
 
-def write_sweep_report(
-    folder: Path, summary: Summary, description: Mapping[str, Any]
-) -> dict[str, Any]:
-    """Write the plots and the page, and return their paths."""
+def write_sweep_report(summary: SweepSummary, description: Mapping[str, Any]) -> list[str]:
+    """Write the plots and the page, and return the plots' paths."""
+    folder = Path(summary["folder"])
     with styled():
         pictures = dict(sweep_pictures(summary["vary"], summary["points"]))
         plots = [save_figure(folder / name, p.figure, 200) for name, p in pictures.items()]
@@ -127,5 +121,5 @@ def write_sweep_report(
         Section("Scenario keys that are not at their defaults", table=settings, folded=True),
     ]
     title = description["scenario"].get("run.name") or f"Sweep of {', '.join(summary['vary'])}"
-    write_page(folder / "report.html", title, sections, summary["conclusion"])
-    return {"plots": list(map(str, plots)), "report": str(folder / "report.html")}
+    write_page(Path(summary["report"]), title, sections, summary["conclusion"])
+    return list(map(str, plots))

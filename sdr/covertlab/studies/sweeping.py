@@ -13,13 +13,14 @@ from covertlab.studies import store
 from covertlab.studies.axes import Axes
 from covertlab.studies.beside import files_beside
 from covertlab.studies.grid import make_grid
-from covertlab.studies.job import COMPLETE, FAILED, INFEASIBLE, Result, without_figures
+from covertlab.studies.job import without_figures
 from covertlab.studies.objects import pack
 from covertlab.studies.outputs import save_rows
 from covertlab.studies.pool import check_workers, running
+from covertlab.studies.results import COMPLETE, FAILED, INFEASIBLE, PENDING, Result, SweepSummary
 from covertlab.studies.sweep_conclusion import sweep_conclusion
 from covertlab.studies.sweep_report import write_sweep_report
-from covertlab.studies.table import PENDING, agreement, rows_of
+from covertlab.studies.table import agreement, rows_of
 
 
 class Sweeper:
@@ -64,7 +65,7 @@ class Sweeper:
         self._beside = {name: files_beside(name, scheduler is not None) for name in references}
         self._workers, self._scheduler = workers, scheduler
 
-    def run(self, progress: Callable[["Sweeper"], None] = lambda sweeper: None) -> dict[str, Any]:
+    def run(self, progress: Callable[["Sweeper"], None] = lambda sweeper: None) -> SweepSummary:
         """Run the points that the folder lacks, and return the summary, whatever its status.
 
         `progress` is called once the folder is open, and after each point.
@@ -100,11 +101,11 @@ class Sweeper:
                 pass
             return self._conclude(folder)
 
-    def _conclude(self, folder: Path) -> dict[str, Any]:
+    def _conclude(self, folder: Path) -> SweepSummary:
         rows = rows_of(self.axes, self.results)
         counts = Counter(row["status"] for row in rows)
         save_rows(folder / "table.csv", rows)
-        summary = {
+        summary: SweepSummary = {
             "status": "interrupted" if counts[PENDING] else FAILED if counts[FAILED] else COMPLETE,
             "agrees": agreement(rows),
             "seed": self.grid.description["seed"],
@@ -115,5 +116,8 @@ class Sweeper:
             "points": rows,
             "folder": str(folder.resolve()),
             "table": str(folder.resolve() / "table.csv"),
+            "plots": [],
+            "report": str(folder.resolve() / "report.html"),
         }
-        return summary | write_sweep_report(folder.resolve(), summary, self.grid.description)
+        summary["plots"] = write_sweep_report(summary, self.grid.description)
+        return summary

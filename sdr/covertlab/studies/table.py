@@ -13,13 +13,11 @@ from covertlab.arrays import Array
 from covertlab.records.manifest import FIGURES
 from covertlab.studies.axes import Axes, is_numeric, label, shown
 from covertlab.studies.grid import combinations
-from covertlab.studies.job import COMPLETE, INFEASIBLE, Result, without_figures
-
-PENDING = "pending"
-
-Row = dict[str, Any]
+from covertlab.studies.job import without_figures
+from covertlab.studies.results import COMPLETE, INFEASIBLE, PENDING, Result, Row
 
 _RUN = ("engine", "seed", "samples", "slots", "invalid_slots")
+_AS_THEY_ARE = (*_RUN, "agrees", "mean_cooperators")
 _DESIGN = ("epsilon", "k_min", "cooperators", "alice_power", "rate")
 _ENDLESS = ("dep", "connection", "throughput")
 _COLUMNS = (
@@ -31,9 +29,10 @@ _COLUMNS = (
     *("warden", "design_warden", "doubt", "paired", "decoding_theory", "covert_bits"),
     *("tone", "claim"),
 )
+_LAST = ("tone", "claim", "message_measured_against")
 _TEXT = (
     *("status", "verdict", "engine", "reason", "notes", "warden", "design_warden", "doubt"),
-    *("tone", "claim"),
+    *_LAST,
 )
 
 
@@ -42,7 +41,7 @@ def summary_of(result: Result) -> Summary:
     lacking = {"warden": "the sweep's willie.detector, on one slot", "doubt": "", "paired": False}
     lacking |= {"memory_slots": 0, "decides_on": "score"}
     design = result["design"]
-    segment = lacking | result | {"index": 0, "epsilon": design["epsilon"]}
+    segment: dict[str, Any] = {**lacking, **result, "index": 0, "epsilon": design["epsilon"]}
     high = result["measured"]["dep"]["high"] or 0
     below = design["covert"] is False or high < 1 - design["epsilon"]
     if result["verdict"] == CONSISTENT and below:  # Release 0.1 could call such a point consistent.
@@ -59,7 +58,8 @@ def place_of(row: Row, keys: Iterable[str]) -> str:
 
 def row_of(result: Result) -> Row:
     """A point's columns. Those that it has no value for are None."""
-    row = dict.fromkeys(_COLUMNS) | {"status": result["status"], "reason": result["reason"]}
+    row: Row = dict.fromkeys(_COLUMNS)
+    row |= {"status": result["status"], "reason": result["reason"]}
     if result["status"] != COMPLETE:
         return row
     design, theory = result["design"], result["theory"]
@@ -67,7 +67,7 @@ def row_of(result: Result) -> Row:
         measured = result["measured"][name]
         row |= {name: measured["value"], f"{name}_theory": theory[name]}
         row |= {f"{name}_{end}": measured[end] for end in ("low", "high")}
-    row |= {name: result[name] for name in (*_RUN, "agrees", "mean_cooperators")}
+    row |= {name: value for name, value in result.items() if name in _AS_THEY_ARE}
     row |= {name: design[name] for name in (*_DESIGN, "covert")}
     row |= {f"{name}_endless": design[name] for name in _ENDLESS}
     row |= {"threshold": theory["threshold"], "notes": " ".join(design["notes"])}
@@ -86,8 +86,10 @@ def row_of(result: Result) -> Row:
         for name, value in extra.items()
         if isinstance(value, int | float) and name not in ("version", "length_granted")
     }
-    if is_flattered(result["extras"].get("message", {})):
-        row["message_covert"] = None
+    if message := result["extras"].get("message"):
+        row["message_measured_against"] = message.get("measured_against")
+        if is_flattered(message):
+            row["message_covert"] = None
     return row
 
 
@@ -101,7 +103,7 @@ def rows_of(axes: Axes, results: Mapping[int, Result]) -> list[Row]:
     ]
     names = dict.fromkeys(name for row in rows for name in row)
     # Last, so that the columns of earlier releases keep their places.
-    columns = dict.fromkeys(sorted(names, key=lambda name: name in ("tone", "claim")))
+    columns = dict.fromkeys(sorted(names, key=lambda name: name in _LAST))
     return [columns | row for row in rows]
 
 

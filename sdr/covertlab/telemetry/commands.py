@@ -26,8 +26,10 @@ VERSION = 1
 MAX_COMMAND_BYTES = 4096
 _MAX_FRAME_BYTES = 1 << 20
 _CONNECT_SECONDS = 3
-# A change is designed before it is answered.
-_REPLY_SECONDS = 60
+# A change is designed, and Willie is trained again, before it is answered.
+_REPLY_SECONDS = 3600
+# A run's socket answers ZeroMQ's pings however busy the run is, so silence means that it has gone.
+_PING_MS, _SILENCE_MS = 1000, 30_000
 _POLL_MS = 50
 _LINGER_MS = 500
 
@@ -120,19 +122,28 @@ class Remote:
         with zmq.Context() as context, context.socket(zmq.REQ) as socket:
             # Nothing is queued, so a command that seems to have failed can't arrive later.
             socket.linger, socket.immediate, socket.maxmsgsize = 0, True, _MAX_FRAME_BYTES
+            socket.heartbeat_ivl, socket.heartbeat_timeout = _PING_MS, _SILENCE_MS
             secure_client(socket, self.endpoint, self.keys)
             connect(socket, self.endpoint)
             if not socket.poll(1000 * _CONNECT_SECONDS, zmq.POLLOUT):
                 raise CovertlabError(
                     f"no run takes commands on {self.endpoint}, or it has other keys"
                 )
-            socket.send(data)
-            reply = json_object(socket.recv()) if socket.poll(1000 * _REPLY_SECONDS) else None
+            reply = _reply_to(data, socket)
         if reply is None:
             raise CovertlabError(f"{self.endpoint} did not answer; the command may still be taken")
         if reply.get("ok") is not True:
             raise InputError(str(reply.get("error")))
         return reply
+
+
+def _reply_to(request: bytes, socket: "zmq.Socket[bytes]") -> dict[str, Any] | None:
+    """Wait for as long as the run is there."""
+    with socket.get_monitor_socket(zmq.EVENT_DISCONNECTED) as gone:
+        socket.send(request)
+        zmq.select([socket, gone], [], [], _REPLY_SECONDS)
+        socket.disable_monitor()
+    return json_object(socket.recv()) if socket.poll(_POLL_MS) else None
 
 
 def _as_seen_from_here(announced: str, telemetry: str) -> str:

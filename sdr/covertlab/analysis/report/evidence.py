@@ -10,7 +10,7 @@ from covertlab.analysis.results import Assessed
 
 def evidence_picture(segment: Assessed) -> Picture:
     figure, axes = new_plot("Slots into the window", "Evidence: sum of log ratios", (5.2, 3.9))
-    totals, moments = segment["totals"], segment["expected"].get("evidence")
+    totals, moments = segment["totals"], np.array(segment["expected"].get("evidence") or ())
     evidence = totals["evidence"]
     slots = np.array([0, *evidence["places"]])
     sides = (
@@ -25,7 +25,7 @@ def evidence_picture(segment: Assessed) -> Picture:
             style = {"linewidth": 0.6, "alpha": 0.6} if many else {"label": None if at else name}
             axes.plot(slots[: len(path) + 1], [0, *path], color=colour, **style)
         band = None
-        if moments:
+        if moments.size:
             band = moments[on] * slots, moments[2 + on] * np.sqrt(slots)
             axes.plot(slots, band[0], "--", color=colour, label=f"{name}, mean by theory")
         if many:

@@ -1,8 +1,5 @@
 """The wideband uplink's results: the users' rates, the filters' errors and the spectrum."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from covertlab.analysis.report.page import Picture, Section
@@ -10,16 +7,16 @@ from covertlab.analysis.report.style import ACTIVE, GREY, SILENT, new_plot
 from covertlab.analysis.wording import Rows, number
 from covertlab.errors import InputError
 from covertlab.formats import FDMA_RESULTS_VERSION
+from covertlab.records.extras import FdmaResults
 
 _RATES = {
     "cooperating": "User's rate, cooperating (bit/sample)",
     "idle": "User's rate, not cooperating",
 }
-_FILTERS = {"leakage_db": "Leakage from a neighbour", "distortion_db": "Distortion in a band"}
 _VERDICTS = {True: "agrees", False: "DISAGREES", None: "not enough data"}
 
 
-def rows(extra: Mapping[str, Any]) -> Rows:
+def section(extra: FdmaResults) -> Section:
     if extra["version"] > FDMA_RESULTS_VERSION:
         raise InputError(
             f"the FDMA results have version {extra['version']}, which needs a newer covertlab"
@@ -31,16 +28,15 @@ def rows(extra: Mapping[str, Any]) -> Rows:
         if (rate := extra["rates"][group]) is None:
             table.append((label, "no slots", "", "", ""))
             continue
-        value, low, high, theory = (number(rate[key]) for key in ("value", "low", "high", "theory"))
+        value, low, high, theory = map(
+            number, (rate["value"], rate["low"], rate["high"], rate["theory"])
+        )
         table.append((label, value, f"{low} to {high}", theory, _VERDICTS[rate["agrees"]]))
-    for key, label in _FILTERS.items():
-        measured, theory = (f"{extra[key][kind]:.1f} dB" for kind in ("measured", "theory"))
-        table.append((label, measured, "", theory, ""))
-    return table
-
-
-def section(extra: Mapping[str, Any]) -> Section:
-    table = rows(extra)
+    for label, error in (
+        ("Leakage from a neighbour", extra["leakage_db"]),
+        ("Distortion in a band", extra["distortion_db"]),
+    ):
+        table.append((label, f"{error['measured']:.1f} dB", "", f"{error['theory']:.1f} dB", ""))
     return Section(
         "The FDMA uplink",
         lines=[
@@ -54,7 +50,7 @@ def section(extra: Mapping[str, Any]) -> Section:
     )
 
 
-def _spectra(extra: Mapping[str, Any]) -> list[Picture]:
+def _spectra(extra: FdmaResults) -> list[Picture]:
     half = extra["channels"] / 2
     caption = "From samples taken through the run, on a scale where a band peaks at its power."
     pictures = [_spectrum(extra, half, "Wideband spectrum at Bob", caption)]
@@ -64,9 +60,9 @@ def _spectra(extra: Mapping[str, Any]) -> list[Picture]:
     return pictures
 
 
-def _spectrum(extra: Mapping[str, Any], reach: float, title: str, caption: str) -> Picture:
+def _spectrum(extra: FdmaResults, reach: float, title: str, caption: str) -> Picture:
     figure, axes = new_plot("Frequency (band spacings from Alice)", "Signal and noise (dB)")
-    levels, half = extra["spectrum_db"], extra["channels"] / 2
+    levels, half = extra["spectrum_db"] or [], extra["channels"] / 2
     frequencies = np.linspace(-half, half, len(levels), endpoint=False)
     axes.axvspan(-0.5, 0.5, color=ACTIVE, alpha=0.25, linewidth=0, label="Alice's band")
     axes.plot(frequencies, levels, color=SILENT, linewidth=0.9, label="measured")

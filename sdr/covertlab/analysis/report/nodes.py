@@ -1,19 +1,12 @@
 """The four radios of a run on nodes, and the paths between them."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from covertlab.analysis.report.page import Section
-from covertlab.analysis.report.radio import (
-    faults,
-    path_lines,
-    receiver_rows,
-    settings_rows,
-)
+from covertlab.analysis.report.radio import faults, path_lines, receiver_rows, settings_rows
 from covertlab.analysis.wording import Rows
+from covertlab.records.extras import NodesResults
 
 
-def rows(extra: Mapping[str, Any]) -> Rows:
+def section(extra: NodesResults) -> Section:
     table: Rows = []
     for role, node in extra["roles"].items():
         settings = "; ".join(value for _, value in settings_rows(node["settings"]))
@@ -24,9 +17,5 @@ def rows(extra: Mapping[str, Any]) -> Rows:
             f"noise floor {path['noise_floor_dbfs']:.2f} dBFS"
         )
         table.append((f"{path['from']} to {path['to']}", figures))
-    return table + receiver_rows(extra)
-
-
-def section(extra: Mapping[str, Any]) -> Section:
     line = "Alice and the users each had a radio, and their signals added on the way."
-    return Section("The nodes", [line, *path_lines(extra)], table=rows(extra))
+    return Section("The nodes", [line, *path_lines(extra)], table=table + receiver_rows(extra))

@@ -1,13 +1,12 @@
 """One HTML file from sections of text, tables and figures. All text is escaped."""
 
 import base64
-import io
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from covertlab.analysis.report.style import lay_out_once, styled
+from covertlab.analysis.report.style import image_of, lay_out_once, styled
 from covertlab.analysis.results import Conclusion
 from covertlab.records.files import write_atomically
 from covertlab.release import VERSION
@@ -57,6 +56,4 @@ def write_page(
 
 def _source(figure: "Figure") -> str:
     lay_out_once(figure, _DPI)
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=_DPI)
-    return f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+    return f"data:image/png;base64,{base64.b64encode(image_of(figure, _DPI)).decode()}"

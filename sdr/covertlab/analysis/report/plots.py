@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from covertlab.analysis.intervals import Share, sum_interval
+from covertlab.analysis.estimates import ends
+from covertlab.analysis.histograms import Distribution, energy_thresholds
+from covertlab.analysis.intervals import sum_interval
 from covertlab.analysis.report.evidence import evidence_picture
 from covertlab.analysis.report.page import Picture
 from covertlab.analysis.report.style import ACTIVE, GREEN, GREY, INK, SILENT, new_plot
 from covertlab.analysis.results import Assessed as Segment
-from covertlab.analysis.tally import bin_edges
-from covertlab.arrays import Array
+from covertlab.arrays import Reals
 
 
 def segment_pictures(segment: Segment) -> dict[str, Picture]:
@@ -29,39 +30,25 @@ def segment_pictures(segment: Segment) -> dict[str, Picture]:
     return pictures
 
 
-def _below(segment: Segment, name: str) -> Share:
-    """The share of the slots at or below each bin edge."""
-    counts = np.array(segment["totals"]["histograms"][name])
-    return Share(np.cumsum(counts)[:-1], counts.sum())
-
-
-def _expected(segment: Segment, name: str) -> Array | None:
-    cdf = segment["expected"][name]
-    return None if cdf is None else np.array(cdf)
-
-
-def _density(axes: Any, segment: Segment, name: str, axis: str, colour: str, label: str) -> None:
-    edges = bin_edges(segment["axes"][axis])
-    width, middles = edges[1] - edges[0], (edges[1:] + edges[:-1]) / 2
-    measured = np.diff(_below(segment, name).value) / width
-    axes.stairs(measured, edges, fill=True, alpha=0.3, color=colour, label=f"{label}measured")
-    if (cdf := _expected(segment, name)) is not None:
+def _density(axes: Any, segment: Segment, name: str, colour: str, label: str = "") -> None:
+    law = Distribution.of(segment, name)
+    middles, measured, exact = law.densities()
+    axes.stairs(measured, law.edges, fill=True, alpha=0.3, color=colour, label=f"{label}measured")
+    if law.has_theory:
         style = "--" if name == "active" else "-"
-        axes.plot(middles, np.diff(cdf) / width, style, color=colour, label=f"{label}theory")
+        axes.plot(middles, exact, style, color=colour, label=f"{label}theory")
 
 
-def _points(
-    axes: Any, x: Array, value: Array, interval: tuple[Array, Array], step: int = 2
-) -> None:
-    x, value, low, high = (series[::step] for series in (x, value, *interval))
+def _points(axes: Any, x: Reals, value: Reals, interval: tuple[Reals, Reals]) -> None:
+    x, value, low, high = (series[::2] for series in (x, value, *interval))
     errors = np.abs([value - low, high - value])
     axes.errorbar(x, value, errors, fmt="o", color=SILENT, elinewidth=0.8, label="measured")
 
 
 def _energy(segment: Segment) -> Picture:
     figure, axes = new_plot("Willie's energy, mean |z|²", "Probability density")
-    _density(axes, segment, "silent", "energy", SILENT, "Alice silent, ")
-    _density(axes, segment, "active", "energy", ACTIVE, "Alice on, ")
+    _density(axes, segment, "silent", SILENT, "Alice silent, ")
+    _density(axes, segment, "active", ACTIVE, "Alice on, ")
     _mark_threshold(axes, segment)
     axes.legend()
     return Picture(
@@ -70,27 +57,23 @@ def _energy(segment: Segment) -> Picture:
 
 
 def _mark_threshold(axes: Any, segment: Segment) -> None:
-    if segment["decides_on"] == "energy":
-        theory = segment["theory"]
-        for order, level in enumerate(theory.get("thresholds", [theory["threshold"]])):
-            axes.axvline(level, color=INK, linestyle=":", label="" if order else "threshold")
+    for order, level in enumerate(energy_thresholds(segment)):
+        axes.axvline(level, color=INK, linestyle=":", label="" if order else "threshold")
 
 
 def _dep(segment: Segment) -> Picture:
     figure, axes = new_plot("Threshold on the energy", "DEP")
-    edges = bin_edges(segment["axes"]["energy"])
-    quiet, miss = _below(segment, "silent"), _below(segment, "active")
-    alarm = Share(quiet.trials - quiet.hits, quiet.trials)
+    silent, active = Distribution.of(segment, "silent"), Distribution.of(segment, "active")
+    edges, alarm, miss = silent.edges, silent.above, active.below
     dep = alarm.value + miss.value
     # Pairs are counted at Willie's own threshold alone, so only there is their interval known.
     _points(axes, edges, dep, (dep, dep) if segment["paired"] else sum_interval(alarm, miss))
     if segment["paired"] and segment["decides_on"] == "energy":
-        value, low, high = np.array(list(segment["measured"]["dep"].values()), float)
+        value, low, high = ends(segment["measured"]["dep"])
         at, reach = segment["theory"]["threshold"], [[value - low], [high - value]]
         axes.errorbar(at, value, reach, fmt="s", color=INK, capsize=3, label="from the pairs")
-    silent, active = _expected(segment, "silent"), _expected(segment, "active")
-    if silent is not None and active is not None:
-        axes.plot(edges, 1 - silent + active, color=ACTIVE, label="theory")
+    if silent.has_theory:
+        axes.plot(edges, 1 - silent.exact + active.exact, color=ACTIVE, label="theory")
     axes.axhline(1 - segment["epsilon"], color=GREEN, linestyle="--", label="1 − ε")
     _mark_threshold(axes, segment)
     axes.legend()
@@ -115,10 +98,10 @@ def _roc(segment: Segment) -> Picture:
     axes.plot([0, 1], [0, 1], ":", color=GREY, label="guessing")
     epsilon = segment["epsilon"]
     axes.plot([0, 1 - epsilon], [epsilon, 1], "--", color=GREEN, label="covert limit")
-    silent, active = _expected(segment, "silent"), _expected(segment, "active")
-    if silent is not None and active is not None:
-        axes.plot(1 - silent, 1 - active, color=ACTIVE, label="theory")
-    measured = (1 - _below(segment, name).value for name in ("silent", "active"))
+    silent, active = Distribution.of(segment, "silent"), Distribution.of(segment, "active")
+    if silent.has_theory:
+        axes.plot(1 - silent.exact, 1 - active.exact, color=ACTIVE, label="theory")
+    measured = silent.above.value, active.above.value
     axes.plot(*measured, "o", color=SILENT, markersize=2.5, label="measured")
     axes.legend()
     return Picture(
@@ -128,12 +111,12 @@ def _roc(segment: Segment) -> Picture:
 
 def _throughput(segment: Segment) -> Picture:
     figure, axes = new_plot("Rate, R (bit/sample)", "Throughput, R·P$_c$ (bit/sample)")
-    rates, lost = bin_edges(segment["axes"]["capacity"]), _below(segment, "capacity")
-    connected = Share(lost.trials - lost.hits, lost.trials)
+    capacity = Distribution.of(segment, "capacity")
+    rates, connected = capacity.edges, capacity.above
     low, high = connected.interval()
     _points(axes, rates, rates * connected.value, (rates * low, rates * high))
-    if (outage := _expected(segment, "capacity")) is not None:
-        axes.plot(rates, rates * (1 - outage), color=ACTIVE, label="theory")
+    if capacity.has_theory:
+        axes.plot(rates, rates * (1 - capacity.exact), color=ACTIVE, label="theory")
     axes.axvline(segment["design"]["rate"], color=INK, linestyle=":", label="the design's rate")
     axes.legend()
     caption = "What each fixed rate would have delivered, from Bob's SINR in Alice's active slots."
@@ -142,14 +125,14 @@ def _throughput(segment: Segment) -> Picture:
 
 def _tau(segment: Segment) -> Picture:
     figure, axes = new_plot("tau", "Probability density")
-    _density(axes, segment, "tau", "tau", SILENT, "")
+    _density(axes, segment, "tau", SILENT)
     axes.legend()
     return Picture("Distribution of tau", "The gain at Bob up to which a user switches on.", figure)
 
 
 def _cooperators(segment: Segment) -> Picture:
     figure, axes = new_plot("Cooperators in a slot", "Probability")
-    _density(axes, segment, "cooperators", "cooperators", SILENT, "")
+    _density(axes, segment, "cooperators", SILENT)
     axes.axvline(segment["design"]["cooperators"], color=INK, linestyle=":", label="the design's K")
     axes.legend()
     return Picture(

@@ -5,6 +5,7 @@ from typing import Any
 
 from covertlab.analysis.report.page import Section
 from covertlab.analysis.wording import Rows
+from covertlab.records.extras import Device, RadioResults, Receivers
 
 _COUNTS = {
     "overflows": "overflows",
@@ -55,7 +56,7 @@ def _rounded(value: float) -> str:
     return f"{round(value, 2) + 0.0:.2f}"  # The sum turns −0 into 0.
 
 
-def receiver_rows(extra: Mapping[str, Any]) -> Rows:
+def receiver_rows(extra: Receivers) -> Rows:
     """What a loopback and nodes both say of their receivers."""
     if "noise_shares" not in extra:
         return []
@@ -83,7 +84,7 @@ def receiver_rows(extra: Mapping[str, Any]) -> Rows:
     ]
 
 
-def path_lines(extra: Mapping[str, Any]) -> list[str]:
+def path_lines(extra: Receivers) -> list[str]:
     """Of a shared cable, the conclusion has spoken."""
     line = (
         "Bob and Willie each had a cable. Willie's carried Alice, the cover and noise as one "
@@ -92,14 +93,14 @@ def path_lines(extra: Mapping[str, Any]) -> list[str]:
     return [line] * bool(extra.get("willie_cable"))
 
 
-def faults(extra: Mapping[str, Any]) -> str:
+def faults(extra: Device) -> str:
     counts = extra["faults"]
     counted = [f"{label}: {counts[key]:,}" for key, label in _COUNTS.items() if counts.get(key)]
     return ", ".join(counted) or "none"
 
 
-def rows(extra: Mapping[str, Any]) -> Rows:
-    return [
+def section(extra: RadioResults) -> Section:
+    table = [
         *settings_rows(extra["settings"]),
         *calibration_rows(extra["calibration"]),
         ("Unit power at the DAC", f"{extra['back_off_db']:.1f} dBFS"),
@@ -107,7 +108,4 @@ def rows(extra: Mapping[str, Any]) -> Rows:
         ("Gain since calibration", f"{extra['gain_drift_db']:+.2f} dB"),
         ("Faults", faults(extra)),
     ]
-
-
-def section(extra: Mapping[str, Any]) -> Section:
-    return Section("The radio", path_lines(extra), table=rows(extra))
+    return Section("The radio", path_lines(extra), table=table)

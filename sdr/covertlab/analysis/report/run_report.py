@@ -1,12 +1,12 @@
 """A run's HTML report."""
 
-import importlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from covertlab.analysis import wording
 from covertlab.analysis.design import Design, design_rows, slot_words
+from covertlab.analysis.report import fdma, message, nodes, radio, recording
 from covertlab.analysis.report.page import Section, write_page
 from covertlab.analysis.report.plots import segment_pictures
 from covertlab.analysis.report.style import styled
@@ -14,18 +14,13 @@ from covertlab.analysis.results import Assessed, Summary
 from covertlab.analysis.segment_table import result_rows, segment_lines
 from covertlab.records.manifest import Manifest
 
-# Extras that have a module of their name here, with `rows(extra)` and `section(extra)`.
-_EXTRAS = ("fdma", "message", "radio", "nodes", "recording")
 _ILLUSTRATED_SEGMENTS = 12
+_VIEWS = {"fdma": fdma, "message": message, "radio": radio, "nodes": nodes, "recording": recording}
 
 
-def extra_views(summary: Summary) -> list[tuple[Any, Any]]:
-    """(module, extra) for each option that the run used and that has results of its own."""
-    return [
-        (importlib.import_module(f"covertlab.analysis.report.{name}"), summary["extras"][name])
-        for name in _EXTRAS
-        if summary["extras"].get(name) is not None
-    ]
+def extra_sections(extras: Mapping[str, Any]) -> list[Section]:
+    """One for each option that the run used and that has results of its own."""
+    return [view.section(extras[name]) for name, view in _VIEWS.items() if extras.get(name)]
 
 
 def write_report(
@@ -50,7 +45,7 @@ def write_report(
                 Section(title, lines, table=table, headed=True, pictures=list(pictures.values())),
                 Section(heading, table=design_rows(design)),
             ]
-        sections += [view.section(extra) for view, extra in extra_views(summary)]
+        sections += extra_sections(summary["extras"])
     sections.append(Section("Scenario and versions", table=_settings(manifest), folded=True))
     write_page(path, summary["name"] or "covertlab run", sections, summary["conclusion"])
 

@@ -1,5 +1,6 @@
 """One look for every figure, in Okabe and Ito's colours, which colour-blind readers tell apart."""
 
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -57,3 +58,11 @@ def lay_out_once(figure: "Figure", dpi: int) -> None:
     if (layout := figure.get_layout_engine()) is not None:
         layout.execute(figure)
     figure.set_layout_engine(None)
+
+
+def image_of(figure: "Figure", dpi: int, kind: str = "png") -> bytes:
+    """A PNG or a PDF. It has no date in it, so that the same figure gives the same file."""
+    image, undated = io.BytesIO(), {"CreationDate": None} if kind == "pdf" else None
+    with styled():
+        figure.savefig(image, format=kind, dpi=dpi, metadata=undated)
+    return image.getvalue()

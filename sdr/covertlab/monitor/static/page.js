@@ -180,6 +180,7 @@ async function ask(path, options) {
 async function send(command, changes) {
   if (isBusy) return;
   $("controls").ariaBusy = isBusy = true;
+  if (changes) answer("Making the new design. Training Willie again may take minutes.", true);
   const reply = await ask("command", {
     method: "POST",
     headers: { "Content-Type": "application/json" },

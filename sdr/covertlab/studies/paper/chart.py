@@ -1,6 +1,7 @@
 """A figure as data, from which both its drawing and its CSV are made, so that they can't differ."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -8,8 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from covertlab.analysis.report.style import GREY, INK
-from covertlab.studies.job import Result
+from covertlab.arrays import Reals
+from covertlab.records.manifest import Figure as FigureName
 from covertlab.studies.outputs import provenance
+from covertlab.studies.results import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,7 +38,18 @@ _MARKERS = "os^"
 _COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16
 # STIX comes with matplotlib, and matches the Times of most journals.
 FONT = "STIXGeneral"
-PRINT_STYLE: Any = {"font.family": FONT, "mathtext.fontset": "stix", "font.size": 9}
+
+
+@contextmanager
+def for_print(size: tuple[float, float], measured_on: str) -> Iterator["Figure"]:
+    """A figure to draw on, in a journal's style."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    with matplotlib.rc_context({"font.family": FONT, "mathtext.fontset": "stix", "font.size": 9}):
+        figure = Figure(figsize=size, layout="constrained")
+        figure.suptitle(measured_on, fontsize=7.5, color="#555555")
+        yield figure
 
 
 @dataclass(frozen=True)
@@ -92,7 +106,7 @@ class Chart:
                 x, y = np.asarray(trace.x, float), np.asarray(trace.y, float)
                 low, high = np.asarray(trace.interval or np.full((2, x.size), np.nan), float)
                 for at in range(x.size):
-                    run = trace.runs[at] if trace.runs else {}
+                    run: Mapping[str, Any] = trace.runs[at] if trace.runs else {}
                     rows.append(
                         {"quantity": panel.quantity, "series": trace.series, "source": trace.source}
                         | {self.x_name: x[at], "value": y[at], "low": low[at], "high": high[at]}
@@ -102,16 +116,11 @@ class Chart:
 
     def draw(self) -> "Figure":
         """One column of a two-column paper wide for one panel, and both columns for more."""
-        import matplotlib
-        from matplotlib.figure import Figure
-
         size = (_COLUMN_INCHES, 3.3) if len(self.panels) == 1 else (PAGE_INCHES, 3.0)
-        with matplotlib.rc_context(PRINT_STYLE):
-            figure = Figure(figsize=size, layout="constrained")
+        with for_print(size, self.provenance) as figure:
             all_axes = figure.subplots(1, len(self.panels), squeeze=False, sharey=self.one_scale)[0]
             for axes, panel in zip(all_axes, self.panels, strict=True):
                 self._draw_panel(axes, panel)
-            figure.suptitle(self.provenance, fontsize=7.5, color="#555555")
             self._legend(figure)
         return figure
 
@@ -165,13 +174,29 @@ class Chart:
 
 
 def measured_trace(
-    series: str, x: ArrayLike, runs: Sequence[Result], estimates: Sequence[Sequence[float]]
+    series: str, x: ArrayLike, runs: Sequence[Result], estimates: ArrayLike
 ) -> Trace:
     """Points from a (value, one end, the other end) for each run."""
     value, *ends = np.array(estimates).T
     return Trace(series, MEASURED, x, value, (np.minimum(*ends), np.maximum(*ends)), runs)
 
 
-def triple(estimate: dict[str, Any]) -> Any:
+def figure_traces(
+    series: str,
+    x: ArrayLike,
+    runs: Sequence[Result],
+    figure: FigureName,
+    shown: Callable[[Reals], Reals] = lambda values: values,
+) -> list[Trace]:
+    """One of the runs' figures, in theory for their N and as measured. `shown` rescales both."""
+    theory = np.array([run["theory"][figure] for run in runs])
+    measured = np.array([triple(run["measured"][figure]) for run in runs])
+    return [
+        Trace(series, FINITE, x, shown(theory)),
+        measured_trace(series, x, runs, shown(measured.T).T),
+    ]
+
+
+def triple(estimate: Mapping[str, Any]) -> Any:
     """An estimate's value, low and high, as one array that can be scaled and shifted."""
     return np.array([estimate[part] for part in ("value", "low", "high")])

@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 
 from covertlab.analysis.report.style import BLUE, GREEN, VERMILION
-from covertlab.studies.job import Result
 from covertlab.studies.paper.chart import (
     APPENDIX,
     EXACT,
-    FINITE,
     PAPER,
     Chart,
     Panel,
     Trace,
+    figure_traces,
     measured_trace,
     triple,
 )
 from covertlab.studies.paper.designs import along_epsilon, epsilons
 from covertlab.studies.paper.runs import OBJECTIVES, POPULATIONS, USERS, Measurements, of_kind
+from covertlab.studies.results import Result
 from covertlab.theory import Link, paper
 
 _CONSTRAINT = "one_minus_epsilon", r"Covert constraint, $1-\epsilon$"
@@ -124,14 +124,9 @@ def true_advantage(measurements: Measurements, step: float) -> Chart:
         traces = []
         for model in ("paper", "exact"):
             found = of_kind(measurements, "willie", model, objective)
-            name, x, results = f"{model}_design", list(found), list(found.values())
+            name, runs = f"{model}_design", list(found.values())
             curve = along_epsilon("advantage", model, objective, USERS, step) / grid
-            ratios = [(1 - triple(run["measured"]["dep"])) / e for e, run in found.items()]
-            traces += [
-                Trace(name, EXACT, grid, curve),
-                Trace(name, FINITE, x, [(1 - r["theory"]["dep"]) / e for e, r in found.items()]),
-                measured_trace(name, x, results, ratios),
-            ]
+            traces += [Trace(name, EXACT, grid, curve), *_advantages(name, list(found), runs)]
         panels.append(
             Panel(
                 f"advantage_over_epsilon_{objective}",
@@ -177,13 +172,9 @@ def _traces(
     objective: str,
     users: int = USERS,
 ) -> list[Trace]:
+    floors = 1 - epsilons(step)
     traces = [
-        Trace(
-            series,
-            model,
-            1 - epsilons(step),
-            along_epsilon(quantity, model, objective, users, step),
-        )
+        Trace(series, model, floors, along_epsilon(quantity, model, objective, users, step))
         for model in (PAPER, EXACT)
     ]
     at_bob = quantity in ("throughput", "efficiency")
@@ -191,19 +182,14 @@ def _traces(
     found = of_kind(measurements, *kind, objective)
     x, results = 1 - np.array(list(found)), list(found.values())
     if not at_bob:
-        return [
-            *traces,
-            measured_trace(series, x, results, [_on_air(r, quantity) for r in results]),
-        ]
-    scales = [_per_power(run) if quantity == "efficiency" else 1.0 for run in results]
-    pairs = list(zip(results, scales, strict=True))
-    return [
-        *traces,
-        Trace(series, FINITE, x, [run["theory"]["throughput"] * scale for run, scale in pairs]),
-        measured_trace(
-            series, x, results, [triple(r["measured"]["throughput"]) * scale for r, scale in pairs]
-        ),
-    ]
+        estimates = [_on_air(run, quantity) for run in results]
+        return [*traces, measured_trace(series, x, results, estimates)]
+    scales = np.array([_per_power(run) if quantity == "efficiency" else 1.0 for run in results])
+    return traces + figure_traces(series, x, results, "throughput", lambda values: values * scales)
+
+
+def _advantages(series: str, allowed: list[float], runs: list[Result]) -> list[Trace]:
+    return figure_traces(series, allowed, runs, "dep", lambda deps: (1 - deps) / np.array(allowed))
 
 
 def _per_power(run: Result) -> float:

@@ -11,6 +11,7 @@ from covertlab.studies.paper.chart import (
     Chart,
     Panel,
     Trace,
+    figure_traces,
     measured_trace,
     triple,
 )
@@ -58,8 +59,7 @@ def dep_against_cooperators(measurements: Measurements) -> Chart:
         traces += [
             Trace(name, PAPER, counts, [paper.min_dep(k, power, link) for k in counts]),
             Trace(name, EXACT, counts, [exact.best_detection(k, power)[1] for k in counts]),
-            Trace(name, FINITE, ks, [run["theory"]["dep"] for run in results]),
-            measured_trace(name, ks, results, [triple(r["measured"]["dep"]) for r in results]),
+            *figure_traces(name, ks, results, "dep"),
         ]
     levels = {rf"$1-\epsilon$ = {1 - link.epsilon:g}": 1 - link.epsilon}
     return Chart(

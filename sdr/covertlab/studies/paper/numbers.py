@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from covertlab.studies.job import Result
+from covertlab.analysis.estimates import ends
+from covertlab.records.manifest import Figure
 from covertlab.studies.paper.designs import optimum
 from covertlab.studies.paper.runs import RATE_POWER, USERS, Measurements
+from covertlab.studies.results import Result
 from covertlab.theory import ExactModel, Link, paper
 
 # What the paper's section on numerical results prints.
@@ -32,13 +34,10 @@ def paper_numbers(measurements: Measurements) -> list[Number]:
     return [number for part in parts for number in part(measurements)]
 
 
-def _measured(run: Result, figure: str, digits: int = 4) -> str:
-    found = run["measured"][figure]
-    reach = max(found["high"] - found["value"], found["value"] - found["low"])
-    return (
-        f"{found['value']:.{digits}f} ± {reach:.{digits}f} "
-        f"(theory at N = {run['samples']}: {run['theory'][figure]:.{digits}f})"
-    )
+def _measured(run: Result, figure: Figure, digits: int = 4) -> str:
+    value, low, high = ends(run["measured"][figure])
+    theory = f"theory at N = {run['samples']}: {run['theory'][figure]:.{digits}f}"
+    return f"{value:.{digits}f} ± {max(high - value, value - low):.{digits}f} ({theory})"
 
 
 def _least_deps(measurements: Measurements) -> Iterator[Number]:

@@ -6,18 +6,21 @@ from typing import TYPE_CHECKING, Any
 
 from scipy import special
 
+from covertlab.analysis.estimates import ends, half_width
 from covertlab.analysis.report.style import BLUE, GREY, VERMILION
-from covertlab.studies.job import Result
+from covertlab.records.manifest import Figure as FigureName
 from covertlab.studies.outputs import provenance
-from covertlab.studies.paper.chart import FONT, PAGE_INCHES, PRINT_STYLE
+from covertlab.studies.paper.chart import FONT, PAGE_INCHES, for_print
 from covertlab.studies.paper.power_rules import RULES
 from covertlab.studies.paper.runs import Measurements, of_kind
+from covertlab.studies.results import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 WARDENS = {"told": "Willie is told each slot's powers", "untold": "Willie knows only the rule"}
 _PAPERS = "on_off"
+_MEASURED: tuple[FigureName, ...] = ("dep", "throughput")
 
 
 @dataclass(frozen=True)
@@ -35,17 +38,16 @@ def at_equal_dep(run: Result) -> Entry:
     A small advantage of Willie's is in proportion to Alice's power. So is every SINR, and the
     rate that follows it keeps the connection as measured. P_max, which is 1, still binds her.
     """
-    design, dep, connection = run["design"], run["measured"]["dep"], run["measured"]["connection"]
+    design, (dep, least_dep, most_dep) = run["design"], ends(run["measured"]["dep"])
+    connection, low, high = ends(run["measured"]["connection"])
 
     def throughput(dep: float, connection: float) -> float:
         scale = min(design["epsilon"] / (1 - dep), 1 / design["alice_power"])
         return math.log2(1 + scale * (2 ** design["rate"] - 1)) * connection
 
-    by_dep = throughput(dep["high"], connection["value"]) - throughput(
-        dep["low"], connection["value"]
-    )
-    by_bob = throughput(dep["value"], connection["high"] - connection["low"])
-    return Entry(run, throughput(dep["value"], connection["value"]), math.hypot(by_dep, by_bob) / 2)
+    by_dep = throughput(most_dep, connection) - throughput(least_dep, connection)
+    by_bob = throughput(dep, high - low)
+    return Entry(run, throughput(dep, connection), math.hypot(by_dep, by_bob) / 2)
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,7 @@ class Comparison:
                         RULES[rule].label,
                         str(design["cooperators"]),
                         f"{design['alice_power']:.3f}",
-                        f"{dep['value']:.4f} ± {(dep['high'] - dep['low']) / 2:.4f}",
+                        f"{dep['value']:.4f} ± {half_width(dep):.4f}",
                         f"{entry.value:.4f} ± {entry.half:.4f}",
                         "" if rule == _PAPERS else self._gain(warden, rule),
                     )
@@ -124,26 +126,23 @@ class Comparison:
             | {"standing": self.standing(warden, rule)}
             | {key: entry.run["design"][key] for key in ("cooperators", "alice_power", "rate")}
             | {
-                f"{name}_{part}".removesuffix("_value"): entry.run["measured"][name][part]
-                for name in ("dep", "throughput")
-                for part in ("value", "low", "high")
+                f"{name}_{part}".removesuffix("_value"): number
+                for name in _MEASURED
+                for part, number in entry.run["measured"][name].items()
             }
-            | {key: entry.run[key] for key in ("engine", "slots", "samples", "seed")}
+            | {key: entry.run.get(key) for key in ("engine", "slots", "samples", "seed")}
             for warden, entries in self.entries.items()
             for rule, entry in entries.items()
         ]
 
     def draw(self) -> "Figure":
-        import matplotlib
-        from matplotlib.figure import Figure
         from matplotlib.patches import Patch
 
         kinds = {
             False: ("the same powers in every slot", BLUE, ""),
             True: ("powers that vary from slot to slot", VERMILION, "///"),
         }
-        with matplotlib.rc_context(PRINT_STYLE):
-            figure = Figure(figsize=(PAGE_INCHES, 3.2), layout="constrained")
+        with for_print((PAGE_INCHES, 3.2), self.provenance) as figure:
             panels = figure.subplots(1, len(WARDENS), sharex=True, sharey=True)
             for axes, (warden, entries) in zip(panels, self.entries.items(), strict=True):
                 for at, (rule, entry) in enumerate(entries.items()):
@@ -170,5 +169,4 @@ class Comparison:
                 for label, colour, hatch in kinds.values()
             ]
             figure.legend(handles=keys, loc="outside lower center", ncols=2, fontsize=8)
-            figure.suptitle(self.provenance, fontsize=7.5, color="#555555")
         return figure

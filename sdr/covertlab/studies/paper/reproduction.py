@@ -12,7 +12,7 @@ from covertlab.errors import CovertlabError
 from covertlab.formats import REPRODUCTION
 from covertlab.records.files import new_folder, refuse_occupied, to_json, write_atomically
 from covertlab.scenario.model import Scenario
-from covertlab.studies.job import COMPLETE, Job
+from covertlab.studies.job import Job
 from covertlab.studies.outputs import save_figure, save_rows
 from covertlab.studies.paper import design_charts, link_charts
 from covertlab.studies.paper.chart import Chart
@@ -21,6 +21,7 @@ from covertlab.studies.paper.numbers import HEADING, paper_numbers
 from covertlab.studies.paper.proposition import Comparison
 from covertlab.studies.paper.runs import FULL, QUICK, Measurements, Name, make_jobs
 from covertlab.studies.pool import check_workers, running
+from covertlab.studies.results import COMPLETE
 from covertlab.studies.table import row_of
 
 _CURVE_POINTS_A_RUN = 5

@@ -5,8 +5,9 @@ from typing import Any
 
 from covertlab.scenario.model import Scenario
 from covertlab.studies.grid import point_seed
-from covertlab.studies.job import Job, Result, changed_keys
+from covertlab.studies.job import Job, changed_keys
 from covertlab.studies.paper.power_rules import RULES, rule_keys
+from covertlab.studies.results import Result
 
 # The settings of the paper's figures.
 USERS = 500
