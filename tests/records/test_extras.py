@@ -24,7 +24,10 @@ def assert_is(kind, value):
 @pytest.mark.parametrize(
     ("keys", "kept"),
     [
-        ({"message.file": NOTE, "run.record": True}, {"message", "recording", "spectrum"}),
+        (
+            {"message.file": NOTE, "run.record": True, "slots": 20},
+            {"message", "recording", "spectrum"},
+        ),
         ({"fdma.enabled": True, "slots": 20}, {"fdma"}),
         ({"radio.args": "virtual", "sample_rate": 5e5, "slots": 20}, {"radio"}),
     ],

@@ -21,7 +21,8 @@ class Distribution(NamedTuple):
     def of(cls, segment: Assessed, name: str) -> "Distribution":
         edges = bin_edges(segment["axes"][HISTOGRAM_AXES[name]])
         counts = np.array(segment["totals"]["histograms"][name], float)
-        exact = np.array(segment["expected"].get(name) or [np.nan] * edges.size, float)
+        cdf = segment["expected"].get(name)
+        exact = np.full(edges.size, np.nan) if cdf is None else np.array(cdf, float)
         return cls(edges, Share(np.cumsum(counts)[:-1], counts.sum()), exact)
 
     @property

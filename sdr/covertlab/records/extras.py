@@ -87,7 +87,7 @@ class Receivers(TypedDict):
 
 
 class RadioResults(Device, Receivers):
-    calibration: dict[str, float]
+    calibration: dict[str, float | str]
     back_off_db: float
     spare_range_db: float
     own_noise: float

@@ -72,7 +72,7 @@ def _dep(segment: Segment) -> Picture:
         value, low, high = ends(segment["measured"]["dep"])
         at, reach = segment["theory"]["threshold"], [[value - low], [high - value]]
         axes.errorbar(at, value, reach, fmt="s", color=INK, capsize=3, label="from the pairs")
-    if silent.has_theory:
+    if silent.has_theory and active.has_theory:
         axes.plot(edges, 1 - silent.exact + active.exact, color=ACTIVE, label="theory")
     axes.axhline(1 - segment["epsilon"], color=GREEN, linestyle="--", label="1 − ε")
     _mark_threshold(axes, segment)
@@ -99,7 +99,7 @@ def _roc(segment: Segment) -> Picture:
     epsilon = segment["epsilon"]
     axes.plot([0, 1 - epsilon], [epsilon, 1], "--", color=GREEN, label="covert limit")
     silent, active = Distribution.of(segment, "silent"), Distribution.of(segment, "active")
-    if silent.has_theory:
+    if silent.has_theory and active.has_theory:
         axes.plot(1 - silent.exact, 1 - active.exact, color=ACTIVE, label="theory")
     measured = silent.above.value, active.above.value
     axes.plot(*measured, "o", color=SILENT, markersize=2.5, label="measured")
