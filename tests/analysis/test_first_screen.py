@@ -125,7 +125,8 @@ def test_a_sweep_gives_each_messages_verdict_and_delivery(first_screen, page, no
         "at 2 of 2 points."
     )
     right, wrong = (row.split("\t")[2:5] for row in page.locator("tr.marked").all_inner_texts())
-    assert (right[0], right[2]) == ("NOT covert", "delivered") and float(right[1]) < 0.95
+    assert (right[0], right[2]) == ("NOT covert", "delivered")
+    assert float(right[1].removesuffix(" (theory)")) < 0.95
     assert wrong[2] == "NOT delivered (0 of 2,000 bytes)"
 
 
