@@ -9,7 +9,6 @@ import covertlab
 from covertlab.control.session import Session
 from covertlab.engines.runner import conduct
 from covertlab.errors import InputError
-from covertlab.nodes.node_engine import check_fits_nodes
 from covertlab.scenario.loading import load_scenario
 from helpers import cli, cli_json, measured
 
@@ -173,10 +172,3 @@ def test_what_windows_cannot_go_with_is_refused(keys, words):
     with pytest.raises(InputError, match=re.escape(words)):
         covertlab.run(**{"window": 5, "slots": 10} | keys, out="out")
     assert not Path("out").exists()
-
-
-def test_live_changes_and_nodes_refuse_windows():
-    with pytest.raises(InputError, match="window"):
-        session_of().controller.change({"epsilon": 0.1})
-    with pytest.raises(InputError, match=r"link\.window"):
-        check_fits_nodes(load_scenario("loopback", {"window": 5}))

@@ -131,8 +131,8 @@ def test_where_the_threshold_comes_from(keys, source, has_dep):
     assert (segment.threshold_from, theory["dep"] is not None) == (source, has_dep)
     assert segment.prediction.axes["energy"]["high"] > 9
     filtered = segment.with_independent_samples(5.0)
-    follows = has_dep and "knows" not in keys
-    assert (filtered.prediction.theory["dep"] != theory["dep"]) == follows
+    assert (filtered.prediction.theory["dep"] != theory["dep"]) == has_dep
+    assert (filtered.prediction.theory["dep"] is None) == (not has_dep or "knows" in keys)
     assert (filtered.threshold != segment.threshold) == (not keys)
     assert source != "scenario" or segment.threshold == 6
 

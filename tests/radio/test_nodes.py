@@ -19,11 +19,10 @@ from covertlab.errors import InputError
 from covertlab.monitor.reading import read
 from covertlab.monitor.replay import ReplayFeed
 from covertlab.nodes import node_link as link
-from covertlab.nodes.node_engine import check_fits_nodes
 from covertlab.nodes.node_link import ControllerLink, NodeLink
 from covertlab.scenario.loading import load_scenario
 from covertlab.telemetry.security import make_keys
-from helpers import ROOT, refusal, wait_until
+from helpers import refusal, wait_until
 from radios import VIRTUAL, assert_unbiased, gain_error
 
 
@@ -252,24 +251,16 @@ def test_the_controller_names_the_nodes_that_never_came(start):
 
 
 @pytest.mark.parametrize(
-    ("keys", "words"),
+    ("arguments", "words"),
     [
-        ({"scheme": f"{ROOT}/tests/models/mine.py:graded"}, "your own code as cover.scheme"),
-        ({"law": f"{ROOT}/tests/models/mine.py:rayleigh"}, "your own code as channel.law"),
-        ({"paired": True}, "can't go with a radio"),
-        ({"noise_uncertainty": 2}, "can't go with fdma or a radio"),
-        ({"model": "measured"}, "link.model = measured"),
-        ({"record": True}, "run.record on a shared path"),
+        ("controller --paired", "can't go with a radio"),
+        ("controller --set noise_uncertainty=2", "can't go with a radio"),
+        ("controller --engine statistic", "that engine has none"),
+        ("controller message", "a message can't go with nodes"),
+        ("controller --set calibration=radio.json", "radio.calibration can't go with nodes"),
+        (f"bob --radio {VIRTUAL} --users 9", "link.users is the controller's"),
+        (f"bob --radio {VIRTUAL} --set scheme=jammer", "cover.scheme is the controller's"),
     ],
 )
-def test_a_scenario_that_nodes_cant_run_rightly_is_refused(keys, words):
-    with pytest.raises(InputError, match=words):
-        check_fits_nodes(load_scenario(None, keys))
-
-
-def test_what_nodes_cant_do_is_refused():
-    with pytest.raises(InputError, match="nodes don't take a message"):
-        check_fits_nodes(load_scenario("message"))
-    assert "link.users is the controller's" in refusal(
-        "node", "bob", "--radio", VIRTUAL, "--users", 9
-    )
+def test_what_nodes_cant_do_is_refused(arguments, words):
+    assert words in refusal("node", *arguments.split(), "--wait", 0, "--controller", "127.0.0.1:*")

@@ -135,6 +135,38 @@ def test_faults_cost_their_slots_and_shift_no_other():
     assert len(meta["captures"]) >= 4
 
 
+def test_a_warden_with_memory_goes_on_from_the_last_slot_that_arrived():
+    keys = {"detector": "change", "training_slots": 1000, "paths": "separate", "slots": 1500}
+    summary, rows = run("overflow_every=1900000,underflow_every=37", **keys)
+    kept = rows[rows["valid"] != 0]
+    assert summary["invalid_slots"] >= 48
+    assert kept["score"][1:] == pytest.approx(np.diff(kept["energy"]), abs=1e-4)
+
+
+def first_quarter(samples):
+    return np.log(np.mean(np.abs(samples[:, : samples.shape[1] // 4]) ** 2, 1))
+
+
+def test_a_function_gets_what_the_manual_says_of_the_raw_samples():
+    keys = {"detector": f"{__file__}:first_quarter", "training_slots": 400, "slots": 240}
+    _, rows = run("", out=Path("out"), paths="separate", record=True, noise_willie=0.7, **keys)
+    raw = slots_of(Path("out"), "willie-raw")[0][:, ::2]
+    power = np.abs(raw - raw.mean()) ** 2
+    expected = np.log(power[:, :256].mean(1) / power.mean(1) * rows["energy"])
+    assert rows["score"] == pytest.approx(expected, abs=2e-3)
+    assert rows["score"] == pytest.approx(run(noise_willie=0.7, **keys)[1]["score"], abs=0.15)
+
+
+@pytest.mark.parametrize("keys", [{"knows": "cover_power"}, {"window": 4}], ids=str)
+def test_only_a_theory_of_energies_is_claimed_on_his_cable(keys):
+    summary, rows = run("", paths="separate", slots=2400, **keys)
+    ideal, simulated = run(slots=2400, **keys)
+    assert ideal["theory"]["dep"] is not None
+    assert (summary["theory"]["dep"] is None) == ("knows" in keys)
+    assert summary["agrees"] is not False
+    assert np.mean(rows["decision"] == simulated["decision"]) > 0.9
+
+
 def test_a_slow_drift_is_followed_and_the_recording_has_its_thresholds():
     keys = {"paths": "separate", "record": True, "slots": 9500, "samples": 1024}
     summary, rows = run("drift=-0.03,noise=-62", out=Path("out"), **keys)

@@ -5,8 +5,8 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.blocks.base import PlannedBlock
 from covertlab.control.controller import Controller
-from covertlab.dsp.mixing import fill_alice
 from covertlab.simulating.plan import Plan
+from covertlab.simulating.reception import alice_samples
 
 
 class Alice(PlannedBlock):
@@ -22,9 +22,10 @@ class Alice(PlannedBlock):
             meter.block = meter.block or self
 
     def follow(self, plan: Plan, inputs: list[Array], outputs: list[Array]) -> None:
-        amplitudes = plan.alice_amplitudes
         if inputs:
-            np.multiply(inputs[0], amplitudes.astype(np.float32)[:, None], out=outputs[0])
+            np.multiply(
+                inputs[0], plan.alice_amplitudes.astype(np.float32)[:, None], out=outputs[0]
+            )
         else:
-            fill_alice(self.controller.seed, plan.first, amplitudes, outputs[0])
+            alice_samples(plan, outputs[0])
         self.show_meter(plan, outputs[0])

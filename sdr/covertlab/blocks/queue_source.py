@@ -11,13 +11,16 @@ _POLL_SECONDS = 0.05
 
 
 class QueueSource(Block):
-    """Output: the complex64 arrays that `offer` is given, in order. It ends after a None."""
+    """Output: the complex64 arrays that `offer` is given, in order. It ends after a None.
 
-    def __init__(self, batch_samples: int) -> None:
+    `depth` of them may wait.
+    """
+
+    def __init__(self, batch_samples: int, depth: int = 2) -> None:
         super().__init__(
             "queue source", [], [np.complex64], in_items=1, out_items=1, batch_slots=batch_samples
         )
-        self._waiting: queue.Queue[Array | None] = queue.Queue(2)
+        self._waiting: queue.Queue[Array | None] = queue.Queue(depth)
         self._rest: Array | None = np.empty(0, np.complex64)
 
     def offer(self, samples: Array | None) -> bool:

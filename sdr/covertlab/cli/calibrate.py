@@ -37,13 +37,13 @@ def command(
         engine, _ = choose_engine(scenario)  # Without GNU Radio, this refuses a radio.
         from covertlab.radio.burst_format import Layout
         from covertlab.radio.error_budget import Levels
-        from covertlab.radio.loopback import LoopbackPaths, open_loopback
+        from covertlab.radio.loopback import open_loopback, sound_loopback
 
         levels = Levels.of(Controller(resolved(scenario, engine)))
         layout = Layout(scenario.run.samples, scenario.radio.separate)
         with closing(open_loopback(scenario)) as radio:
-            paths = LoopbackPaths.sound(radio, layout, levels)
-    calibration, spare = paths.calibration, paths.spare_range_db
+            calibration, paths = sound_loopback(radio, layout, levels)
+    spare = paths.spare_range_db
     out.parent.mkdir(parents=True, exist_ok=True)
     calibration.write(out)
     figures = calibration.figures()

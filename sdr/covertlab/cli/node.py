@@ -59,7 +59,6 @@ def command(
     """Be one of a run's four radios, or their controller; or be Willie alone on a radio."""
     from covertlab.engines.availability import choose_engine
     from covertlab.scenario.loading import load_scenario
-    from covertlab.scenario.model import full_key
 
     scenario = load_scenario(source, overrides)
     telemetry, endpoint = endpoint_or_none(publish), controller or DEFAULT_ENDPOINT
@@ -78,12 +77,11 @@ def command(
     choose_engine(scenario)  # Without GNU Radio, this refuses a radio and gives the cure.
     if alone:
         return _watch_alone(scenario, false_alarm, noise_seconds, telemetry, out, as_json)
-    if shared := [key for key in map(full_key, overrides) if not key.startswith("radio.")]:
-        raise InputError(f"{shared[0]} is the controller's to set; a node takes radio keys alone")
+    _refuse_shared_keys(scenario, overrides)
     with terminable(), stdout_to_stderr():
         from covertlab.nodes.node import Node
 
-        outcome = Node(role.value, scenario.radio, endpoint, keys).serve(wait, note)
+        outcome = Node(role.value, scenario, endpoint, keys).serve(wait, note)
     if as_json:
         print_json(outcome)
     if outcome["status"] == "failed":
@@ -91,6 +89,20 @@ def command(
         return 1
     note(f"The run is {outcome['status']}.")
     return 0
+
+
+def _refuse_shared_keys(scenario: "Scenario", overrides: dict[str, Any]) -> None:
+    from covertlab.nodes.node_design import files_of
+    from covertlab.scenario.model import full_key
+
+    files = files_of(scenario)
+    if "channel.trace_file" in files:
+        files.append("channel.law")  # Neither is taken without the other.
+    for key in map(full_key, overrides):
+        if not key.startswith("radio.") and key not in files:
+            raise InputError(
+                f"{key} is the controller's to set; a node takes radio keys and your files alone"
+            )
 
 
 def _control(
@@ -105,9 +117,11 @@ def _control(
 ) -> int:
     from covertlab.control.session import Session
     from covertlab.engines.runner import conduct
-    from covertlab.nodes.node_engine import NodeEngine, check_fits_nodes
+    from covertlab.nodes.node_engine import NodeEngine
+    from covertlab.scenario.needs import Feature, check_needs
 
-    check_fits_nodes(scenario)
+    check_needs(scenario, Feature.NODES, Feature.RADIO)
+    scenario.changed({"radio.args": "virtual"})  # This refuses a slot that no burst can carry.
     with terminable(), stdout_to_stderr():
         session = Session(scenario, out=out, publish=publish)
         build = functools.partial(

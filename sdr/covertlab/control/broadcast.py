@@ -51,7 +51,7 @@ class Broadcast:
             self._heartbeat.close(lambda: summary)
 
     def _state(self) -> dict[str, Any]:
-        session = self._session
+        session, controller = self._session, self._session.controller
         # The status is read first, so that a final one always comes with the final totals.
         status = live_status(session)
         segments = session.assessed()
@@ -65,6 +65,6 @@ class Broadcast:
             "segments": segments,
             "control": self.control_endpoint,
             "control_keys": self._has_keys,
-            "why_no_change": why_no_change(session.controller.segments),
+            "why_no_change": why_no_change(controller.segments, *controller.runs_on),
             "folder": session.folder and encodable(str(session.folder.resolve())),
         }

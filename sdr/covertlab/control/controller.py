@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from covertlab.analysis.design import Blueprint
 from covertlab.arrays import Array
 from covertlab.control.alice_power import AlicePower
 from covertlab.control.live_changes import why_no_change
@@ -19,6 +20,7 @@ from covertlab.designing.segments import prepared
 from covertlab.errors import InputError
 from covertlab.models.resolve import resolve
 from covertlab.scenario.model import Scenario, full_key
+from covertlab.scenario.needs import Feature
 from covertlab.simulating.batching import StageDemands, batch_slots, lanes_for
 from covertlab.simulating.plan import Plan
 from covertlab.simulating.planner import Planner
@@ -33,14 +35,18 @@ class Controller:
     """Hands out the plan of any slot from the oldest that is not yet scored. Thread-safe.
 
     It plans past the run's last slot, so that filters and radios can flush; the session cuts the
-    record. The scenario must have its seed and engine set.
+    record. The scenario must have its seed and engine set. With a design `given`, it only plans.
     """
 
-    def __init__(self, scenario: Scenario, progress: Progress | None = None) -> None:
+    def __init__(
+        self, scenario: Scenario, progress: Progress | None = None, given: Blueprint | None = None
+    ) -> None:
         assert scenario.run.seed is not None
         self.scenario, self.seed, self.samples = scenario, scenario.run.seed, scenario.run.samples
-        self.models = resolve(scenario)
-        self.segments = [prepared(scenario, self.models, progress)]
+        self.models = models = resolve(scenario)
+        unjudged = given and Segment(scenario, models, given, models.warden)
+        self.segments = [unjudged or prepared(scenario, models, progress)]
+        self.runs_on: list[Feature] = []  # What the scenario's keys don't show, such as nodes
         self.lanes = lanes_for(self.segments[0])
         self.uses_lanes = False  # Whether the users and the emulator are separate blocks
         self.alice_power: AlicePower | None = None  # Measured in a flowgraph of the user's
@@ -128,7 +134,7 @@ class Controller:
         changes = {full_key(key): value for key, value in changes.items()}
         if not changes or any(key not in LIVE_KEYS for key in changes):
             raise InputError(f"a live change takes {', '.join(LIVE_KEYS)}; not {list(changes)}")
-        if reason := why_no_change(self.segments):
+        if reason := why_no_change(self.segments, *self.runs_on):
             raise InputError(reason)
         segment = prepared(self.segments[-1].scenario.changed(changes), self.models)
         if self._independent_samples is not None:

@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from covertlab.errors import InputError
+from covertlab.file_digest import file_digest
 from covertlab.formats import RUN
 from covertlab.models import user_code
 from covertlab.models.installed import is_installed
@@ -125,6 +126,16 @@ def code_of(key: str, reference: str, thing: Any) -> Iterator[Input]:
         if model and model.path.parent in path.parents:  # So that the model's copy finds it
             place, beside = path.relative_to(model.path.parent).as_posix(), key
         yield Input(f"{key} imports {name}", file, place, path.read_bytes(), beside)
+
+
+def digests_of(key: str, reference: str) -> dict[str, str]:
+    """The SHA-256 of a model's code, and of the files that it reads as it is loaded."""
+    code = code_of(key, reference, user_code.load(key, reference))
+    digests = {each.source: hashlib.sha256(each.content).hexdigest() for each in code}
+    for path in model.read_at_first if (model := file_of(user_code.module_of(reference))) else ():
+        if digest := file_digest(path):
+            digests.setdefault(str(path), digest)
+    return digests
 
 
 def own_imports(names: dict[str, Any], found: dict[str, str]) -> dict[str, str]:

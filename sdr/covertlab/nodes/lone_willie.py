@@ -1,14 +1,15 @@
 """Willie alone on a radio: a live energy detector that sets its threshold from the noise."""
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Complexes, Flags, Reals
 from covertlab.capture.noise.false_alarm import MIN_WINDOWS, NoiseThreshold, threshold_from_noise
 from covertlab.dsp.energy import compile_energies, decide, energies
 from covertlab.dsp.spectrum import SpectrumWatch
@@ -17,12 +18,13 @@ from covertlab.nodes.watch_folder import WatchFolder
 from covertlab.radio.device import Radio
 from covertlab.radio.flowgraph import POLL_SECONDS, RadioFlowgraph
 from covertlab.radio.path_calibration import decibels
+from covertlab.radio.plain_receiver import SlotCutter
 from covertlab.records.recording import check_room
 from covertlab.records.sigmf_writer import META
 from covertlab.scenario.model import Scenario
 from covertlab.telemetry.standalone import WillieTelemetry
 
-_DC_SAMPLES = 1 << 16
+_DC_SAMPLES = _BATCH_SAMPLES = 1 << 16
 _MAX_NOISE_WINDOWS = 1 << 22
 # Noise below this many of the ADC's steps, in I or Q, is mostly rounded away.
 _LEAST_NOISE_STEPS = 0.4
@@ -49,14 +51,13 @@ class LoneWillie:
         self._false_alarm = false_alarm
         windows = round(noise_seconds * radio.rate / run.samples)
         self._noise_windows = min(max(MIN_WINDOWS, windows), _MAX_NOISE_WINDOWS)
-        self._noise: list[Array] = []
+        self._noise: list[Reals] = []
         self._found: NoiseThreshold | None = None
         self._dc: np.complex64 | None = None
-        self._pending, self._end = np.zeros(0, np.complex64), 0
-        self._skip = 0
+        self._first_samples = np.zeros(0, np.complex64)
         compile_energies()
         self._air = RadioFlowgraph(radio)
-        self._air.listen(self._take)
+        self._air.listen(SlotCutter(run.samples, self._batches().__next__, self._take).take)
         self._watch = SpectrumWatch()
         self.telemetry = WillieTelemetry(
             publish,
@@ -114,48 +115,42 @@ class LoneWillie:
     def _describe(self) -> dict[str, Any]:
         return {"settings": self._air.radio.settings, "faults": self._air.counts()}
 
-    def _take(self, tick: int, samples: Array) -> None:
-        size = self._samples
-        if tick != self._end and self._dc is not None:
-            # The windows that the gap touches are lost, and the rest keep their places.
-            spoilt = self._pending.size - self._skip + max(0, tick - self._end)
-            lost = max(0, -(-spoilt // size))
-            self._pending, self._skip = self._pending[:0], lost * size - spoilt
-            self._decide(np.zeros(lost), valid=False)
-        self._end = tick + samples.size
-        samples, self._skip = samples[self._skip :], max(0, self._skip - samples.size)
-        self._pending = np.concatenate([self._pending, samples])
-        if self._dc is None:
-            if self._pending.size >= _DC_SAMPLES:
-                _check_resolution(self._pending)
-                self._dc, self._pending = self._pending.mean(), self._pending[:0]
-            return
-        count = self._pending.size // size
-        windows, self._pending = np.split(self._pending, [count * size])
-        centred = windows.reshape(count, size) - self._dc
-        self._watch.look(centred)
-        if self._folder is not None and self._found is not None:
-            self._folder.record(centred[: min(count, self._slots_left)], self._found.threshold)
-        self._decide(energies(centred).astype(float), valid=True)
+    def _batches(self) -> Iterator[tuple[int, int]]:
+        """From his first sample on. The windows that a gap touches are lost, and shift no other."""
+        stream, count = self._air.radio.stream, max(1, _BATCH_SAMPLES // self._samples)
+        assert stream is not None
+        for tick in itertools.count(stream.tick, count * self._samples):
+            yield tick, count
 
-    def _decide(self, energy: Array, valid: bool) -> None:
+    def _take(self, _tick: int, windows: Complexes, valid: Flags) -> None:
+        if self._dc is None:
+            self._first_samples = np.append(self._first_samples, windows[valid])
+            if self._first_samples.size >= _DC_SAMPLES:
+                _check_resolution(self._first_samples)
+                self._dc = self._first_samples.mean()
+            return
+        kept = slice(min(valid.size, self._slots_left) if self._found else None)
+        centred, valid = windows[kept] - self._dc, valid[kept]
+        if valid.all():
+            self._watch.look(centred)
+        energy = energies(centred).astype(float) * valid
         if self._found is None:
-            self._noise += [energy] * valid
+            self._noise.append(energy[valid])
             if sum(map(len, self._noise)) >= self._noise_windows:
                 self._found = threshold_from_noise(np.concatenate(self._noise), self._false_alarm)
                 self._noise.clear()
             return
-        energy, threshold = energy[: min(len(energy), self._slots_left)], self._found.threshold
-        decision = decide(energy, threshold)
+        decision = decide(energy, threshold := self._found.threshold)
         self.telemetry.add(energy, threshold, decision, valid)
         if self._folder is not None:
+            self._folder.record(centred, valid, threshold)
             self._folder.add(energy, decision, valid)
         self._slots_left -= len(energy)
         if self._slots_left == 0:
             self._air.finished.set()
 
 
-def _check_resolution(noise: Array) -> None:
+def _check_resolution(noise: Complexes) -> None:
     """At a low gain an 8-bit converter gives one or two codes, and hears no faint signal."""
     codes = np.unique(noise.real)
     if codes.size < 2 or noise.real.std() < _LEAST_NOISE_STEPS * np.diff(codes).min():

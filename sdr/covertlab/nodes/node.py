@@ -1,23 +1,27 @@
 """One node: a radio that carries out its controller's orders. docs/nodes.md has their sequence."""
 
-import time
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from covertlab.control.controller import Controller
+from covertlab.engines.warm_up import warm_up
 from covertlab.errors import CovertlabError, InputError, describe_error
-from covertlab.nodes.node_link import TRANSMITTERS, Message, NodeLink
-from covertlab.nodes.roles import prepare
+from covertlab.nodes.node_design import follow_design
+from covertlab.nodes.node_link import Message, NodeLink
+from covertlab.nodes.roles import Role
 from covertlab.radio import flowgraph as flowgraphs
-from covertlab.radio.burst_format import Layout
+from covertlab.radio.burst_format import TRANSMITTERS, Layout
 from covertlab.radio.device import Radio
 from covertlab.radio.error_budget import Levels
 from covertlab.radio.flowgraph import POLL_SECONDS, RadioFlowgraph
 from covertlab.radio.path_calibration import Calibration
 from covertlab.radio.plain_path import PlainPath
+from covertlab.radio.slot_order import radio_needs
 from covertlab.radio.transmitter import check_rate
-from covertlab.scenario.radio_table import RadioTable
+from covertlab.radio.uhd_blocks import comes_true
+from covertlab.scenario.model import Scenario
 
 # With the burst in hand and the device's buffer, this keeps a transmitter's last word within 2 s.
 _ON_AIR_PATIENCE = 1.2
@@ -25,8 +29,11 @@ _PATIENCE = 20.0
 
 
 class Node:
-    def __init__(self, role: str, table: RadioTable, endpoint: str, keys: Path | None) -> None:
-        self._role, self._table, self._transmits = role, table, role in TRANSMITTERS
+    """Its `own` scenario gives it its radio, and its copies of the user's files."""
+
+    def __init__(self, role: str, own: Scenario, endpoint: str, keys: Path | None) -> None:
+        self._role, self._own, self._transmits = role, own, role in TRANSMITTERS
+        self._controller: Controller | None = None  # Willie has none.
         self._radio: Radio
         self._layout: Layout
         self._air: RadioFlowgraph | None = None
@@ -79,14 +86,11 @@ class Node:
         }
 
     def _join(self, seconds: float) -> None:
-        deadline = time.monotonic() + seconds
-        while self.link.heard_at is None:
-            if time.monotonic() > deadline:
-                raise CovertlabError(
-                    f"no controller answered at {self.link.endpoint} in {seconds:g} s; check that "
-                    "it is running there, and that both ends have the same --keys"
-                )
-            time.sleep(POLL_SECONDS / 4)
+        if not comes_true(lambda: self.link.heard_at is not None, seconds):
+            raise CovertlabError(
+                f"no controller answered at {self.link.endpoint} in {seconds:g} s; check that "
+                "it is running there, and that both ends have the same --keys"
+            )
 
     def _mind_controller(self, silence: float) -> None:
         on_air = self._transmits and (air := self._air) is not None and air.start_tick is not None
@@ -121,16 +125,23 @@ class Node:
 
     def _obey(self, order: Message) -> Message:
         match order["kind"]:
+            case "design":
+                self._controller = follow_design(order, self._own)
             case "open":
                 return {"settings": self._open(order)}
             case "clock":
                 return {"pps": self._radio.last_pps(), "now": self._radio.now()}
             case "sound":
-                self._air = self._sound(order["sender"], order["token"])
+                self._air, sender = RadioFlowgraph(self._radio), TRANSMITTERS.index(order["sender"])
+                result = flowgraphs.sound_bursts(self._air, sender, order["token"])
+                self._sounding = order["sender"], result
             case "sound plainly":
-                self._air = self._sound_plainly(Levels(**order["levels"]))
+                self._air, levels = RadioFlowgraph(self._radio), Levels(**order["levels"])
+                senders = [TRANSMITTERS.index(self._role)] if self._transmits else []
+                plain = flowgraphs.sound_plainly(self._air, self._layout, levels, senders)
+                self._sounding = " and ".join(TRANSMITTERS), plain
             case "prepare":
-                self._air = prepare(self._role, self._radio, self._layout, self.link, order)
+                self._prepare(order)
             case "start" if self._air is not None:
                 self._air.start()
                 return {"earliest": flowgraphs.first_tick(self._radio)}
@@ -141,7 +152,7 @@ class Node:
         return {}
 
     def _open(self, order: Message) -> dict[str, Any]:
-        table, separate = self._table, order["separate"]
+        table, separate = self._own.radio, order["separate"]
         self._layout = Layout(order["samples"], separate)
         self._radio = Radio(
             table.model_copy(update={"frequency": table.frequency or order["frequency"]}),
@@ -159,23 +170,21 @@ class Node:
         self._radio.wait_for_pps()
         return self.settings
 
-    def _sound(self, sender: str, token: int) -> RadioFlowgraph:
-        air, index = RadioFlowgraph(self._radio), TRANSMITTERS.index(sender)
+    def _prepare(self, order: Message) -> None:
+        controller = self._controller
+        self._air = RadioFlowgraph(
+            self._radio, finished=controller.finished if controller else None
+        )
+        role = Role(self._air, self._layout, self.link, order)
+        if controller is None:
+            role.be_willie()
+            return
+        controller.meet(radio_needs(self._layout))
+        warm_up(controller)
         if self._transmits:
-            flowgraphs.send_sounding(air, index, token)
+            role.transmit(self._role, controller)
         else:
-            self._sounding = sender, flowgraphs.hear_sounding(air, index, token)
-        return air
-
-    def _sound_plainly(self, levels: Levels) -> RadioFlowgraph:
-        air = RadioFlowgraph(self._radio)
-        if self._transmits:
-            senders = [TRANSMITTERS.index(self._role)]
-            flowgraphs.send_plain_sounding(air, self._layout, levels, senders)
-        else:
-            result = flowgraphs.hear_plain_sounding(air, self._layout, levels)
-            self._sounding = " and ".join(TRANSMITTERS), result
-        return air
+            role.be_bob(controller)
 
     def _rest(self) -> None:
         if self._air is not None:

@@ -1,50 +1,28 @@
-"""The engine of a run on four nodes: it calibrates their paths, starts them, and scores."""
+"""The engine of a run on four nodes: it calibrates their paths, starts them, and judges."""
 
-import base64
 import secrets
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from covertlab.arrays import Array
+from covertlab.control.recorder import SessionRecorder
 from covertlab.control.session import Session
-from covertlab.dsp.slot_queue import SlotQueue
-from covertlab.errors import InputError, describe_error
-from covertlab.models.resolve import resolve
+from covertlab.errors import CovertlabError, InputError, describe_error
+from covertlab.judging.willie import Willie
+from covertlab.models.wardens.base import Observation
+from covertlab.nodes.node_design import describe_design, planned
 from covertlab.nodes.node_group import NodeGroup
-from covertlab.nodes.node_link import RECEIVERS, ROLES, TRANSMITTERS, ControllerLink, Message
+from covertlab.nodes.node_link import ROLES, ControllerLink, Message, unpack
 from covertlab.nodes.node_paths import NodePaths
-from covertlab.radio.burst_format import Layout
+from covertlab.radio.burst_format import RECEIVERS, TRANSMITTERS, Layout
 from covertlab.radio.error_budget import Levels
-from covertlab.radio.plain_record import PlainRecord, check_room_for_raw
-from covertlab.radio.slot_order import mark_runs, planned
-from covertlab.scenario.model import Scenario
+from covertlab.radio.plain_record import PlainRecord, check_room_on_radios
+from covertlab.radio.slot_order import ColumnQueue, Reports
+from covertlab.scenario.needs import Feature
 from covertlab.simulating.batching import StageDemands
+from covertlab.simulating.observation import observe, told
 
-_TABLES_FOR_NODES = ("link", "run", "cover", "channel", "pilots")
-
-
-def check_fits_nodes(scenario: Scenario) -> None:
-    models = resolve(scenario)
-    own = next(iter(models.own), None)
-    unserved = {
-        "a message": scenario.message.enabled,
-        "link.window above 1": scenario.has_windows,
-        "run.record on a shared path": scenario.run.record and not scenario.radio.separate,
-        f"willie.detector = {scenario.willie.detector}": not models.warden.on_energy,
-        "run.engine = statistic": scenario.run.engine == "statistic",
-        "radio.calibration": scenario.radio.calibration is not None,
-        f"your own code as {own}, which would have to run alike on every host": own is not None,
-        "channel.law = trace, whose file the other hosts lack": scenario.channel.law == "trace",
-        "link.model = measured, which each node would have to repeat": (
-            scenario.link.model == "measured"
-        ),
-    }
-    if names := [name for name, asked in unserved.items() if asked]:
-        raise InputError(f"nodes don't take {names[0]}; `covertlab run` does")
-    scenario.changed({"radio.args": "virtual"})  # This refuses what no radio can carry.
+_MAX_BACKLOG_BYTES = 1 << 29
 
 
 class NodeEngine:
@@ -57,28 +35,31 @@ class NodeEngine:
         wait_seconds: float,
         say: Callable[[str], None],
     ) -> None:
-        check_room_for_raw(session)
+        check_room_on_radios(session)
+        controller = session.controller
         self._session, self._nodes = session, NodeGroup(ControllerLink(listen, keys))
-        self._layout = Layout(session.controller.samples, session.scenario.radio.separate)
+        self._layout = Layout(controller.samples, session.scenario.radio.separate)
         # With separate paths the transmitters report too, for the audit of Willie's cable.
-        reporting = ROLES if self._layout.separate else RECEIVERS
-        self._columns: dict[str, dict[str, SlotQueue]] = {role: {} for role in reporting}
+        self._reports = Reports(ROLES if self._layout.separate else RECEIVERS, session.mark_invalid)
+        self._willie, self._needs = Willie(), controller.segments[0].warden.needs
         self._record: PlainRecord | None = None
-        self._scored = 0
+        self._records_slots = session.scenario.run.record and not self._layout.separate
+        self._unrecorded = ColumnQueue()
         self._spectrum: dict[str, Any] | None = None
         self._nodes.on_report = self._take_report
-        session.controller.meet(StageDemands(sets_the_pace=True))
+        controller.meet(StageDemands(sets_the_pace=True))
+        controller.runs_on.append(Feature.NODES)
         session.on_close.callback(self._dismiss)
         try:
             say(f"Waiting for alice, users, bob and willie on {self._nodes.link.endpoint}")
-            self._levels = Levels.of(session.controller)
+            levels, design = Levels.of(controller), describe_design(controller)
             self._nodes.gather(wait_seconds)
+            self._nodes.ask_all("design", (*TRANSMITTERS, "bob"), **design)
             self._settings = self._open_radios()
             say("Calibrating")
-            self._paths = NodePaths(self._nodes, self._layout, self._levels)
-            if self._paths.plain is not None:
-                settings = self._settings["willie"]
-                self._record = PlainRecord(session, self._paths.plain, self._levels, settings)
+            self._sounded = NodePaths(self._nodes, self._layout, levels)
+            if (plain := self._sounded.paths.plain) is not None:
+                self._record = PlainRecord(session, plain, levels, self._settings["willie"])
             self._prepare()
         except Exception as error:
             session.fail(error)  # So that the nodes are told why.
@@ -86,29 +67,32 @@ class NodeEngine:
         session.contribute("nodes", self._describe)
         session.contribute("spectrum", lambda: self._spectrum)
         session.on_open.append(self._store_paths)
+        if self._records_slots:
+            session.on_open.append(self._start_recording)
 
     def start(self) -> None:
-        self._nodes.start_together(ROLES, {"alice": self._paths.alice_early})
+        self._nodes.start_together(ROLES, {"alice": self._sounded.alice_early})
         self._nodes.running = True
 
     def poll(self) -> None:
         self._nodes.attend()
-        count = min(min(map(len, own.values()), default=0) for own in self._columns.values())
-        if count == 0:
+        session, first = self._session, self._reports.first
+        if not (joined := self._reports.take_joined()):
             return
-        taken: dict[str, dict[str, Array]] = {
-            role: {name: waiting.take(count) for name, waiting in own.items()}
-            for role, own in self._columns.items()
-        }
-        bob, willie = (taken[role] for role in RECEIVERS)
+        if sum(values.nbytes for values in joined.values()) > _MAX_BACKLOG_BYTES:
+            raise CovertlabError("the controller falls behind the nodes: lower run.sample_rate")
         if self._record is not None:
-            self._record.sent.put(np.add(*(taken[role]["sent"] for role in TRANSMITTERS)))
-            self._record.gains.put(willie.pop("gain"))
-        first, self._scored = self._scored, self._scored + count
-        mark_runs(first, bob.pop("valid") & willie.pop("valid"), self._session.mark_invalid)
-        for plan in planned(self._session.controller, first, count):
-            rows = slice(plan.first - first, plan.stop - first)
-            self._session.add(plan.first, {name: v[rows] for name, v in (bob | willie).items()})
+            self._record.hold(joined)
+        if self._records_slots:
+            self._unrecorded.put({role: joined[role] for role in RECEIVERS})
+        for plan, rows in planned(session.controller, first, len(joined["energy"])):
+            known = told([plan], session.scenario.willie.knows)
+            if self._needs == "energy":
+                heard = [Observation(joined["energy"][rows], known=known)]
+            else:
+                heard = observe([joined["willie"][rows]], 1, self._needs, known)
+            judged = self._willie.judge(plan.segment, plan.first, heard)
+            session.add(plan.first, judged | {"sinr": joined["sinr"][rows]})
 
     def stop(self) -> None:
         """The nodes are dismissed when the session closes, as they are after any other end."""
@@ -142,48 +126,49 @@ class NodeEngine:
         return settings
 
     def _prepare(self) -> None:
-        segment, token = self._session.controller.segments[0], secrets.randbits(32)
-        scenario, orders = segment.scenario, self._paths.orders()
-        tables = scenario.model_dump(mode="json", exclude={"run": {"threads", "record"}})
-        keys = {f"{t}.{key}": value for t in _TABLES_FOR_NODES for key, value in tables[t].items()}
-        for role in (*TRANSMITTERS, "bob"):
-            orders[role]["scenario"] = keys
-        orders["willie"] |= {"threshold": segment.thresholds, "record": scenario.run.record}
-        self._nodes.ask(
-            "prepare", {role: order | {"token": token} for role, order in orders.items()}
-        )
+        """Samples cross the network only where the warden or a recording needs them."""
+        columns = ["valid", "sinr", "energy", "sent", "gain"]
+        if self._needs != "energy":
+            columns.append("willie")
+        if self._session.scenario.run.record:
+            columns += RECEIVERS if self._records_slots else ("raw", "ticks")
+        shared = {"token": secrets.randbits(32), "columns": columns}
+        orders = self._sounded.orders()
+        self._nodes.ask("prepare", {role: order | shared for role, order in orders.items()})
 
     def _take_report(self, message: Message) -> None:
         if message["kind"] == "touched":
-            self._session.mark_invalid(message["first"], message["count"])
+            self._session.mark_invalid(*message["slots"])
         elif message["kind"] == "spectrum":
             self._spectrum = message["spectrum"]
         elif message["kind"] == "slots":
-            for name, values in message["columns"].items():
-                self._columns[message["role"]].setdefault(name, SlotQueue()).put(np.array(values))
-            if self._record is not None and message.get("raw"):
-                raw = np.frombuffer(base64.b64decode(message["raw"]), np.complex64)
-                self._record.hold(
-                    np.array(message["ticks"]), raw.reshape(len(message["ticks"]), -1)
-                )
+            columns = {name: unpack(text) for name, text in message["columns"].items()}
+            self._reports[message["role"]].put(columns)
 
     def _store_paths(self) -> None:
         if (folder := self._session.folder) is not None:
-            for (sender, receiver), path in self._paths.bursts.items():
+            for (sender, receiver), path in self._sounded.bursts.items():
                 path.write(folder / f"calibration-{sender}-{receiver}.json")
+
+    def _start_recording(self) -> None:
+        session, settings = self._session, self._settings["willie"]
+        rate, size = settings["sample_rate"] * self._layout.share, self._layout.samples
+        facts = {"core:sample_rate": rate, "core:hw": settings["device"]}
+        recorder = SessionRecorder(session, RECEIVERS[::-1], size, facts, settings["rx_frequency"])
+        session.contribute("recording", recorder.recording.summary)
+        session.on_rows.append(lambda rows: recorder.append(rows, self._unrecorded.take(rows.size)))
 
     def _describe(self) -> dict[str, Any]:
         faults = self._nodes.link.faults
         return {
-            "receiver_rate": self._settings["willie"]["sample_rate"] * self._layout.share,
             "roles": {
                 role: {"settings": self._settings[role], "faults": faults[role]} for role in ROLES
             },
             "paths": [
                 {"from": sender, "to": receiver, **path.figures()}
-                for (sender, receiver), path in self._paths.bursts.items()
+                for (sender, receiver), path in self._sounded.bursts.items()
             ],
-            **self._levels.figures(self._paths.own_noises, self._paths.gain_error),
+            **self._sounded.paths.figures(self._settings["willie"]["sample_rate"]),
             "willie_cable": self._record and self._record.figures(),
         }
 

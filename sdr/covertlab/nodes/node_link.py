@@ -4,6 +4,8 @@ ZeroMQ reconnects after a TCP reset, but loses what was on its way. So messages 
 heartbeat says how many have arrived, and the rest are sent again.
 """
 
+import base64
+import io
 import queue
 import secrets
 import threading
@@ -14,14 +16,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import zmq
 
+from covertlab.arrays import Array
+from covertlab.radio.burst_format import RECEIVERS, TRANSMITTERS
 from covertlab.records.files import to_json
 from covertlab.release import VERSION
 from covertlab.telemetry.endpoints import bind, connect, json_object, parse_endpoint
 from covertlab.telemetry.security import secure_client, secure_server
 
-TRANSMITTERS, RECEIVERS = ("alice", "users"), ("bob", "willie")
 ROLES = TRANSMITTERS + RECEIVERS
 _BEAT_SECONDS = 0.15
 _RESEND_SECONDS = 0.6
@@ -256,6 +260,15 @@ class NodeLink(_Link):
         self._beat_to(self._controller, self._heading())
         if self.heard_at is not None:
             self.on_beat(time.monotonic() - self.heard_at)
+
+
+def pack(values: Array) -> str:
+    np.save(file := io.BytesIO(), values, allow_pickle=False)
+    return base64.b64encode(file.getvalue()).decode()
+
+
+def unpack(text: str) -> Array:
+    return np.asarray(np.load(io.BytesIO(base64.b64decode(text)), allow_pickle=False))
 
 
 def _decode(body: bytes) -> Message | None:

@@ -2,18 +2,26 @@
 
 import secrets
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.errors import InputError
 from covertlab.nodes.node_group import NodeGroup
-from covertlab.nodes.node_link import RECEIVERS, TRANSMITTERS, Message
-from covertlab.radio.burst_format import ALICE, CARRIERS, FFT, GUARD, USERS, Layout
+from covertlab.nodes.node_link import Message
+from covertlab.radio.burst_format import (
+    ALICE,
+    CARRIERS,
+    FFT,
+    GUARD,
+    RECEIVERS,
+    TRANSMITTERS,
+    USERS,
+    Layout,
+)
 from covertlab.radio.error_budget import BurstBudget, Levels
 from covertlab.radio.path_calibration import Calibration
+from covertlab.radio.paths import Paths
 from covertlab.radio.plain_path import PlainPath
 
 # A receiver undoes the path of the first of these: Bob needs Alice's phase, and most of Willie's
@@ -35,30 +43,19 @@ class NodePaths:
         for sender in TRANSMITTERS:
             self._sound(sender)
         self._check_clocks()
-        self._budgets = {role: self._budget(role) for role in self._receivers}
-        self.plain = self._sound_plainly() if layout.separate else None
+        budgets = [self._budget(role) for role in self._receivers]
+        self.paths = Paths(levels, budgets, self._sound_plainly() if layout.separate else None)
 
     @property
     def alice_early(self) -> int:
         """The samples by which Alice must start before the users, to arrive with them."""
-        lags = [self._delay("alice", role) - self._delay("users", role) for role in self._receivers]
-        return round(np.mean(lags))
-
-    @property
-    def own_noises(self) -> list[float]:
-        noises = [budget.own_noise(each) for each, budget in enumerate(self._budgets.values())]
-        return noises + ([self.plain.own_noise(self._levels)] if self.plain else [])
-
-    @property
-    def gain_error(self) -> float:
-        paths = [self.bursts["users", role] for role in self._receivers]
-        return max(path.gain_error for path in (*paths, self.plain) if path is not None)
+        return round(np.mean(self._lags()))
 
     def orders(self) -> dict[str, Message]:
         """For each role, what it needs to know of its paths."""
-        levels = asdict(self._levels)
-        orders: dict[str, dict[str, Any]] = {role: {"scale": []} for role in TRANSMITTERS}
-        for role, budget in self._budgets.items():
+        levels, plain = asdict(self._levels), self.paths.plain
+        orders: dict[str, Message] = {role: {"scale": []} for role in TRANSMITTERS}
+        for role, budget in zip(self._receivers, self.paths.bursts, strict=True):
             for sender, ratio in zip(_SENDERS[role], self._ratios(role), strict=True):
                 orders[TRANSMITTERS[sender]]["scale"].append(budget.scale * ratio)
             orders[role] = {
@@ -67,11 +64,11 @@ class NodePaths:
                 "scale": budget.scale,
                 "levels": levels,
             }
-        if self.plain is not None:
-            for role, scale in zip(TRANSMITTERS, self.plain.scales(self._levels), strict=True):
+        if plain is not None:
+            for role, scale in zip(TRANSMITTERS, plain.scales(self._levels), strict=True):
                 orders[role]["scale"].append(np.full(CARRIERS, scale))
-            orders["willie"] = {"path": asdict(self.plain), "levels": levels}
-        orders["users"]["added_noise"] = np.subtract(self._levels.noise, self.own_noises)
+            orders["willie"] = {"path": asdict(plain), "levels": levels}
+        orders["users"]["added_noise"] = self.paths.added_noises
         return orders
 
     def _sound(self, sender: str) -> None:
@@ -97,6 +94,9 @@ class NodePaths:
         path.check(self._levels, samples, self._levels.slots)
         return path
 
+    def _lags(self) -> list[float]:
+        return [self._delay("alice", role) - self._delay("users", role) for role in self._receivers]
+
     def _delay(self, sender: str, receiver: str) -> float:
         """As at the last sounding. A receiver on a clock of its own sees every delay drift."""
         path, since = self.bursts[sender, receiver], self._sounded_at["users"]
@@ -116,8 +116,7 @@ class NodePaths:
                 "radio.clock_source at external. A B200mini follows only the PPS, which may be too "
                 "loose: lower radio.frequency, or use it to receive"
             )
-        lags = [self._delay("alice", role) - self._delay("users", role) for role in self._receivers]
-        if np.ptp(lags) > GUARD:
+        if np.ptp(lags := self._lags()) > GUARD:
             raise InputError(
                 f"Alice and the users can't reach both receivers together: the delays differ by "
                 f"{np.ptp(lags):.0f} samples. Join them in one combiner, before the splitter"
@@ -133,7 +132,7 @@ class NodePaths:
         paths = [self.bursts[TRANSMITTERS[sender], role] for sender in senders]
         scale = self._levels.scale / float(np.max(ratios))
         budget = BurstBudget(self._levels, self._layout, paths, scale, senders.index(USERS))
-        receiver = BOB if role == "bob" else WILLIE
+        receiver = RECEIVERS.index(role)
         try:
             budget.spare_range_db(receiver)
         except InputError as error:

@@ -9,7 +9,7 @@ import numpy as np
 from covertlab.analysis.report.lone_willie import lone_willie_alerts, lone_willie_rows
 from covertlab.analysis.report.page import Picture, Section, write_page
 from covertlab.analysis.report.style import BLUE, GREY, VERMILION, new_plot, styled
-from covertlab.arrays import Array
+from covertlab.arrays import Complexes, Flags, Reals
 from covertlab.errors import CovertlabError
 from covertlab.formats import WATCH
 from covertlab.records.files import new_folder, to_json, write_atomically
@@ -40,23 +40,21 @@ class WatchFolder:
         frequency = settings["rx_frequency"]
         self.recording = RunRecording(self.path, self._samples, 1, facts, frequency, ["willie"])
 
-    def record(self, windows: Array, threshold: float) -> None:
+    def record(self, windows: Complexes, valid: Flags, threshold: float) -> None:
         """Keep the samples of the windows that will be added next."""
         if self.recording is not None:
             rows = np.zeros(len(windows), slot_dtype(scored=False, paired=False))
-            rows["slot"], rows["valid"] = self._windows + np.arange(rows.size), 1
+            rows["slot"], rows["valid"] = self._windows + np.arange(rows.size), valid
             self.recording.append(rows, {"willie": windows}, np.full(rows.size, threshold))
 
-    def add(self, energy: Array, decision: Array, valid: bool) -> None:
+    def add(self, energy: Reals, decision: Flags, valid: Flags) -> None:
         numbers = self._windows + np.arange(energy.size)
         starts, levels = numbers * self._samples, 10 * np.log10(np.maximum(energy, 1e-30))
-        rows = zip(
-            starts.tolist(), energy.tolist(), levels.tolist(), decision.tolist(), strict=True
-        )
+        columns = (each.tolist() for each in (starts, energy, levels, decision, valid))
         lines = (
             f"{start},{start / self._rate:.9g},"
-            + (f"{power:.9g},{level:.3f},{alarm:d},1\n" if valid else ",,,0\n")
-            for start, power, level, alarm in rows
+            + (f"{power:.9g},{level:.3f},{alarm:d},1\n" if whole else ",,,0\n")
+            for start, power, level, alarm, whole in zip(*columns, strict=True)
         )
         try:
             self._table.write("".join(lines))

@@ -30,6 +30,7 @@ SYMBOL = FFT + 2 * GUARD
 LEVEL = 0.2
 # One radio in loopback sends as ALICE.
 ALICE, USERS = 0, 1
+TRANSMITTERS, RECEIVERS = ("alice", "users"), ("bob", "willie")
 QUIET, PAYLOAD = 5, 6
 FRAME_SAMPLES = 12288  # of each of two receivers
 # Samples on Willie's own cable, for each of the scenario's.

@@ -70,9 +70,9 @@ class Equaliser:
     def __init__(
         self, budget: BurstBudget, senders: Sequence[int], receivers: Sequence[int]
     ) -> None:
-        self._budget, self._receivers, layout = budget, receivers, budget.layout
+        self.budget, self.senders, self._receivers = budget, senders, receivers
         self._gains = [
-            _Gain(path, sender, layout.symbols)
+            _Gain(path, sender, budget.layout.symbols)
             for path, sender in zip(budget.paths, senders, strict=True)
         ]
         self._expected = self.noise = budget.quiet_noise
@@ -82,10 +82,10 @@ class Equaliser:
 
     @property
     def drift_db(self) -> float:
-        return decibels(self._gains[self._budget.cover].level ** 2)
+        return decibels(self._gains[self.budget.cover].level ** 2)
 
     def slots(self, burst: Burst) -> Slots:
-        budget, layout, marker = self._budget, self._budget.layout, burst.arrivals[0].marker
+        budget, layout, marker = self.budget, self.budget.layout, burst.arrivals[0].marker
         gains = [
             gain.follow(arrival.tones, arrival.intact, marker.count == layout.slots)
             for gain, arrival in zip(self._gains, burst.arrivals, strict=True)
@@ -109,7 +109,7 @@ class Equaliser:
 
     def _check(self, slots: int) -> None:
         self._bursts += 1
-        cover = self._budget.cover
+        cover = self.budget.cover
         self._balance += self._gains[cover - 1].level / self._gains[cover].level
         if abs(self.drift_db) > MAX_DRIFT_DB:
             raise _stale(f"the loop gain has moved by {self.drift_db:+.1f} dB, which is drift")
@@ -117,14 +117,14 @@ class Equaliser:
             self._check_balance(slots)
         for receiver in self._receivers:
             self._check_noise(receiver, slots)
-            if slots > self._budget.levels.slots:
-                self._budget.check(receiver, slots)
+            if slots > self.budget.levels.slots:
+                self.budget.check(receiver, slots)
 
     def _check_balance(self, slots: int) -> None:
-        levels = self._budget.levels
-        cover, alice = self._gains[self._budget.cover], self._gains[self._budget.cover - 1]
+        levels = self.budget.levels
+        cover, alice = self._gains[self.budget.cover], self._gains[self.budget.cover - 1]
         mean, now = self._balance / self._bursts, decibels((alice.level / cover.level) ** 2)
-        shape = (alice.shape / cover.shape)[self._budget.layout.payload]
+        shape = (alice.shape / cover.shape)[self.budget.layout.payload]
         if BOB in self._receivers:  # What Bob doesn't expect of her signal disturbs him.
             error, allowed = np.mean((mean * shape - 1) ** 2), levels.allowed(BOB, slots)
             error *= levels.alice[BOB]
@@ -141,10 +141,10 @@ class Equaliser:
 
     def _check_noise(self, receiver: int, slots: int) -> None:
         """A sudden change shows in the recent mean, and a small one in the whole run's."""
-        levels, count = self._budget.levels, max(1, self._quiet_symbols)
+        levels, count = self.budget.levels, max(1, self._quiet_symbols)
         mean, square = self._noises / count
         spread = math.sqrt(max(square - mean**2, self._expected**2 / CARRIERS))
-        calibrated = self._expected / math.sqrt(FRAME_SAMPLES * self._budget.paths[0].bursts)
+        calibrated = self._expected / math.sqrt(FRAME_SAMPLES * self.budget.paths[0].bursts)
         for heard, bursts, allowed in (
             (self.noise, min(count, _MEMORY), _MAX_NOISE_ERROR * levels.noise[receiver]),
             (mean, count, levels.allowed(receiver, slots)),
@@ -156,7 +156,7 @@ class Equaliser:
             if abs(moved + self.drift_db) < abs(self.drift_db):
                 raise _stale(f"the loop gain has moved by {self.drift_db:+.2f} dB, which is drift")
             crosstalk = ", as crosstalk from Willie's cable can make it" * (
-                self._budget.layout.separate and moved > 0
+                self.budget.layout.separate and moved > 0
             )
             raise _stale(f"the noise floor has moved by {moved:+.1f} dB{crosstalk}")
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -66,8 +65,10 @@ class Levels:
         # Bob's rate may follow his interference, so its spread is not counted on.
         fading = alice[:, BOB].std() / max(alice[:, BOB].mean(), 1e-300)
         at_bob = silent[:, BOB].mean() * math.sqrt(2 / samples + min(fading, 0.5) ** 2)
+        # A warden who is told the cover's power is not confused by its fading.
+        told = silent[:, WILLIE] if "cover_power" in scenario.willie.knows else 0
         at_willie, active = (
-            math.sqrt(power.var() + np.mean(power**2) / samples)
+            math.sqrt(np.var(power - told) + np.mean(power**2) / samples)
             for power in (silent[:, WILLIE], silent[:, WILLIE] + alice[:, WILLIE])
         )
         return cls(
@@ -88,16 +89,6 @@ class Levels:
     def allowed(self, receiver: int, slots: int) -> float:
         """The error in a receiver's power that moves its figures by about one standard error."""
         return shift(self.spread[receiver], slots)
-
-    def figures(self, own_noises: Sequence[float], gain_error: float) -> dict[str, Any]:
-        """For a run's record. `longest_run` is where the calibration's error equals sampling's."""
-        least = min(self.allowed(each, 1) / self.silent[each] for each in (BOB, WILLIE))
-        shares = np.divide(own_noises, self.noise).tolist()
-        return {
-            "noise_shares": dict(zip(("bob", "willie"), shares, strict=True)),
-            "gain_error": gain_error,
-            "longest_run": int(min(1e15, (least / gain_error) ** 2)),
-        }
 
     def check_compression(self, receiver: int, loss: float, matched: float, slots: int) -> None:
         """`loss` is the share of the gain lost at the peak. At the power `matched` it is right."""

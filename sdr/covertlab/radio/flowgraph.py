@@ -15,11 +15,13 @@ from covertlab.radio import plain_path, sounding
 from covertlab.radio.burst_format import ALICE, FFT, USERS, Layout, Modulator
 from covertlab.radio.burst_sync import MAX_OFFSET_CARRIERS, Burst, BurstSync
 from covertlab.radio.device import Radio
+from covertlab.radio.equaliser import Equaliser, Slots
 from covertlab.radio.error_budget import Levels
 from covertlab.radio.levels import check_distortion, check_path
 from covertlab.radio.path_calibration import Calibration
 from covertlab.radio.plain_path import PlainPath, PlainSounding
 from covertlab.radio.receiver import SETTLING_SAMPLES, Take
+from covertlab.radio.slot_order import SlotOrder
 from covertlab.radio.spur import SpurWatch, describe_spur
 from covertlab.radio.transmitter import FAULT_PORT, KnownSlots, Transmitter, lead
 
@@ -86,6 +88,19 @@ class RadioFlowgraph:
 
         self._sync = sync
         self.listen(search)
+
+    def find_slots(self, equaliser: Equaliser, token: int, take: Callable[[Slots], None]) -> None:
+        """Pass every slot to `take`, in order and in the scenario's units."""
+        budget = equaliser.budget
+        in_order = SlotOrder(budget.layout)
+
+        def equalise(burst: Burst) -> bool:
+            for slots in in_order.complete(equaliser.slots(burst)):
+                take(slots)
+            return True
+
+        path = budget.paths[0]
+        self.find(BurstSync.along(path, budget.layout, equaliser.senders, token), equalise)
 
     def begin_at(self, tick: int) -> None:
         """The first burst leaves at this tick, and should be heard soon after."""
@@ -159,13 +174,16 @@ class RadioFlowgraph:
         return f"the receiver found no whole burst in {_UNHEARD_SECONDS:g} s; {cure}"
 
 
-def send_sounding(air: RadioFlowgraph, sender: int, token: int) -> None:
-    air.send_known(sounding.known_slots(), Modulator(sounding.LAYOUT, sender, token, 1.0))
+def sound_bursts(air: RadioFlowgraph, sender: int, token: int) -> Callable[[], Calibration | None]:
+    """The radio sends the sounding if it can send, and measures it if it can receive.
 
-
-def hear_sounding(air: RadioFlowgraph, sender: int, token: int) -> Callable[[], Calibration | None]:
-    """It returns a function that gives None while the sounding goes on, and then the path."""
+    It returns a function that gives None while the sounding goes on, and then the path.
+    """
     heard, radio = sounding.Sounding(sender), air.radio
+    if radio.sink is not None:
+        air.send_known(sounding.known_slots(), Modulator(sounding.LAYOUT, sender, token, 1.0))
+    if radio.stream is None:
+        return air.check
     air.find(BurstSync(sounding.LAYOUT, [sender], token), heard.add)
 
     def name_the_damage() -> None:
@@ -185,17 +203,15 @@ def hear_sounding(air: RadioFlowgraph, sender: int, token: int) -> Callable[[], 
     return result
 
 
-def send_plain_sounding(
+def sound_plainly(
     air: RadioFlowgraph, layout: Layout, levels: Levels, senders: Sequence[int]
-) -> None:
-    """One radio in loopback sends the parts of both Alice and the users."""
-    modulator = Modulator(layout, senders[0], 0, 1.0, dither=USERS not in senders)
-    air.send_known(plain_path.known_slots(layout, levels, senders), modulator)
-
-
-def hear_plain_sounding(
-    air: RadioFlowgraph, layout: Layout, levels: Levels
 ) -> Callable[[], PlainPath | None]:
+    """The same for Willie's own cable. The radio sends the parts of these senders, if any."""
+    if senders:
+        modulator = Modulator(layout, senders[0], 0, 1.0, dither=USERS not in senders)
+        air.send_known(plain_path.known_slots(layout, levels, senders), modulator)
+    if air.radio.stream is None:
+        return air.check
     heard = PlainSounding(layout, levels)
 
     def take(tick: int, samples: Array) -> None:
@@ -226,18 +242,11 @@ def first_tick(radio: Radio) -> int:
 
 
 def calibrate_loopback(radio: Radio) -> Calibration:
-    air, token = RadioFlowgraph(radio), secrets.randbits(32)
-    send_sounding(air, ALICE, token)
-    return _sound(air, hear_sounding(air, ALICE, token))
+    return in_loopback(radio, lambda air: sound_bursts(air, ALICE, secrets.randbits(32)))
 
 
-def sound_plain_loopback(radio: Radio, layout: Layout, levels: Levels) -> PlainPath:
-    air = RadioFlowgraph(radio)
-    send_plain_sounding(air, layout, levels, (ALICE, USERS))
-    return _sound(air, hear_plain_sounding(air, layout, levels))
-
-
-def _sound(air: RadioFlowgraph, result: Callable[[], Path | None]) -> Path:
+def in_loopback(radio: Radio, sound: Callable[[RadioFlowgraph], Callable[[], Path | None]]) -> Path:
+    result = sound(air := RadioFlowgraph(radio))
     try:
         air.start()
         air.begin_at(first_tick(air.radio))

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft, signal
 
 from covertlab.arrays import Array
+from covertlab.dsp.energy import energies
 from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.dsp.gaussian import Purpose, gaussian
 from covertlab.errors import CovertlabError, InputError
@@ -163,7 +164,7 @@ class PlainSounding:
         known = known.reshape(self._kinds.size, -1)
         delays = [self._delay(known, kind) for kind in (_ALICE, _PEAK)]
         crosstalk, silent, usual, peak = (self._slots(kind, delays[USERS]) for kind in range(4))
-        quiet = _energies(silent)
+        quiet = energies(silent, float)
         floor, floors = float(quiet.mean()), _spectrum(silent)
         # The DC and LO leakage fill a few bins, so the median of a band's parts is of its noise.
         noise, beside = (samples * float(np.median(_grouped(band))) for band in floors)
@@ -176,7 +177,7 @@ class PlainSounding:
         passed = _grouped(passed, min(passed.size, _FINE_GROUPS))
 
         def gain(slots: Array, kind: int) -> tuple[float, float]:
-            heard = float(_energies(slots).mean()) - floor
+            heard = float(energies(slots, float).mean()) - floor
             crossed = 2 * max(heard, 0) * (noise + steady) / samples
             variance = (crossed + explained + restless) / len(slots)
             error = math.sqrt(variance + (explained + restless) / quiet.size)
@@ -186,7 +187,7 @@ class PlainSounding:
         lost = (abs(cover - loud) - 4 * math.hypot(error, loud_error)) / cover
         leaked, leak_error = gain(crosstalk, _PEAK)
         sweeps, after = (self._slots(kind, delays[USERS]) for kind in (_SWEEP, _ECHO))
-        first = _energies(after[:: layout.slots])
+        first = energies(after[:: layout.slots], float)
         echo = first.mean() - floor - 5 * math.sqrt((explained + restless) / first.size)
         return PlainPath(
             gains=[gain(self._slots(_ALICE, delays[ALICE]), _ALICE)[0], cover],
@@ -243,13 +244,9 @@ class PlainSounding:
             raise CovertlabError(
                 "the host lost most of the sounding of Willie's cable: lower run.sample_rate"
             )
-        strays = np.abs((energies := _energies(periods)) - np.median(energies))
-        kept = strays <= max(9 * np.median(strays), 0.002 * np.median(energies))
+        strays = np.abs((powers := energies(periods, float)) - np.median(powers))
+        kept = strays <= max(9 * np.median(strays), 0.002 * np.median(powers))
         return np.reshape(periods[kept], (-1, OVERSAMPLING * self._layout.samples))
-
-
-def _energies(rows: Array) -> Array:
-    return np.asarray(np.square(rows.view(np.float32)).sum(1, dtype=float) / rows.shape[1])
 
 
 def _spectrum(slots: Array) -> tuple[Array, Array]:

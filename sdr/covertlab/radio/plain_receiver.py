@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Array, Complexes, Flags
 from covertlab.dsp.energy import compile_energies, energies
 from covertlab.dsp.fading import WILLIE
 from covertlab.errors import CovertlabError
@@ -15,81 +14,98 @@ from covertlab.radio.error_budget import Levels
 from covertlab.radio.path_calibration import decibels
 from covertlab.radio.plain_gain import PlainGain
 from covertlab.radio.plain_path import PlainPath, allowed_spill
+from covertlab.radio.slot_order import Columns
 
 _SIGMAS, _LEAST_SLOTS = 5, 100
 
 
-@dataclass(frozen=True)
-class RawSlots:
-    ticks: Array  # [count]: when each began
-    samples: Array  # [count, 2N], as the device gave them
-    valid: Array
-    energy: Array  # in scenario units
-    gain: Array  # the cable's, over the sounding's
+Schedule = Callable[[], tuple[int, int] | None]
 
 
-class PlainReceiver:
-    """`schedule` gives the tick at which the next slots are sent and their number, or None.
+class SlotCutter:
+    """Cuts samples into slots of `size` by the device's clock, with zeros for those that are lost.
 
-    No slots stand for a sweep.
+    `schedule` gives the tick at which the next slots begin and their number, or None for now.
+    `deliver` gets that tick, the samples as [count, size], and which slots are whole.
+    """
+
+    def __init__(
+        self, size: int, schedule: Schedule, deliver: Callable[[int, Complexes, Flags], None]
+    ) -> None:
+        self._size, self._schedule, self._deliver = size, schedule, deliver
+        self._filling: Complexes | None = None
+        self._start, self._heard = 0, np.zeros(0, int)
+
+    def take(self, tick: int, samples: Complexes) -> None:
+        while (filling := self._next_slots()) is not None:
+            at, size = tick - self._start, self._size
+            low, high = max(0, at), min(filling.size, at + samples.size)
+            if low < high:
+                filling[low:high] = samples[low - at : high - at]
+                self._heard += np.diff(np.clip(np.arange(0, filling.size + 1, size), low, high))
+            if at + samples.size < filling.size:
+                return
+            self._filling = None
+            self._deliver(self._start, filling.reshape(-1, size), self._heard == size)
+
+    def _next_slots(self) -> Complexes | None:
+        if self._filling is None and (due := self._schedule()) is not None:
+            self._start, count = due
+            self._heard = np.zeros(count, int)
+            self._filling = np.zeros(count * self._size, np.complex64)
+        return self._filling
+
+
+class PlainReceiver(SlotCutter):
+    """`schedule` tells when slots are sent, and no slots stand for a sweep.
+
+    `report` gets `raw` [count, 2N] as the device gave it, the `ticks` at which the slots began,
+    `valid`, the `energy` in scenario units, and the cable's `gain` over the sounding's.
     """
 
     def __init__(
         self,
         path: PlainPath,
         levels: Levels,
-        samples: int,
-        schedule: Callable[[], tuple[int, int] | None],
-        deliver: Callable[[RawSlots], None],
+        layout: Layout,
+        schedule: Schedule,
+        report: Callable[[Columns], None],
     ) -> None:
-        self._path, self._unit, self._size = path, path.unit(levels), OVERSAMPLING * samples
-        self._schedule, self._deliver = schedule, deliver
-        self._layout, self._is_sweep = Layout(samples, separate=True), False
-        self._gain = PlainGain(path.sweep, path.noise, self._layout.period)
-        self._filling: Array | None = None
-        self._start, self._heard = 0, np.zeros(0, int)
+        super().__init__(OVERSAMPLING * layout.samples, self._next_arrival, self._measure)
+        self._path, self._unit, self._layout = path, path.unit(levels), layout
+        self._next_sent, self._report, self._is_sweep = schedule, report, False
+        self._gain = PlainGain(path.sweep, path.noise, layout.period)
         compile_energies()
 
-    def take(self, tick: int, samples: Array) -> None:
-        while (filling := self._next_slots()) is not None:
-            at = tick - self._start
-            low, high = max(0, at), min(filling.size, at + samples.size)
-            if low < high:
-                filling[low:high] = samples[low - at : high - at]
-                self._heard += np.diff(np.clip(self._edges(filling), low, high))
-            if at + samples.size < filling.size:
-                return
-            self._filling = None
-            if not self._is_sweep:
-                self._deliver(self._measured(filling))
-            elif self._heard.sum() == filling.size:
-                self._gain.add(self._start, filling)
+    def _next_arrival(self) -> tuple[int, int] | None:
+        if (sent := self._next_sent()) is None:
+            return None
+        tick, count = sent
+        self._is_sweep = not count
+        return tick + self._path.delays[USERS], count or self._layout.slots
 
-    def _next_slots(self) -> Array | None:
-        if self._filling is None and (due := self._schedule()) is not None:
-            count, self._is_sweep = due[1] or self._layout.slots, not due[1]
-            self._start, self._heard = due[0] + self._path.delays[USERS], np.zeros(count, int)
-            self._filling = np.zeros(count * self._size, np.complex64)
-        return self._filling
-
-    def _edges(self, filling: Array) -> Array:
-        return np.arange(0, filling.size + 1, self._size)
-
-    def _measured(self, filling: Array) -> RawSlots:
-        samples = filling.reshape(-1, self._size)
-        raw = energies(samples).astype(float)
-        gain = np.full(raw.size, self._gain.at(self._start))
-        energy = ((raw - self._path.floor) / gain + self._path.noise) / self._unit
-        valid = self._heard == self._size
-        ticks = self._start + self._edges(filling)[:-1]
-        return RawSlots(ticks, samples, valid, np.where(valid, np.maximum(energy, 0), 0), gain)
+    def _measure(self, tick: int, raw: Complexes, valid: Flags) -> None:
+        if self._is_sweep:
+            if valid.all():
+                self._gain.add(tick, raw.ravel())
+            return
+        gain = np.full(valid.size, self._gain.at(tick))
+        above_floor = energies(raw).astype(float) - self._path.floor
+        energy = valid * np.maximum(above_floor / gain + self._path.noise, 0) / self._unit
+        ticks = tick + self._size * np.arange(valid.size)
+        self._report({"raw": raw, "ticks": ticks, "valid": valid, "energy": energy, "gain": gain})
 
 
-def scenario_samples(slots: RawSlots) -> Array:
-    """[count, N] for the blocks that follow: every second sample, with the energy of them all."""
-    kept = np.ascontiguousarray(slots.samples[:, ::OVERSAMPLING])
-    kept -= kept.mean()
-    kept *= np.sqrt(slots.energy / np.maximum(energies(kept), 1e-30)).astype(np.float32)[:, None]
+def scenario_samples(heard: Columns) -> Complexes:
+    """[count, N], which a warden gets: every second sample, with the energy of them all.
+
+    They follow from his raw samples and his calibration alone, so he learns nothing by this.
+    """
+    kept = np.ascontiguousarray(heard["raw"][:, ::OVERSAMPLING])
+    if (valid := heard["valid"]).any():
+        kept -= kept.mean(1)[valid].mean()
+    scales = np.sqrt(heard["energy"] / np.maximum(energies(kept), 1e-30))
+    kept *= scales.astype(np.float32)[:, None]
     return kept
 
 

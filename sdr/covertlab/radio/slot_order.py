@@ -1,16 +1,20 @@
-"""Keeping every slot in its place, whatever was lost on the way."""
+"""Keeping every slot in its place, whatever was lost on the way, and whoever reports on it."""
 
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.control.controller import Controller
 from covertlab.dsp.flags import runs_of
+from covertlab.dsp.slot_queue import SlotQueue
 from covertlab.radio.burst_format import Layout
 from covertlab.radio.equaliser import Slots
 from covertlab.simulating.batching import StageDemands
-from covertlab.simulating.plan import Plan
+
+# A row for each slot. `bob` and `willie` are their samples, `energy` is his, and `sinr` is Bob's.
+# On Willie's own cable, `sent` is the energy that a transmitter gave it; `plain_receiver` has more.
+Columns = dict[str, Array]
 
 
 def radio_needs(layout: Layout) -> StageDemands:
@@ -35,17 +39,42 @@ class SlotOrder:
             yield slots
 
 
-def mark_runs(first: int, valid: Array, mark: Callable[[int, int], None]) -> None:
-    """Call `mark(first, count)` for each run of slots that are not valid."""
-    for start, stop in zip(*runs_of(np.logical_not(valid)), strict=True):
-        mark(first + int(start), int(stop - start))
+class ColumnQueue:
+    """A `SlotQueue` for each column."""
+
+    def __init__(self) -> None:
+        self._queues: dict[str, SlotQueue] = defaultdict(SlotQueue)
+
+    def __len__(self) -> int:
+        return min(map(len, list(self._queues.values())), default=0)
+
+    def put(self, columns: Columns) -> None:
+        for name, values in columns.items():
+            self._queues[name].put(values)
+
+    def take(self, count: int) -> Columns:
+        return {name: queue.take(count) for name, queue in self._queues.items()}
 
 
-def planned(controller: Controller, first: int, count: int) -> Iterator[Plan]:
-    """The plans of these slots, made now. It stops short if the run ends."""
-    stop = first + count
-    while first < stop and not controller.finished.is_set():
-        if (plan := controller.plan(first, stop - first)) is not None:
-            yield plan
-            first = plan.stop
-            controller.release(first)
+class Reports(dict[str, ColumnQueue]):
+    """What each party has reported, from slot `first` on. `mark` is told of the lost slots."""
+
+    def __init__(self, parties: Iterable[str], mark: Callable[[int, int], None]) -> None:
+        super().__init__({party: ColumnQueue() for party in parties})
+        self.first, self._mark = 0, mark
+
+    def take_joined(self) -> Columns:
+        """The next slots that all have reported, if any. One that either receiver lost is lost."""
+        if not (count := min(map(len, self.values()))):
+            return {}
+        parts = [queue.take(count) for queue in self.values()]
+        joined = {name: values for part in parts for name, values in part.items()}
+        joined["sent"] = sum((part["sent"] for part in parts if "sent" in part), np.zeros(count))
+        lost = np.logical_or.reduce([~part["valid"] for part in parts if "valid" in part])
+        for start, stop in zip(*runs_of(lost), strict=True):
+            self._mark(self.first + int(start), int(stop - start))
+        # A hole in the transmission shows only to Bob, and must not enter a warden's memory.
+        for name in joined.keys() & {"energy", "willie"}:
+            joined[name][lost] = 0
+        self.first += count
+        return joined

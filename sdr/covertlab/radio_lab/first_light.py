@@ -23,7 +23,8 @@ from covertlab.radio.burst_format import Layout
 from covertlab.radio.device import Radio
 from covertlab.radio.error_budget import Levels
 from covertlab.radio.levels import CompressionError, RangeError
-from covertlab.radio.loopback import LoopbackPaths, open_loopback
+from covertlab.radio.loopback import open_loopback, sound_loopback
+from covertlab.radio.path_calibration import Calibration
 from covertlab.radio.transmitter import check_rate
 from covertlab.radio.tuning import check_gain
 from covertlab.radio_lab.gain_ramp import STEP_DB, raise_gain
@@ -99,10 +100,10 @@ class FirstLight:
             self._begin("gain", f"Raising the transmit gain, to {ceiling:g} dB at most")
             raise_gain(wiring, ceiling, lambda line: self._say(f"  {line}"))
             self._begin("calibration", "Calibrating")
-            paths = self._calibrate(radio, layout, ceiling)
+            calibration = self._calibrate(radio, layout, ceiling)
             taken = {f"radio.{key}": radio.settings[key] for key in ("tx_gain", "rx_gain")}
             taken["run.sample_rate"] = radio.rate
-        paths.calibration.write(stored := self.folder / "calibration.json")
+        calibration.write(stored := self.folder / "calibration.json")
         tuned = taken | {"radio.calibration": str(stored.resolve())}
         self._begin("control", "Running the control, in which Willie must win")
         summary = self._run("control", self._control.changed(tuned))
@@ -165,13 +166,13 @@ class FirstLight:
             check_gain("radio.tx_gain", wanted, radio.sink)
         return ceiling if wanted is None else min(ceiling, wanted)
 
-    def _calibrate(self, radio: Radio, layout: Layout, ceiling: float) -> LoopbackPaths:
+    def _calibrate(self, radio: Radio, layout: Layout, ceiling: float) -> Calibration:
         """It trades transmit gain for receive gain, while that helps either run's levels."""
         levels, moves = self._levels, list[float]()
         while True:
             try:
-                paths = LoopbackPaths.sound(radio, layout, levels[0])
-                LoopbackPaths.sound(radio, layout, levels[1], paths.calibration)
+                calibration, paths = sound_loopback(radio, layout, levels[0])
+                sound_loopback(radio, layout, levels[1], calibration)
                 break
             except (CompressionError, RangeError) as error:
                 gain, least = radio.settings["tx_gain"], radio.gain_range("tx")[0]
@@ -184,11 +185,11 @@ class FirstLight:
                 low, high = radio.gain_range("rx")
                 radio.set_gain("tx", gain + move)
                 radio.set_gain("rx", min(high, max(low, radio.settings["rx_gain"] - move)))
-        self.found["calibration"] = figures = paths.calibration.figures()
+        self.found["calibration"] = figures = calibration.figures()
         for label, value in calibration_rows(figures):
             self._say(f"  {label}: {value}")
         self._say(f"  Range to spare: {paths.spare_range_db:.1f} dB")
-        return paths
+        return calibration
 
     def _run(self, name: str, scenario: Scenario) -> Summary:
         session = Session(scenario, out=self.folder / name)

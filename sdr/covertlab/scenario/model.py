@@ -16,6 +16,7 @@ from covertlab.scenario.short_keys import SHORT_KEYS
 from covertlab.scenario.tables import Tables
 
 FORMAT_VERSION = 1
+_HOW_IT_IS_RUN = ("run", "fdma", "message", "radio")
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,8 @@ class Scenario(Tables):
 
     def link_alone(self) -> "Scenario":
         """What a design and its theory depend on, with the defaults for how it is run."""
-        tables = ("link", "cover", "channel", "willie", "pilots")
-        run = RunTable(samples=self.run.samples)
-        return Scenario(**{name: getattr(self, name) for name in tables}, run=run)
+        kept = {name: table for name, table in self if name not in _HOW_IT_IS_RUN}
+        return Scenario(**kept, run=RunTable(samples=self.run.samples))
 
     def changed(self, changes: Mapping[str, Any], origin: Origin | None = None) -> "Scenario":
         """A checked copy with some keys replaced. Keys are `table.key`, or a plain `key`."""

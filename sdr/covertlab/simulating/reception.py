@@ -14,6 +14,11 @@ from covertlab.simulating.plan import Plan
 Mixer = Callable[[slice, Array, mixing.Alice, mixing.Outputs], None]
 
 
+def alice_samples(plan: Plan, out: Array) -> None:
+    """Fill [slots, N] with what Alice sends, before any gain."""
+    mixing.fill_alice(plan.segment.seed, plan.first, plan.alice_amplitudes, out)
+
+
 def fused_mixer(plan: Plan, seed: int, equivalent: bool) -> Mixer:
     """Makes each cooperator's own samples, or on the equivalent engine their sum."""
     kernel, links = mixing.mix_equivalent if equivalent else mixing.mix_waveforms, plan.links

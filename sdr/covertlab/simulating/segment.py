@@ -74,14 +74,22 @@ class Segment:
         return replace(self, warden=warden, prediction=with_window(slots, evidence, self.design))
 
     def with_independent_samples(self, at_willie: float) -> "Segment":
-        """The same, for a Willie whose filter leaves him this many independent samples a slot."""
-        if self.design.window > 1 and self.threshold_from == "theory":
+        """The same, for a Willie whose filter leaves him this many independent samples a slot.
+
+        Only the theory of energies can allow for that. A warden's own is for N white samples.
+        """
+        by_theory, on_energy = self.threshold_from == "theory", self.warden.on_energy
+        if self.design.window > 1 and by_theory:
             return self.with_window_theory(at_willie)
-        if self.blueprint.true is None or not self.warden.on_energy:
-            return self
-        kept = None if self.threshold_from == "theory" else self.threshold
-        samples = self.scenario.run.samples
-        return replace(self, prediction=predict(self.blueprint, samples, kept, at_willie=at_willie))
+        if self.blueprint.true is None:
+            prediction = replace(self.prediction, theory=measured_only(self.threshold).theory)
+        else:
+            kept = None if by_theory and on_energy else self.threshold
+            samples = self.scenario.run.samples
+            prediction = predict(
+                self.blueprint, samples, kept, on_energy=on_energy, at_willie=at_willie
+            )
+        return replace(self, prediction=prediction)
 
     def describe(self) -> SegmentRecord:
         """The segment as run.json and the telemetry hold it."""

@@ -12,13 +12,12 @@ from covertlab.arrays import Complexes, Flags, Reals
 from covertlab.dsp.covariance import draw_sample_covariance
 from covertlab.dsp.draws import fill_gamma
 from covertlab.dsp.energy import measure_sinr
-from covertlab.dsp.mixing import fill_alice
 from covertlab.models.wardens.base import Observation, ObservationKind
 from covertlab.simulating.batching import batch_slots
 from covertlab.simulating.observation import observe, told
 from covertlab.simulating.plan import Plan
 from covertlab.simulating.planner import Planner
-from covertlab.simulating.reception import fused_mixer, receive
+from covertlab.simulating.reception import alice_samples, fused_mixer, receive
 from covertlab.simulating.segment import Segment
 
 
@@ -89,7 +88,7 @@ def _by_samples(plan: Plan, needs: ObservationKind) -> Batch:
     scenario, seed = plan.segment.scenario, plan.segment.seed
     link, run, antennas = scenario.link, scenario.run, scenario.willie.antennas
     sent, *outputs = np.empty((3 + scenario.willie_streams, plan.count, run.samples), np.complex64)
-    fill_alice(seed, plan.first, plan.alice_amplitudes, sent)
+    alice_samples(plan, sent)
     noise = np.sqrt([link.noise_bob] + [link.noise_willie] * antennas)
     receive(plan, seed, fused_mixer(plan, seed, run.engine == "equivalent"), noise, sent, outputs)
     bob, reference, *willie = outputs

@@ -1,15 +1,13 @@
 """Giving a worker the files beside a model, and noticing where it has other ones."""
 
 import base64
-import hashlib
 import os
 from collections.abc import Mapping
 from itertools import islice
 from pathlib import Path
 
-from covertlab.control.provenance import code_of
+from covertlab.control.provenance import digests_of
 from covertlab.errors import CovertlabError
-from covertlab.file_digest import file_digest
 from covertlab.models import user_code
 from covertlab.models.model_file import ModelFile, file_of, opened_by
 from covertlab.models.neighbours import named_by
@@ -19,16 +17,6 @@ _NOT_SENT = b"\0covertlab did not send this file\0"
 
 # By their paths from the model's folder: the content as text, or None for a file that is not sent.
 Beside = dict[str, str | None]
-
-
-def digests_of(key: str, reference: str) -> dict[str, str]:
-    """The SHA-256 of a model's code, and of the files that it reads as it is loaded."""
-    code = code_of(key, reference, user_code.load(key, reference))
-    digests = {each.source: hashlib.sha256(each.content).hexdigest() for each in code}
-    for path in model.read_at_first if (model := _file(reference)) else ():
-        if digest := file_digest(path):
-            digests.setdefault(str(path), digest)
-    return digests
 
 
 def check_same(key: str, reference: str, expected: Mapping[str, str]) -> None:

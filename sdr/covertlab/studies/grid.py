@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from covertlab.control.provenance import digests_of
 from covertlab.engines.availability import choose_engine
 from covertlab.errors import InputError
 from covertlab.models import user_code
@@ -18,7 +19,6 @@ from covertlab.scenario.loading import ScenarioSource, load_scenario
 from covertlab.scenario.model import Scenario, full_key
 from covertlab.scenario.model_names import CODE_KEYS
 from covertlab.studies.axes import Axes
-from covertlab.studies.beside import digests_of
 from covertlab.studies.job import Job, changed_keys, digest, named_files, packed
 
 _GAINS_FILE = "channel.gains_file"

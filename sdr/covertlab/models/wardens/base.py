@@ -26,6 +26,12 @@ class Observation:
     samples: Array | None = None  # complex64 [slots, antennas, N], if he needs them
     known: Mapping[str, Array] = field(default_factory=dict)  # [slots] for each of willie.knows
 
+    def _only(self, slots: Array) -> "Observation":
+        covariance = None if self.covariance is None else self.covariance[slots]
+        samples = None if self.samples is None else self.samples[slots]
+        known = {fact: values[slots] for fact, values in self.known.items()}
+        return Observation(self.energy[slots], covariance, samples, known)
+
 
 @dataclass(frozen=True)
 class Brief:
@@ -90,6 +96,12 @@ class Warden:
         return type(self).theory is not Warden.theory
 
     def checked_score(self, seen: Observation) -> Array:
+        """A slot that a radio lost is blank. He is not shown it, so it can't enter his memory."""
+        if not (heard := seen.energy != 0).all():
+            scores = np.zeros(heard.size)
+            if heard.any():
+                scores[heard] = self.checked_score(seen._only(heard))
+            return scores
         count, made = len(seen.energy), user_code.call(self.label, self.score, seen)
         wanted = f"one real number for each of {count} slots"
         scores = user_code.numbers(self.label, made, (count,), "biuf", wanted)

@@ -71,6 +71,9 @@ class Window(Warden):
         self._each_slot, self._weigh, self._slots = each_slot, weigh, slots
         self._seen, self._sum = 0, 0.0
 
+    def checked_score(self, seen: Observation) -> Reals:
+        return self.score(seen)  # A lost slot keeps its place in the window.
+
     def score(self, seen: Observation) -> Reals:
         terms = self._weigh(self._each_slot.checked_score(seen))
         # Strictly in order, so that the last digit does not depend on how the batches fall.
