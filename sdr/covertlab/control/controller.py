@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from covertlab.analysis.design import Blueprint
+from covertlab.analysis.blueprint import Blueprint
 from covertlab.arrays import Array
 from covertlab.control.alice_power import AlicePower
 from covertlab.control.live_changes import why_no_change

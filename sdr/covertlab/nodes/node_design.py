@@ -6,13 +6,13 @@ same files as the controller has, and only their checksums travel.
 
 import json
 from collections.abc import Iterator
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from covertlab.analysis.design import Blueprint, Design
+from covertlab.analysis.blueprint import Blueprint
+from covertlab.analysis.design import Design
 from covertlab.arrays import Reals
 from covertlab.control.controller import Controller
 from covertlab.control.provenance import digests_of
@@ -38,7 +38,7 @@ def describe_design(controller: Controller) -> Message:
         "keys": keys,
         "checksums": {key: _checksums(key, keys[key]) for key in keys if _is_file(key, keys[key])},
         # As text, because the link's strict JSON has no infinity.
-        "design": json.dumps(asdict(blueprint.design), default=np.generic.item),
+        "design": json.dumps(blueprint.design.record(), default=np.generic.item),
         "rule": blueprint.rule and pack(blueprint.rule.sinr_per_fade),
         "first_powers": pack(_first_powers(controller)),
     }
@@ -63,7 +63,7 @@ def follow_design(sent: Message, own: Scenario) -> Controller:
                 )
         keys[key] = given[key]
     rule = RateRule(unpack(sent["rule"])) if sent["rule"] else None
-    blueprint = Blueprint(Design(**json.loads(sent["design"])), None, rule)
+    blueprint = Blueprint(Design.of(json.loads(sent["design"])), None, rule)
     controller = Controller(Scenario().changed(keys), given=blueprint)
     if not np.allclose(_first_powers(controller), unpack(sent["first_powers"]), 1e-3, 0):
         raise InputError(
