@@ -3,7 +3,7 @@
 import pytest
 
 from covertlab.errors import CovertlabError
-from covertlab.radio_lab.impairments import IMPAIRMENTS, MILD, Trial, table_row
+from covertlab.radio_lab.impairments import IMPAIRMENTS, MILD, ImpairedRun, table_row
 from helpers import ROOT, cli, measured
 from radios import VIRTUAL, assert_unbiased, run
 
@@ -61,7 +61,11 @@ def test_the_command_prints_a_row_of_the_table():
 
 
 def test_a_silent_bias_or_a_wrong_name_is_a_fault():
-    trials = [Trial("", 0.4), Trial("", 2.5), Trial("", None, "too loud", named=False)]
+    trials = [
+        ImpairedRun("", 0.4),
+        ImpairedRun("", 2.5),
+        ImpairedRun("", None, "too loud", named=False),
+    ]
     assert [bool(trial.fault) for trial in trials] == [False, True, True]
     assert table_row(IMPAIRMENTS[1], trials + trials[2:] * 2)[2:] == ["0.2 dB", "3 dB", "2.5"]
 

@@ -10,7 +10,7 @@ from covertlab.cli.output import complain, note, print_json, stdout_to_stderr
 from covertlab.errors import InputError
 
 if TYPE_CHECKING:
-    from covertlab.radio_lab.impairments import Trial
+    from covertlab.radio_lab.impairments import ImpairedRun
 
 _ONLY = typer.Option(metavar="OPTION", help="One impairment, such as p1db; may be repeated.")
 _HEADINGS = ["Impairment", "Option", "Right up to", "Stops at", "Largest shift"]
@@ -61,7 +61,7 @@ def command(
     return int(bool(faulty))
 
 
-def _told(trial: "Trial") -> "Trial":
+def _told(trial: "ImpairedRun") -> "ImpairedRun":
     outcome = trial.stop or f"moved by {trial.shift:.1f} standard errors"
     note(f"{trial.options or 'no impairment'}: {outcome}")
     return trial

@@ -143,8 +143,7 @@ class LoneWillie:
         decision = decide(energy, threshold := self._found.threshold)
         self.telemetry.add(energy, threshold, decision, valid)
         if self._folder is not None:
-            self._folder.record(centred, valid, threshold)
-            self._folder.add(energy, decision, valid)
+            self._folder.add(centred, energy, threshold, decision, valid)
         self._slots_left -= len(energy)
         if self._slots_left == 0:
             self._air.finished.set()

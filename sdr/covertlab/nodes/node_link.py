@@ -21,6 +21,7 @@ import zmq
 
 from covertlab.arrays import Array
 from covertlab.radio.burst_format import RECEIVERS, TRANSMITTERS
+from covertlab.radio.uhd_blocks import comes_true
 from covertlab.records.files import to_json
 from covertlab.release import VERSION
 from covertlab.telemetry.endpoints import bind, connect, json_object, parse_endpoint
@@ -98,9 +99,7 @@ class _Link:
 
     def close(self) -> None:
         """It lets the other end finish first: a disconnection can discard unread messages."""
-        deadline = time.monotonic() + 2 * _FAREWELL_SECONDS
-        while not self._is_done() and time.monotonic() < deadline:
-            time.sleep(_POLL_MS / 1000)
+        comes_true(self._is_done, 2 * _FAREWELL_SECONDS)
         self._closing.set()
         self._thread.join()
         self._context.destroy(1000)

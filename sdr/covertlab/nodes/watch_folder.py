@@ -10,6 +10,7 @@ from covertlab.analysis.report.lone_willie import lone_willie_alerts, lone_willi
 from covertlab.analysis.report.page import Picture, Section, write_page
 from covertlab.analysis.report.style import BLUE, GREY, VERMILION, new_plot, styled
 from covertlab.arrays import Complexes, Flags, Reals
+from covertlab.capture.results.overview import Timeline
 from covertlab.errors import CovertlabError
 from covertlab.formats import WATCH
 from covertlab.records.files import new_folder, to_json, write_atomically
@@ -17,7 +18,6 @@ from covertlab.records.recording import RunRecording
 from covertlab.records.slots import slot_dtype
 
 _HEADER = "start,start_s,energy,energy_dbfs,decision,valid\n"
-_MOST_POINTS = 2048
 
 
 class WatchFolder:
@@ -27,7 +27,7 @@ class WatchFolder:
         self.path, self._samples, self._rate = new_folder(out), samples, rate
         self._table = (self.path / "windows.csv").open("x")
         self._table.write(_HEADER)
-        self._peaks, self._stretch, self._windows = np.zeros(_MOST_POINTS), 1, 0
+        self._peaks, self._windows = Timeline(1, 1, np.maximum, 0.0), 0
         self.recording: RunRecording | None = None
 
     def start_recording(self, settings: Mapping[str, Any]) -> None:
@@ -40,15 +40,14 @@ class WatchFolder:
         frequency = settings["rx_frequency"]
         self.recording = RunRecording(self.path, self._samples, 1, facts, frequency, ["willie"])
 
-    def record(self, windows: Complexes, valid: Flags, threshold: float) -> None:
-        """Keep the samples of the windows that will be added next."""
+    def add(
+        self, windows: Complexes, energy: Reals, threshold: float, decision: Flags, valid: Flags
+    ) -> None:
+        numbers = self._windows + np.arange(energy.size)
         if self.recording is not None:
             rows = np.zeros(len(windows), slot_dtype(scored=False, paired=False))
-            rows["slot"], rows["valid"] = self._windows + np.arange(rows.size), valid
+            rows["slot"], rows["valid"] = numbers, valid
             self.recording.append(rows, {"willie": windows}, np.full(rows.size, threshold))
-
-    def add(self, energy: Reals, decision: Flags, valid: Flags) -> None:
-        numbers = self._windows + np.arange(energy.size)
         starts, levels = numbers * self._samples, 10 * np.log10(np.maximum(energy, 1e-30))
         columns = (each.tolist() for each in (starts, energy, levels, decision, valid))
         lines = (
@@ -62,10 +61,8 @@ class WatchFolder:
         except OSError as error:
             raise CovertlabError(f"can't write to {self.path}: {error.strerror}") from None
         self._windows += energy.size
-        while self._windows > self._stretch * _MOST_POINTS:
-            halved = self._peaks.reshape(-1, 2).max(1)
-            self._peaks, self._stretch = np.append(halved, 0 * halved), 2 * self._stretch
-        np.maximum.at(self._peaks, numbers // self._stretch, energy)
+        if energy.size:
+            self._peaks.add(numbers, energy[:, None])
 
     def finish(self, summary: Mapping[str, Any], spectrum: Mapping[str, Any] | None) -> None:
         self._table.close()
@@ -80,7 +77,7 @@ class WatchFolder:
         write_atomically(self.path / "watch.json", to_json(stored, indent=True))
         centre = summary["radio"]["settings"]["rx_frequency"]
         with styled():
-            pictures = [self._energy(summary["threshold"])] if self._peaks.any() else []
+            pictures = [self._energy(summary["threshold"])] if self._peaks.cells().any() else []
             pictures += [self._spectrum(spectrum["mean_db"], centre)] if spectrum else []
         status = f"The watch is {summary['status']}."
         alerts = [*filter(None, [summary["error"]]), *lone_willie_alerts(summary)]
@@ -89,13 +86,14 @@ class WatchFolder:
 
     def _energy(self, threshold: float) -> Picture:
         figure, axes = new_plot("Time (s)", "Energy (dBFS)")
-        (heard,) = np.nonzero(self._peaks)
-        seconds = heard * self._stretch * self._samples / self._rate
-        axes.plot(seconds, 10 * np.log10(self._peaks[heard]), color=BLUE, linewidth=0.7)
+        peaks, stretch = self._peaks.cells()[:, 0], self._peaks.width
+        (heard,) = np.nonzero(peaks)
+        seconds = heard * stretch * self._samples / self._rate
+        axes.plot(seconds, 10 * np.log10(peaks[heard]), color=BLUE, linewidth=0.7)
         axes.axhline(10 * np.log10(threshold), color=VERMILION, label="Threshold")
         figure.legend(loc="outside upper right")
-        caption = f"Each point is the loudest of {self._stretch:,} windows."
-        return Picture("Energy", caption if self._stretch > 1 else "A point a window.", figure)
+        caption = f"Each point is the loudest of {stretch:,} windows."
+        return Picture("Energy", caption if stretch > 1 else "A point a window.", figure)
 
     def _spectrum(self, levels: list[float], centre: float) -> Picture:
         figure, axes = new_plot("Frequency (MHz)", "Power (dBFS)")

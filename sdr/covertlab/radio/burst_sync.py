@@ -20,7 +20,6 @@ from covertlab.radio.burst_format import (
     known_waveform,
     tone_signs,
 )
-from covertlab.radio.path_calibration import Calibration
 
 _TIMING_SLACK = 3  # samples
 # An offset of this many cycles a symbol leaks less than −55 dB into the other carriers.
@@ -83,14 +82,6 @@ class BurstSync:
         self._origin = self._next = 0  # The ticks of the first sample, and of the next burst.
         self._gaps: list[tuple[int, int]] = []
         self._transform_size = fft.next_fast_len(layout.period + SYMBOL)
-
-    @classmethod
-    def along(
-        cls, path: Calibration, layout: Layout, senders: Sequence[int], token: int
-    ) -> "BurstSync":
-        """One that starts from what a sounding found."""
-        offset = path.carrier_offset_hz / float(path.settings["sample_rate"])
-        return cls(layout, senders, token, complex(*path.dc), offset, path.clock_offset_ppm * 1e-6)
 
     @property
     def hears_unreadable(self) -> bool:

@@ -2,7 +2,8 @@
 
 import secrets
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import pmt
@@ -91,16 +92,18 @@ class RadioFlowgraph:
 
     def find_slots(self, equaliser: Equaliser, token: int, take: Callable[[Slots], None]) -> None:
         """Pass every slot to `take`, in order and in the scenario's units."""
-        budget = equaliser.budget
-        in_order = SlotOrder(budget.layout)
+        layout, path = equaliser.budget.layout, equaliser.budget.paths[0]
+        offsets = path.carrier_offset_hz / self.radio.rate, path.clock_offset_ppm * 1e-6
+        in_order = SlotOrder(layout)
 
         def equalise(burst: Burst) -> bool:
             for slots in in_order.complete(equaliser.slots(burst)):
                 take(slots)
             return True
 
-        path = budget.paths[0]
-        self.find(BurstSync.along(path, budget.layout, equaliser.senders, token), equalise)
+        self.find(
+            BurstSync(layout, equaliser.senders, token, complex(*path.dc), *offsets), equalise
+        )
 
     def begin_at(self, tick: int) -> None:
         """The first burst leaves at this tick, and should be heard soon after."""
@@ -123,6 +126,16 @@ class RadioFlowgraph:
             stream.check()
             if self._sync and self._burst_due is not None and stream.tick > self._burst_due:
                 raise CovertlabError(self._why_unheard(self._sync))
+
+    @contextmanager
+    def running(self) -> Iterator[int]:
+        """On a radio that has the air to itself. It gives the tick of the first burst."""
+        try:
+            self.start()
+            self.begin_at(tick := first_tick(self.radio))
+            yield tick
+        finally:
+            self.stop()
 
     def start(self) -> None:
         if self.radio.stream is not None and any(self._takers):
@@ -247,11 +260,7 @@ def calibrate_loopback(radio: Radio) -> Calibration:
 
 def in_loopback(radio: Radio, sound: Callable[[RadioFlowgraph], Callable[[], Path | None]]) -> Path:
     result = sound(air := RadioFlowgraph(radio))
-    try:
-        air.start()
-        air.begin_at(first_tick(air.radio))
+    with air.running():
         while (path := result()) is None:
             air.finished.wait(POLL_SECONDS / 2)
-        return path
-    finally:
-        air.stop()
+    return path

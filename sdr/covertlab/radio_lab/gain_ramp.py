@@ -10,7 +10,7 @@ from covertlab.arrays import Array
 from covertlab.dsp.gaussian import Purpose, gaussian
 from covertlab.errors import InputError
 from covertlab.radio.burst_format import ALICE, CARRIERS, FFT, LEVEL, Layout, Modulator
-from covertlab.radio.flowgraph import POLL_SECONDS, RadioFlowgraph, first_tick
+from covertlab.radio.flowgraph import POLL_SECONDS, RadioFlowgraph
 from covertlab.radio.path_calibration import decibels
 from covertlab.radio_lab.wiring import Wiring
 
@@ -55,13 +55,9 @@ class _Meter:
 def raise_gain(wiring: Wiring, ceiling: float, say: Callable[[str], None]) -> None:
     """Leave the radio with a loop gain near −5 dB, and its transmit gain at most `ceiling`."""
     radio = wiring.radio
-    quiet = RadioFlowgraph(radio)
-    try:
-        meter = _Meter(quiet)
-        quiet.start()
+    meter = _Meter(quiet := RadioFlowgraph(radio))
+    with quiet.running():
         floors = meter.read(0)
-    finally:
-        quiet.stop()
     sent = np.array(_SENT_POWERS[: radio.channels])
     faintest = [decibels(power) for power in _AUDIBLE * floors / sent]
     wiring.check_audible(max(faintest), ceiling)
@@ -69,9 +65,7 @@ def raise_gain(wiring: Wiring, ceiling: float, say: Callable[[str], None]) -> No
     known = gaussian(0, Purpose.RADIO, 0, 2 * layout.slots, layout.samples, 5) * np.float32(LEVEL)
     air.send_known(known.reshape(layout.slots, 2, -1), Modulator(layout, ALICE, 0, 1.0))
     meter = _Meter(air)
-    try:
-        air.start()
-        air.begin_at(start := first_tick(radio))
+    with air.running() as start:
 
         def loop_gains() -> list[float]:
             powers = meter.read(max(start, radio.now())) - floors
@@ -79,8 +73,6 @@ def raise_gain(wiring: Wiring, ceiling: float, say: Callable[[str], None]) -> No
             return [decibels(p / full) if p > _AUDIBLE * f else -np.inf for p, f, full in heard]
 
         _climb(wiring, ceiling, loop_gains, faintest, say)
-    finally:
-        air.stop()
 
 
 def _climb(

@@ -45,7 +45,7 @@ IMPAIRMENTS = (
 
 
 @dataclass(frozen=True)
-class Trial:
+class ImpairedRun:
     """`shift` is how far the worst figure moved, in standard errors; None if the run stopped."""
 
     options: str
@@ -72,20 +72,20 @@ class ImpairmentStudy:
         separate = self._scenario.radio.separate
         return [each for each in IMPAIRMENTS if separate or each.option != "crosstalk"]
 
-    def ladder(self, impairment: Impairment) -> Iterator[Trial]:
+    def ladder(self, impairment: Impairment) -> Iterator[ImpairedRun]:
         for level in impairment.levels:
             options = filter(None, (f"{impairment.option}={level:g}", impairment.beside))
             yield self.trial(",".join(options), impairment.named)
 
-    def trial(self, options: str, named: str = "") -> Trial:
+    def trial(self, options: str, named: str = "") -> ImpairedRun:
         args = f"{self._scenario.radio.args},clock=elastic,{options}"
         try:
             measured = measure(self._scenario.changed({"radio.args": args}))["measured"]
         except CovertlabError as error:
-            return Trial(options, None, str(error), bool(re.search(named, str(error))))
+            return ImpairedRun(options, None, str(error), bool(re.search(named, str(error))))
         unimpaired = self._unimpaired["measured"]
         shifts = [_shift(measured[name], unimpaired[name]) for name in _FIGURES]
-        return Trial(options, max(shifts))
+        return ImpairedRun(options, max(shifts))
 
 
 def _shift(measured: Mapping[str, Any], unimpaired: Mapping[str, Any]) -> float:
@@ -95,10 +95,10 @@ def _shift(measured: Mapping[str, Any], unimpaired: Mapping[str, Any]) -> float:
     return float(abs(measured["value"] - unimpaired["value"]) / error)
 
 
-def table_row(impairment: Impairment, trials: list[Trial]) -> list[str]:
+def table_row(impairment: Impairment, trials: list[ImpairedRun]) -> list[str]:
     """The label, the option, the last level that is right, the first that stops, and the shift."""
 
-    def level(found: Callable[[Trial], bool], last: bool) -> str:
+    def level(found: Callable[[ImpairedRun], bool], last: bool) -> str:
         levels = [at for at, trial in zip(impairment.levels, trials, strict=True) if found(trial)]
         return f"{levels[-last]:g}{impairment.unit}".replace("-", "−") if levels else "none"
 
