@@ -20,8 +20,11 @@ class Format:
         stamp = {"format": f"covertlab-{self.kind}", "format_version": version or self.version}
         return {**stamp, **content}
 
-    def read(self, path: Path) -> dict[str, Any]:
-        """The file's object, if it is of this format and of a version that can be read."""
+    def read(self, path: Path, **parts: Any) -> dict[str, Any]:
+        """The file's object, if it is of this format and of a version that can be read.
+
+        `parts` names the keys that it must have, each with its type.
+        """
         content = parse_json(read_text(path, self.max_bytes), path)
         if not isinstance(content, dict) or content.get("format") != f"covertlab-{self.kind}":
             raise InputError(f"{path} does not describe a covertlab {self.kind}")
@@ -30,6 +33,9 @@ class Format:
                 f"{path} has format version {version!r:.40}, and this covertlab reads "
                 f"{self.version}; upgrade covertlab"
             )
+        for key, kind in parts.items():
+            if not isinstance(content.get(key, ...), kind):
+                raise InputError(f"{path} is damaged: {key!r} is missing")
         return content
 
 

@@ -7,7 +7,12 @@ from scipy import stats
 from analysis.designs import DESIGN
 from covertlab.analysis.estimates import half_width, measure
 from covertlab.analysis.summary import summarise
-from covertlab.analysis.verdicts import judge, user_rate_agrees, user_rates_disagree
+from covertlab.analysis.verdicts import (
+    judge,
+    slots_for_a_verdict,
+    user_rate_agrees,
+    user_rates_disagree,
+)
 
 THEORY = {"dep": 0.92, "false_alarm": 0.32, "miss": 0.6, "connection": 0.8, "throughput": 0.24}
 THEORY |= {"errors": {}, "least_dep": 0.92}
@@ -163,3 +168,14 @@ def test_a_summary_has_the_last_segments_figures_and_the_worst_verdict():
     assert (found["verdict"], found["agrees"]) == (unsure, False)
     assert summary_of((5, "violated", True), (5, unsure, None))["verdict"] == "violated"
     assert summary_of(unused, unused)["design"] == design(0)
+
+
+def test_faults_that_spoil_half_the_pairs_of_windows_double_the_slots_that_are_needed():
+    segment = SEGMENT | {"design": DESIGN | {"window": 10}, "paired": True, "decides_on": "score"}
+
+    def needed(invalid, windows):
+        counts = {"slots": 1000, "invalid": invalid}
+        counts |= {"silent_windows": windows, "active_windows": windows}
+        return slots_for_a_verdict(segment | {"counts": counts})
+
+    assert needed(50, 49) == approx(needed(0, 99) * 100 / 49, rel=0.05)

@@ -356,7 +356,7 @@ def test_a_lost_message_leads_the_page_its_replay_and_the_terminal(page, capsys)
 
 
 @pytest.mark.usefixtures("words_only")
-def test_the_boxes_send_a_value_once_and_keep_the_keyboards_focus(page):
+def test_the_boxes_send_a_value_once_and_keep_the_keyboards_focus(page, monkeypatch):
     endpoint = free_endpoint()
     epsilon, power = (page.get_by_label(label) for label in ("Epsilon", "Alice's power"))
 
@@ -393,8 +393,14 @@ def test_the_boxes_send_a_value_once_and_keep_the_keyboards_focus(page):
             expect(page.locator("#title")).to_have_text("second")
             apply({power: "0.125"})
             assert session.controller.segments[-1].changes == {"link.alice_power": 0.125}
-        with running(new_session(endpoint, window=20)):
-            expect(page.locator("#no_change")).to_contain_text("holds only if it never changes")
+        monkeypatch.setattr("covertlab.control.live_changes.MAX_SEGMENTS", 2)
+        with running(new_session(endpoint, name="windows", window=20, paired=True)) as session:
+            expect(page.locator("#title")).to_have_text("windows")
+            page.get_by_label("Threshold").fill("-0.25")
+            page.keyboard.press("Enter")
+            expect(page.locator("#no_change")).to_contain_text("at most 2 segments")
+            assert session.controller.segments[-1].threshold == -0.25
+            expect(page.locator("#controls")).to_have_attribute("aria-busy", "false")
             expect(page.locator("#knobs")).to_be_hidden()
             page.click("#pause")
             expect_state(page, "paused")

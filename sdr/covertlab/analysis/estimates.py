@@ -10,7 +10,7 @@ from scipy import special
 from covertlab.analysis.intervals import Z95, Pairs, Share, mean_interval, sum_interval
 from covertlab.analysis.results import Measured, Totals
 from covertlab.analysis.tally import BATCHES, Side, willies_trials
-from covertlab.arrays import Array
+from covertlab.arrays import Reals
 from covertlab.records.manifest import FIGURES, Figure, Interval
 
 # Batches must be long against the channel's memory for their spread to be trusted.
@@ -30,7 +30,7 @@ class Shares:
         self.connection = self._share("connected", "active")
         self.pairs = self._pairs(active)
 
-    def inflation(self, hits: Array, side: Side, variance: float) -> float:
+    def inflation(self, hits: Reals, side: Side, variance: float) -> float:
         """The batches' variance over that of independent slots, widened for their small number."""
         batches = self._batches
         if batches is None:
@@ -45,7 +45,7 @@ class Shares:
         student = special.stdtrit(hits.size - 1, special.ndtr(self._z)) / self._z
         return float(max(least, spread / variance * student**2))
 
-    def in_batches(self, event: Event | Literal["delivered"]) -> Array:
+    def in_batches(self, event: Event | Literal["delivered"]) -> Reals:
         return np.array(cast(dict[str, list[float]], self._batches or {}).get(event, ()))
 
     def _share(self, event: Event, side: Side) -> Share | None:

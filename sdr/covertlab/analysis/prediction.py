@@ -9,7 +9,7 @@ from scipy import special
 from covertlab.analysis.blueprint import Blueprint
 from covertlab.analysis.design import Design
 from covertlab.analysis.tally import bin_edges
-from covertlab.arrays import Array
+from covertlab.arrays import Reals
 from covertlab.models.wardens.base import Detection
 from covertlab.records.limits import Numbers
 from covertlab.records.manifest import Axis, TheoryRecord
@@ -125,7 +125,7 @@ def with_window(prediction: Prediction, evidence: Evidence, design: Design) -> P
     return Prediction(theory, prediction.axes, prediction.expected | {"evidence": evidence.moments})
 
 
-def measured_only(threshold: float, observed: Mapping[str, Array] | None = None) -> Prediction:
+def measured_only(threshold: float, observed: Mapping[str, Reals] | None = None) -> Prediction:
     """No figures and no curves. The axes are fitted to Willie's training slots, if any."""
     axes = {name: _axis(0, 1) for name in ("energy", *_CURVES[2:])}
     for name, values in (observed or {}).items():
@@ -163,7 +163,7 @@ def _axis(low: float, high: float) -> Axis:
     return Axis(low=float(low), high=float(high), bins=_BINS)
 
 
-def _likely_counts(cooperators: int, probabilities: Array | None) -> tuple[int, int]:
+def _likely_counts(cooperators: int, probabilities: Reals | None) -> tuple[int, int]:
     if probabilities is None:
         return cooperators, cooperators
     low, high = np.searchsorted(probabilities.cumsum(), [1e-4, 1 - 1e-4]).tolist()

@@ -15,7 +15,7 @@ from covertlab.errors import InputError
 from covertlab.formats import RUN
 from covertlab.models.user_code import IN_MEMORY
 from covertlab.records.extras import Extras
-from covertlab.records.manifest import InputRecord, cautions_of
+from covertlab.records.manifest import InputRecord
 from covertlab.records.slots import SlotFile
 from covertlab.scenario.model import TABLES, Scenario
 
@@ -44,7 +44,9 @@ class Repeat:
             self._had_radio = self._had_nodes or "radio" in extras
             self._note_live_changes(earlier["segments"])
             self._note_message(earlier)
-            handed_down = [line for line in cautions_of(extras) if line.startswith(_INHERITED)]
+            handed_down = [
+                line for line in extras.get("cautions", ()) if line.startswith(_INHERITED)
+            ]
             own = [_INHERITED + line for line in earlier.get("differences", ())]
             # A repeat of a repeat is no nearer to the first run than that was.
             self.inherited = handed_down + own

@@ -2,7 +2,6 @@
 
 import sys
 import threading
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from covertlab.message.framing import FORMAT_VERSION, Message
 from covertlab.message.long_code import LongCode
 from covertlab.message.retransmission import Inbox
 from covertlab.message.slot_code import MessageCode
+from covertlab.records.extras import MessageResults
 
 
 class Delivery:
@@ -79,7 +79,7 @@ class Delivery:
             return self._exposure.of_window(segments[0])
         return self._exposure.of_frames(segments, slots, active)
 
-    def _describe(self) -> dict[str, Any]:
+    def _describe(self) -> MessageResults:
         code, segments = self._code, self._session.controller.segments
         with self._lock:
             slots, by_segment, frames = self._slots, self._active_slots.tolist(), self._frames

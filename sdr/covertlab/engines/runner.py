@@ -13,7 +13,6 @@ from covertlab.control.unstarted import kept_if_stopped
 from covertlab.engines.availability import choose_engine
 from covertlab.engines.warm_up import warm_up
 from covertlab.errors import CovertlabError, describe_error
-from covertlab.records.manifest import cautions_of
 from covertlab.scenario.defaults import resolved
 from covertlab.scenario.model import Scenario
 from covertlab.stopping import terminable
@@ -94,7 +93,7 @@ def measure(scenario: Scenario, **session_options: Any) -> Summary:
         for line in (foreseen := session.differences):
             warnings.warn(line, stacklevel=3)
         summary = _completed(session, conduct(session))
-    for line in (*summary["differences"], *cautions_of(summary["extras"])):
+    for line in (*summary["differences"], *summary["extras"].get("cautions", ())):
         if line not in foreseen:
             warnings.warn(line, stacklevel=3)
     return summary

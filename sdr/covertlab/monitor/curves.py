@@ -10,7 +10,7 @@ from covertlab.analysis.evidence import FEWEST_WINDOWS
 from covertlab.analysis.histograms import Distribution, energy_thresholds
 from covertlab.analysis.results import Assessed as Segment
 from covertlab.analysis.tally import willies_trials
-from covertlab.arrays import Array
+from covertlab.arrays import Array, Reals
 from covertlab.monitor.messages import TRACE_SLOTS, Run
 from covertlab.monitor.watch import WATERFALL_ROWS, View, narrowed
 
@@ -102,7 +102,7 @@ def _evidence(segment: Segment) -> Plot:
     evidence = totals["evidence"]
     slots, threshold = np.array([0, *evidence["places"]]), segment["theory"]["threshold"]
 
-    def line(path: list[float]) -> Array:
+    def line(path: list[float]) -> Reals:
         return np.column_stack([slots[: len(path) + 1], [0, *path]])
 
     moments = np.array(segment["expected"].get("evidence") or (), float)
@@ -130,8 +130,8 @@ def _dep(view: View, run: Run) -> Plot:
     start = max(0, last["first_slot"] - earlier)
     end = max(run.slots, last["first_slot"] + 0.1 * (last["first_slot"] - start), start + 1)
     stops = [segment["first_slot"] for segment in run.segments[1:]] + [end]
-    lines: dict[str, list[Array]] = {name: [] for name in ("measured", "exact", "paper", "limit")}
-    bands: list[Array] = []
+    lines: dict[str, list[Reals]] = {name: [] for name in ("measured", "exact", "paper", "limit")}
+    bands: list[Reals] = []
     extent: list[float | None] = []
     for segment, stop in zip(run.segments, stops, strict=True):
         if stop <= start or stop == segment["first_slot"]:
@@ -150,7 +150,7 @@ def _dep(view: View, run: Run) -> Plot:
     return Plot(sources, (start, end + 0.015 * (end - start)), _around(extent, 0.15))
 
 
-def _broken(parts: list[Array]) -> dict[str, Any]:
+def _broken(parts: list[Reals]) -> dict[str, Any]:
     """Several lines as one, with a NaN between them."""
     gap = np.full((1, 2), np.nan)
     return _xy(*np.vstack([gap[:0], *(piece for part in parts for piece in (part, gap))])[:-1].T)
@@ -188,7 +188,7 @@ def _roc(segment: Segment) -> Plot:
     return Plot(sources, (-0.02, 1.02), (-0.02, 1.02))
 
 
-def _spectra(view: View, run: Run, mean: Array) -> dict[str, Plot]:
+def _spectra(view: View, run: Run, mean: Reals) -> dict[str, Plot]:
     radio = run.extras.radio or run.extras.nodes
     rate = (radio and radio.receiver_rate) or run.sample_rate or 0
     scale, unit = (1e6, "MHz") if rate >= 2e6 else (1e3, "kHz")
@@ -196,7 +196,7 @@ def _spectra(view: View, run: Run, mean: Array) -> dict[str, Plot]:
     label = f"Offset ({unit})" if rate else "Frequency / sample rate"
     rows, span = np.array(view.waterfall), (-width / 2, width / 2)
 
-    def line(decibels: Array) -> dict[str, Any]:
+    def line(decibels: Reals) -> dict[str, Any]:
         return _xy(np.linspace(*span, decibels.size, endpoint=False), decibels.round(2))
 
     low, high = _around([*rows.ravel(), *mean], 0.02)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from covertlab.analysis.estimates import ends
-from covertlab.arrays import Array
+from covertlab.arrays import Reals, Records
 from covertlab.monitor.messages import (
     TRACE,
     TRACE_SLOTS,
@@ -37,10 +37,10 @@ class View:
     advanced: float = 0.0
     # (the run's seconds, its slots) at the last few messages
     progress: tuple[tuple[float, int], ...] = ()
-    trace: Array = field(default_factory=lambda: np.empty(0, TRACE))
+    trace: Records = field(default_factory=lambda: np.empty(0, TRACE))
     # For each segment's index, rows of (slot, DEP, low, high).
-    history: dict[int, Array] = field(default_factory=dict)
-    waterfall: tuple[Array, ...] = ()
+    history: dict[int, Reals] = field(default_factory=dict)
+    waterfall: tuple[Reals, ...] = ()
 
     @property
     def slots_a_second(self) -> float | None:
@@ -94,14 +94,14 @@ class Watch:
         )
 
 
-def _newest_stretch(trace: Array) -> Array:
+def _newest_stretch(trace: Records) -> Records:
     """The last slots that follow one another, so that the trace never hides a gap."""
     # A pair's halves are 0.5 apart.
     gaps = np.flatnonzero(~np.isin(np.diff(trace["slot"]), (0.5, 1)))
     return trace[gaps[-1] + 1 if gaps.size else 0 :][-TRACE_SLOTS:].copy()
 
 
-def _extended(history: dict[int, Array], run: Run) -> dict[int, Array]:
+def _extended(history: dict[int, Reals], run: Run) -> dict[int, Reals]:
     extended = {}
     for segment in run.segments:
         dep, slot = segment["measured"]["dep"], segment["first_slot"] + segment["totals"]["slots"]
@@ -115,8 +115,8 @@ def _extended(history: dict[int, Array], run: Run) -> dict[int, Array]:
 
 
 def _scrolled(
-    rows: tuple[Array, ...], spectrum: Spectrum | None, before: Run | None
-) -> tuple[Array, ...]:
+    rows: tuple[Reals, ...], spectrum: Spectrum | None, before: Run | None
+) -> tuple[Reals, ...]:
     last = before.extras.spectrum if before else None
     if spectrum is None or (last is not None and last["looks"] == spectrum["looks"]):
         return rows
@@ -124,7 +124,7 @@ def _scrolled(
     return (*(kept for kept in rows if kept.size == row.size), row)[-WATERFALL_ROWS:]
 
 
-def narrowed(decibels: Numbers) -> Array:
+def narrowed(decibels: Numbers) -> Reals:
     """A spectrum in at most SPECTRUM_BINS bins, each the mean power of those that it covers."""
     power = 10 ** (np.array(decibels, float).clip(-300, 300) / 10)
     groups = np.array_split(power, SPECTRUM_BINS) if power.size > SPECTRUM_BINS else None

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Records
 from covertlab.errors import InputError
 from covertlab.formats import RUN
 from covertlab.records.files import new_folder, to_json, write_atomically
@@ -12,8 +12,6 @@ from covertlab.records.locks import FolderLock, is_being_written
 from covertlab.records.manifest import Manifest
 from covertlab.records.slots import SlotFile, SlotWriter
 from covertlab.records.upgrade import upgraded
-
-_REQUIRED = {"status": str, "engine": str, "scenario": dict, "segments": list, "extras": dict}
 
 
 class RunWriter:
@@ -48,7 +46,7 @@ class RunWriter:
             sync=manifest["status"] != "incomplete",
         )
 
-    def append(self, rows: Array) -> None:
+    def append(self, rows: Records) -> None:
         self._slots.append(rows)
 
     def close(self, manifest: Manifest) -> None:
@@ -87,10 +85,7 @@ class RunFolder:
 
 
 def _read_manifest(path: Path) -> Manifest:
-    manifest = RUN.read(path)
-    for key, kind in _REQUIRED.items():
-        if not isinstance(manifest.get(key), kind):
-            raise InputError(f"{path} is damaged: {key!r} is missing")
+    manifest = RUN.read(path, status=str, engine=str, scenario=dict, segments=list, extras=dict)
     try:
         return upgraded(manifest)
     except (KeyError, TypeError, AttributeError) as error:

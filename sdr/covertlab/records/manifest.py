@@ -88,11 +88,6 @@ class InputRecord(TypedDict):
     copy: str | None
 
 
-def cautions_of(extras: Extras) -> list[str]:
-    """What a reader must know before he trusts the figures, as plain sentences."""
-    return list(extras.get("cautions", ()))
-
-
 class Manifest(TypedDict):
     format: NotRequired[str]
     format_version: NotRequired[int]

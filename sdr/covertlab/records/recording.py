@@ -13,6 +13,7 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.errors import CovertlabError, InputError
+from covertlab.records.extras import RecordingResults
 from covertlab.records.files import write_all
 from covertlab.records.sigmf_writer import ALICE, DATA, META, Annotations, band
 from covertlab.records.slots import slot_dtype
@@ -81,7 +82,7 @@ class RunRecording:
         self._described = dict.fromkeys(names, 0)
         self._commit("incomplete")
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> RecordingResults:
         return {
             "files": [f"{name}{META}" for name in self._files],
             "slots": self.slots,

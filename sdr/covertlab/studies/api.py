@@ -8,7 +8,7 @@ from typing import Any
 
 from covertlab.analysis import wording
 from covertlab.api import as_value, scenario_keys
-from covertlab.arrays import Array
+from covertlab.arrays import Records
 from covertlab.errors import CovertlabError, InputError
 from covertlab.scenario.loading import ScenarioSource
 from covertlab.stopping import terminable
@@ -29,7 +29,7 @@ class Sweep:
 
     folder: Path
     summary: SweepSummary
-    table: Array
+    table: Records
     shape: tuple[int, ...]
 
     def _repr_html_(self) -> str:

@@ -14,18 +14,12 @@ from covertlab.studies.results import Result
 from covertlab.studies.table import as_array, row_of
 from covertlab.text import parse_json, read_text
 
-_PARTS: dict[str, Any] = {"vary": dict, "scenario": dict, "files": dict, "seed": int | None}
-
 
 def stored_description(folder: Path | None) -> dict[str, Any] | None:
     """What the folder's sweep is, or None if it holds no sweep."""
     if folder is None or not (path := folder / "sweep.json").is_file():
         return None
-    stored = SWEEP.read(path)
-    for part, kind in _PARTS.items():
-        if not isinstance(stored.get(part, ...), kind):
-            raise InputError(f"{path} is damaged: {part!r} is missing")
-    return stored
+    return SWEEP.read(path, vary=dict, scenario=dict, files=dict, seed=int | None)
 
 
 @contextmanager

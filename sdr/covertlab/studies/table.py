@@ -9,7 +9,7 @@ from covertlab.analysis.conclusion import conclusion_of
 from covertlab.analysis.design import Design
 from covertlab.analysis.findings import is_flattered
 from covertlab.analysis.results import CONSISTENT, NOT_ENOUGH, Summary
-from covertlab.arrays import Array
+from covertlab.arrays import Records
 from covertlab.records.manifest import FIGURES
 from covertlab.studies.axes import Axes, is_numeric, label, shown
 from covertlab.studies.grid import combinations
@@ -121,7 +121,7 @@ def agreement(rows: Sequence[Row]) -> bool | None:
     return True if verdicts == {True} else None
 
 
-def as_array(rows: Sequence[Row], axes: Axes) -> Array:
+def as_array(rows: Sequence[Row], axes: Axes) -> Records:
     """A structured array. Results are float64, with NaN for no value and 0 or 1 for flags."""
     columns = {}
     for name in rows[0]:

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Reals
 from covertlab.studies.paper.runs import CURVES
 from covertlab.theory import ExactModel, Link, paper
 from covertlab.theory.models import Model, PaperModel
@@ -44,7 +44,7 @@ def optimum(model_name: str, objective: Objective, users: int, epsilon: float) -
     )
 
 
-def epsilons(step: float) -> Array:
+def epsilons(step: float) -> Reals:
     low, high = EPSILON_SPAN
     return np.asarray(np.arange(low, high + step / 2, step).round(6))
 
@@ -56,7 +56,7 @@ def curve_points(step: float) -> Iterator[Optimum]:
             yield optimum("exact", objective, users, float(epsilon))
 
 
-def along_epsilon(quantity: str, model_name: str, objective: str, users: int, step: float) -> Array:
+def along_epsilon(quantity: str, model_name: str, objective: str, users: int, step: float) -> Reals:
     """One field of `Optimum` at each of `epsilons(step)`."""
     found = (optimum(model_name, objective, users, float(e)) for e in epsilons(step))
     return np.array([getattr(each, quantity) for each in found], float)
