@@ -14,6 +14,7 @@ from gnuradio import uhd
 
 from covertlab.engines.runner import conduct
 from covertlab.monitor.feed import LiveFeed
+from covertlab.radio.error_budget import Levels
 from covertlab.radio.transmitter import Transmitter
 from helpers import ROOT, cli, wait_until
 from live import new_session, reading_of, running, started, wait_for_state
@@ -193,3 +194,10 @@ def test_the_record_holds_what_the_device_took():
     assert json.loads(Path("out/calibration.json").read_text())["settings"] == taken
     assert "915 MHz, gain 55 dB" in done.stdout
     assert "Loop gain" in Path("out/report.html").read_text()
+
+
+def test_a_warden_who_knows_the_covers_power_is_not_allowed_its_fading_as_a_margin():
+    keys = {"knows": "cover_power", "noise_willie": 0.7, "cooperators": 6, "alice_power": 0.1}
+    levels = Levels.of(session_for(**keys).controller)
+    # The cover's power is Gamma(6), and an energy strays from its slot's power P by P/√N.
+    assert levels.spread[1] == pytest.approx(((6.7**2 + 6) / 1024) ** 0.5, rel=0.04)
