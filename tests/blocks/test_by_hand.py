@@ -14,9 +14,11 @@ import pytest
 from gnuradio import blocks, gr
 
 import covertlab
-from covertlab.blocks.channeliser import Channeliser
 from covertlab.blocks.detector import EnergyDetector
-from covertlab.dsp.bands import Bands
+from covertlab.blocks.fdma_receiver import FdmaReceiver
+from covertlab.blocks.lifetime import python_blocks
+from covertlab.control.session import Session
+from covertlab.scenario.loading import load_scenario
 from helpers import wait_until
 
 PAGE = Path(__file__).parents[2] / "docs" / "blocks.md"
@@ -64,9 +66,10 @@ def test_a_block_lives_as_long_as_its_flowgraph(form):
 
 
 def test_our_hier_block_keeps_its_python_blocks():
-    top, channeliser = gr.top_block(), Channeliser(Bands(3), 1)
+    session = Session(load_scenario("fdma", {"seed": 1}), store=False)
+    top, channeliser = gr.top_block(), FdmaReceiver(session, 1)
     top.connect(blocks.null_source(8), channeliser, blocks.null_sink(8))
-    bank = weakref.ref(channeliser._bank)
+    bank = weakref.ref(next(python_blocks(channeliser)))
     del channeliser
     assert not is_freed(bank)
     top.disconnect_all()

@@ -22,7 +22,7 @@ from helpers import ROOT
 SHIPPED = sorted(descriptions.SHIPPED.glob("*.block.yml"))
 # Bases, parts of blocks that have a description, and blocks that need Python callbacks.
 NOT_FOR_COMPANION = {
-    *("Block", "PlannedBlock", "Channel", "Scorer"),
+    *("Block", "PlannedBlock", "Channel", "Assembly", "Scorer"),
     *("Channeliser", "Framer", "KeyedModulator", "MessageReceiver"),
     *("SpreadTransmitter", "SpreadReceiver", "Listener"),
     *("QueueSource", "Tap"),

@@ -281,19 +281,20 @@ def test_commands(keys, stopped):
 @pytest.mark.parametrize("keys", [None, "keys"])
 def test_a_session_starts_feeds_and_closes_its_sockets(keys, monkeypatch):
     parts = mock.Mock()
-    for name in ("Publisher", "Heartbeat", "CommandServer"):
+    for name in ("Publisher", "CommandServer"):
         monkeypatch.setattr(broadcast, name, getattr(parts, name))
     run = Session(scenario(), store=False, publish="P", control="C", keys=keys)
     run.open()
     feed(run, 5)
-    state = parts.Heartbeat.call_args.args[1]()
+    state = parts.Publisher.return_value.start.call_args.args[0]()
     names = "ground_truth", "status", "slots", "control_keys"
     assert [state[name] for name in names] == [True, "running", 5, bool(keys)]
     run.close()
-    assert [call[0] for call in parts.mock_calls[3:]] == [
-        *("CommandServer().start", "Heartbeat().start", "Publisher().send_slots"),
-        *("CommandServer().close", "Heartbeat().close"),
+    assert [call[0] for call in parts.mock_calls[2:]] == [
+        *("CommandServer().start", "Publisher().start", "Publisher().send_slots"),
+        *("CommandServer().close", "Publisher().close"),
     ]
+    parts.reset_mock()
     parts.CommandServer.side_effect = InputError("busy")
     with pytest.raises(InputError):
         Session(scenario(), store=False, publish="P", control="C")

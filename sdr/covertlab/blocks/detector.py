@@ -21,15 +21,8 @@ class EnergyDetector(Block):
     def __init__(
         self, samples: int, threshold: float | Thresholds, batch_slots: int = 4096
     ) -> None:
-        outputs = [np.float32, np.uint8]
-        super().__init__(
-            "energy detector",
-            [np.complex64],
-            outputs,
-            in_items=samples,
-            out_items=1,
-            batch_slots=batch_slots,
-        )
+        ports = [np.complex64], [np.float32, np.uint8]
+        super().__init__("energy detector", *ports, in_items=samples, batch_slots=batch_slots)
         self.set_threshold(threshold)
 
     def set_threshold(self, threshold: float | Thresholds) -> None:

@@ -4,13 +4,15 @@ import math
 from typing import Any
 
 import numpy as np
-from gnuradio import gr
+from gnuradio import blocks, gr
 
 from covertlab.arrays import Array
 from covertlab.blocks.base import PlannedBlock
 from covertlab.blocks.channeliser import Channeliser, sound
+from covertlab.blocks.graph import Assembly
 from covertlab.blocks.spectrum_probe import SpectrumProbe
 from covertlab.control.session import Session
+from covertlab.dsp.bands import SPAN
 from covertlab.dsp.fading import BOB
 from covertlab.formats import FDMA_RESULTS_VERSION
 from covertlab.simulating.plan import Plan
@@ -20,29 +22,26 @@ from covertlab.theory.fdma import crosstalk
 _BINS_IN_CHANNEL = 8
 
 
-class FdmaReceiver(gr.hier_block2):  # type: ignore[misc]
+class FdmaReceiver(Assembly):
     """Input: the wideband stream at `receiver` (0 is Bob, 1 is Willie). Output: Alice's band.
 
-    Bob's also measures the spectrum, the users' rates and the leakage, for the run's record.
+    The filters' delay is removed. Bob's also measures the spectrum, the users' rates and the
+    leakage, for the run's record.
     """
 
     def __init__(self, session: Session, receiver: int) -> None:
-        stream = gr.io_signature(1, 1, gr.sizeof_gr_complex)
-        super().__init__("FDMA receiver", stream, stream)
-        scenario = session.scenario
-        bands, samples = bands_of(scenario), scenario.run.samples
+        super().__init__("FDMA receiver", session, 1, 1)
+        bands, samples = bands_of(session.scenario), session.scenario.run.samples
         kept = bands.count if receiver == BOB else 1
-        self._channeliser = Channeliser(
-            bands, kept, (bands.batch_slots(samples) + 1) * samples, session.fail
-        )
-        self.connect(self, self._channeliser)
+        bank = self.graph.add(Channeliser(bands, kept, (bands.batch_slots(samples) + 1) * samples))
+        on_time = blocks.skiphead(gr.sizeof_gr_complex * kept, SPAN - 1)
+        on_time.set_min_output_buffer(0, bank.buffered)
         if receiver != BOB:
-            self.connect(self._channeliser, self)
+            self.connect(self, bank, on_time, self)
             return
-        self._meter = _RateMeter(session)
-        self._probe = SpectrumProbe(_BINS_IN_CHANNEL * bands.channels)
-        self._meter.on_error = self._probe.on_error = session.fail
-        self.connect(self._channeliser, self._meter, self)
+        self._meter = self.graph.add(_RateMeter(session))
+        self._probe = self.graph.add(SpectrumProbe(_BINS_IN_CHANNEL * bands.channels))
+        self.connect(self, bank, on_time, self._meter, self)
         self.connect(self, self._probe)
         self._fixed = _layout_and_filters(session)
         session.contribute("fdma", self._results)

@@ -22,7 +22,7 @@ class Framer(Block):
         self, controller: Controller, code: MessageCode, outbox: Outbox, waits: bool
     ) -> None:
         bits, batch = code.frames_per_slot * code.information_bits, controller.batch_slots
-        super().__init__("framer", [], [np.uint8], in_items=1, out_items=bits, batch_slots=batch)
+        super().__init__("framer", [], [np.uint8], out_items=bits, batch_slots=batch)
         self._controller, self._code, self._outbox, self._waits = controller, code, outbox, waits
 
     def process(self, inputs: list[Array], outputs: list[Array], slots: int) -> int:

@@ -9,6 +9,7 @@ from gnuradio import gr
 
 from covertlab.blocks.base import Block
 from covertlab.blocks.emulator import Channel
+from covertlab.control.session import Session
 
 AnyBlock = TypeVar("AnyBlock")
 # A block, or (block, port number), as `connect` takes them.
@@ -68,3 +69,14 @@ class Graph:
     def _watch(self) -> None:
         gr.top_block_wait_unlocked(self.top._impl)
         self.ended.set()
+
+
+class Assembly(gr.hier_block2):  # type: ignore[misc]
+    """A hier block of complex streams, whose `graph` the engines' functions can build on."""
+
+    def __init__(self, name: str, session: Session, inputs: int, outputs: int) -> None:
+        size = gr.sizeof_gr_complex
+        super().__init__(
+            name, gr.io_signature(inputs, inputs, size), gr.io_signature(outputs, outputs, size)
+        )
+        self.graph = Graph(session.fail, self)

@@ -17,9 +17,7 @@ class QueueSource(Block):
     """
 
     def __init__(self, batch_samples: int, depth: int = 2) -> None:
-        super().__init__(
-            "queue source", [], [np.complex64], in_items=1, out_items=1, batch_slots=batch_samples
-        )
+        super().__init__("queue source", [], [np.complex64], batch_slots=batch_samples)
         self._waiting: queue.Queue[Array | None] = queue.Queue(depth)
         self._rest: Array | None = np.empty(0, np.complex64)
 

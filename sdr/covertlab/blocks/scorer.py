@@ -24,7 +24,7 @@ class Scorer(Block):
         wanted = (*self._recorded, "score") if keeps_score_input else self._recorded
         self.columns = [name for name in _PORTS if name in wanted]
         ports = [_PORTS[name] for name in self.columns]
-        super().__init__("scorer", ports, [], in_items=1, out_items=1, batch_slots=1)
+        super().__init__("scorer", ports, [])
         self.session = session
         self.on_error = session.fail
 

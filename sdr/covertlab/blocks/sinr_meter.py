@@ -13,15 +13,8 @@ class SinrMeter(Block):
     """
 
     def __init__(self, samples: int, batch_slots: int = 4096) -> None:
-        inputs = [np.complex64, np.complex64]
-        super().__init__(
-            "SINR meter",
-            inputs,
-            [np.float32],
-            in_items=samples,
-            out_items=1,
-            batch_slots=batch_slots,
-        )
+        ports = [np.complex64, np.complex64], [np.float32]
+        super().__init__("SINR meter", *ports, in_items=samples, batch_slots=batch_slots)
 
     def process(self, inputs: list[Array], outputs: list[Array], slots: int) -> int:
         measure_sinr(inputs[0], inputs[1], outputs[0][:, 0])

@@ -14,9 +14,7 @@ class SpectrumProbe(Block):
 
     def __init__(self, bins: int = 128) -> None:
         # One item a slot: a sink that waits for a whole frame never sees its stream end.
-        super().__init__(
-            "spectrum probe", [np.complex64], [], in_items=1, out_items=1, batch_slots=1
-        )
+        super().__init__("spectrum probe", [np.complex64], [])
         self._watch = SpectrumWatch(bins)
 
     def spectrum(self) -> dict[str, Any] | None:

@@ -38,11 +38,6 @@ class SpreadTransmitter(PlannedBlock):
     def _next_bits(self, slot: int) -> Array:
         count = bits_in_slot(self._code.samples)
         if (frame := self._code.frame_at(slot)) != self._frame:
-            codeword = np.unpackbits(self._codewords[frame])
-            self._frame, self._bits, self._sent = (
-                frame,
-                np.resize(codeword, codeword.size + count),
-                0,
-            )
-        start, self._sent = self._sent % self._code.ldpc.length, self._sent + count
-        return self._bits[start : start + count]
+            self._frame, self._bits, self._sent = frame, np.unpackbits(self._codewords[frame]), 0
+        start, self._sent = self._sent, (self._sent + count) % self._bits.size
+        return self._bits.take(np.arange(start, start + count), mode="wrap")

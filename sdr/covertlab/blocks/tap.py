@@ -16,7 +16,7 @@ class Tap(Block):
     def __init__(
         self, ports: Sequence[Port], items: int, take: Callable[[int, list[Array]], None]
     ) -> None:
-        super().__init__("tap", ports, [], in_items=items, out_items=1, batch_slots=1)
+        super().__init__("tap", ports, [], in_items=items)
         self._take = take
 
     def process(self, inputs: list[Array], outputs: list[Array], slots: int) -> int:

@@ -34,7 +34,6 @@ class WardenDetector(Block):
             [np.complex64] * scenario.willie_streams,
             [PORTS[name] for name in self.columns],
             in_items=controller.samples,
-            out_items=1,
             batch_slots=controller.batch_slots,
         )
         self._controller, self._willie = controller, Willie()

@@ -1,26 +1,13 @@
 """The options that the engines assemble from several blocks, each as one block."""
 
-from gnuradio import gr
-
-from covertlab.blocks.graph import Graph, Signals
+from covertlab.blocks.graph import Assembly, Signals
 from covertlab.control.session import Session
 from covertlab.engines.message import attach_message_receiver, message_source
 from covertlab.engines.recording import attach_recording
 from covertlab.errors import InputError
 
 
-class _Assembly(gr.hier_block2):  # type: ignore[misc]
-    """A hier block of complex streams, whose `graph` the engines' functions can build on."""
-
-    def __init__(self, name: str, session: Session, inputs: int, outputs: int) -> None:
-        size = gr.sizeof_gr_complex
-        super().__init__(
-            name, gr.io_signature(inputs, inputs, size), gr.io_signature(outputs, outputs, size)
-        )
-        self.graph = Graph(session.fail, self)
-
-
-class MessageSource(_Assembly):
+class MessageSource(Assembly):
     """Output: Alice's samples, carrying the scenario's `message.file`."""
 
     def __init__(self, session: Session) -> None:
@@ -29,7 +16,7 @@ class MessageSource(_Assembly):
         self.connect(message_source(self.graph, session), self)
 
 
-class MessageSink(_Assembly):
+class MessageSink(Assembly):
     """Input: what Bob receives. The message goes into the run folder."""
 
     def __init__(self, session: Session) -> None:
@@ -38,7 +25,7 @@ class MessageSink(_Assembly):
         attach_message_receiver(self.graph, session, Signals((self, 0), None, ()))
 
 
-class Recorder(_Assembly):
+class Recorder(Assembly):
     """Inputs: what Bob receives, then each of Willie's antennas, and in a paired run each again
     without Alice. SigMF goes into the run folder.
     """

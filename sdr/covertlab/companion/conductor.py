@@ -29,23 +29,25 @@ _POLL_SECONDS = 0.05
 class Conductor:
     """Generated scripts offer a block no hook at the start or the end, so this takes over `top`'s
     `start`, `stop` and `wait`. `wait` returns once the run folder is closed and the report written;
-    after a failure it exits with status 1.
+    after a failure it exits with status 1. To the runner it is the run's `Engine`.
     """
 
     def __init__(self, top: gr.top_block, session: Session, patience: float) -> None:
         if "wait" in vars(top):
             raise InputError("a flowgraph takes one Controller")
-        self._top, self._session, self._patience = top, session, patience
+        self._top, self._session, run = top, session, session.scenario.run
+        slot_seconds = run.samples / run.sample_rate if run.sample_rate else 0
+        self._patience = patience and patience + 2 * slot_seconds
         self._graph = Graph(session.fail, top)
         self._thread = threading.Thread(target=self._conduct, name="covertlab-run", daemon=True)
         self._max_noutput_items = MAX_NOUTPUT_ITEMS
         self._refusal: BaseException | None = None
         # Plain flags, because the script's signal handler calls `wait` from inside `wait`.
         self._started = self._closed = False
-        top.start, top.stop, top.wait = self._start, self._stop, self._wait
+        top.start, top.stop, top.wait = self._start_run, self._stop_run, self._wait_for_run
         take_over_locks(top)
 
-    def _start(self, max_noutput_items: int = MAX_NOUTPUT_ITEMS) -> None:
+    def _start_run(self, max_noutput_items: int = MAX_NOUTPUT_ITEMS) -> None:
         if self._thread.ident is not None:
             raise CovertlabError("a flowgraph with a Controller runs once; start the script again")
         _end_with_the_terminal()
@@ -57,10 +59,10 @@ class Conductor:
         if self._refusal is not None:
             raise self._refusal
 
-    def _stop(self) -> None:
+    def _stop_run(self) -> None:
         self._session.finish("interrupted")
 
-    def _wait(self) -> None:
+    def _wait_for_run(self) -> None:
         while self._thread.ident is not None and not self._closed:
             time.sleep(_POLL_SECONDS)
         if self._session.status == "failed":
@@ -68,7 +70,7 @@ class Conductor:
 
     def _end_with_the_script(self) -> None:
         """As when nothing catches a refusal. Python would crash under the running blocks."""
-        self._stop()
+        self._stop_run()
         self._thread.join()
 
     def _conduct(self) -> None:
@@ -90,33 +92,19 @@ class Conductor:
         if self._started and session.status == "failed":
             _close_window(self._top)
 
-    def _engine(self, session: Session) -> "_DrawnEngine":
+    def _engine(self, session: Session) -> "Conductor":
         _refuse_unserved_options(session)
         for block in python_blocks(self._top):
             _report_errors(block, session.fail)
-        return _DrawnEngine(self._graph, session, self._patience, self._start_blocks)
+        return self
 
-    def _start_blocks(self) -> None:
+    def start(self) -> None:
         try:
             self._graph.start(self._max_noutput_items)
         except RuntimeError as error:
             raise CovertlabError(f"the flowgraph can't start: {error}") from None
         self._started = True
-
-
-class _DrawnEngine:
-    def __init__(
-        self, graph: Graph, session: Session, patience: float, start: Callable[[], None]
-    ) -> None:
-        self._graph, self._session, self._start = graph, session, start
-        run = session.scenario.run
-        slot_seconds = run.samples / run.sample_rate if run.sample_rate else 0
-        self._patience = patience and patience + 2 * slot_seconds
         self._slots, self._last_progress = 0, time.monotonic()
-
-    def start(self) -> None:
-        self._start()
-        self._last_progress = time.monotonic()
 
     def poll(self) -> None:
         session, run = self._session, self._session.scenario.run

@@ -10,7 +10,7 @@ from covertlab.arrays import Array
 from covertlab.control.commands import LiveRun, live_status, obey
 from covertlab.control.live_changes import why_no_change
 from covertlab.telemetry.commands import CommandServer
-from covertlab.telemetry.publisher import Heartbeat, Publisher
+from covertlab.telemetry.publisher import Publisher
 from covertlab.text import encodable
 
 
@@ -22,7 +22,6 @@ class Broadcast:
     ) -> None:
         self._session, self._has_keys = session, keys is not None
         self._publisher = None if publish is None else Publisher(publish, session.run_id)
-        self._heartbeat = self._publisher and Heartbeat(self._publisher, self._state, session.fail)
         try:
             self._commands = (
                 None if control is None else CommandServer(control, keys, partial(obey, session))
@@ -37,8 +36,8 @@ class Broadcast:
     def start(self) -> None:
         if self._commands:
             self._commands.start()
-        if self._heartbeat:
-            self._heartbeat.start()
+        if self._publisher:
+            self._publisher.start(self._state, self._session.fail)
 
     def slots(self, rows: Array) -> None:
         if self._publisher:
@@ -47,8 +46,8 @@ class Broadcast:
     def close(self, summary: Summary) -> None:
         if self._commands:
             self._commands.close()
-        if self._heartbeat:
-            self._heartbeat.close(lambda: summary)
+        if self._publisher:
+            self._publisher.close(lambda: summary)
 
     def _state(self) -> dict[str, Any]:
         session, controller = self._session, self._session.controller

@@ -5,15 +5,10 @@ random secret that stays with the user, and differ from run to run.
 """
 
 import hmac
-import os
-import secrets
-import tempfile
-from contextlib import suppress
 
 from covertlab.errors import CovertlabError
-from covertlab.message.files import read_key, read_message
+from covertlab.message.files import own_secret_file, read_key, read_message
 from covertlab.scenario.model import Scenario
-from covertlab.surroundings import state_folder
 
 # The fingerprint of nothing, which shows whether two runs had the same secret.
 SECRET = "secret"
@@ -25,7 +20,8 @@ def fingerprints(scenario: Scenario, run_id: str) -> dict[str, str]:
     if table.file is None:
         return {}
     try:
-        secret = _secret()
+        if len(secret := own_secret_file("fingerprint.key").read_bytes()) < 32:
+            return {}  # It is damaged.
         contents = {
             SECRET: b"",
             "message.file": read_message(table.file).content,
@@ -39,17 +35,3 @@ def fingerprints(scenario: Scenario, run_id: str) -> dict[str, str]:
         key: hmac.new(secret, f"{run_id} {key} ".encode() + content, "sha256").hexdigest()
         for key, content in contents.items()
     }
-
-
-def _secret() -> bytes:
-    path = state_folder() / "fingerprint.key"
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        # A link never replaces: of two first runs at once, both end with the same secret.
-        with tempfile.NamedTemporaryFile(dir=path.parent, buffering=0) as fresh:
-            fresh.write(secrets.token_bytes(32))
-            with suppress(FileExistsError):
-                os.link(fresh.name, path)
-    if len(secret := path.read_bytes()) < 32:
-        raise CovertlabError(f"{path} is damaged")
-    return secret

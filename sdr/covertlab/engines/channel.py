@@ -3,17 +3,9 @@
 from covertlab.blocks.alice import Alice
 from covertlab.blocks.covered_channel import CoveredChannel
 from covertlab.blocks.emulator import Channel, Emulator
-from covertlab.blocks.graph import Graph, Signals, Stream
+from covertlab.blocks.graph import Graph, Signals
 from covertlab.blocks.users import Users
 from covertlab.control.session import Session
-
-
-def alice_stream(graph: Graph, session: Session) -> Stream:
-    if session.scenario.message.enabled:
-        from covertlab.engines.message import message_source
-
-        return message_source(graph, session)
-    return graph.add(Alice(session.controller))
 
 
 def add_channel(graph: Graph, session: Session) -> Signals:
@@ -24,6 +16,11 @@ def add_channel(graph: Graph, session: Session) -> Signals:
     else:
         channel = graph.add(Emulator(controller))
         graph.connect(graph.add(Users(controller)), (channel, 1))
-    graph.connect(alice_stream(graph, session), (channel, 0))
+    if session.scenario.message.enabled:
+        from covertlab.engines.message import message_source
+
+        graph.connect(message_source(graph, session), channel)
+    else:
+        graph.connect(graph.add(Alice(controller)), channel)
     willie = tuple((channel, 2 + port) for port in range(session.scenario.willie_streams))
     return Signals((channel, 0), (channel, 1), willie, channel)

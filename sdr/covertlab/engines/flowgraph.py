@@ -1,30 +1,21 @@
 """The waveform and equivalent engines: a scenario assembled from blocks."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
 from covertlab.blocks.graph import DRAIN_SECONDS, Graph, Signals
 from covertlab.blocks.scorer import Scorer
 from covertlab.blocks.sinr_meter import SinrMeter
 from covertlab.blocks.spectrum_probe import SpectrumProbe
 from covertlab.blocks.warden import WardenDetector
+from covertlab.control.controller import Controller
 from covertlab.control.session import Session
 from covertlab.engines.channel import add_channel
 from covertlab.errors import CovertlabError
 from covertlab.scenario.model import Scenario
-from covertlab.simulating.batching import StageDemands
 
-
-@dataclass(frozen=True)
-class Stage:
-    """A step of the signal path after the channel.
-
-    `attach` joins its blocks to the signals so far. It returns the signals after it, or None if it
-    only listens.
-    """
-
-    attach: Callable[[Graph, Session, Signals], Signals | None]
-    needs: StageDemands = field(default_factory=StageDemands)
+# A step of the signal path after the channel. It joins its blocks to the signals so far, and
+# returns the signals after it, or None if it only listens.
+Stage = Callable[[Graph, Session, Signals], Signals | None]
 
 
 class FlowgraphEngine:
@@ -32,12 +23,10 @@ class FlowgraphEngine:
 
     def __init__(self, session: Session) -> None:
         self._session, self.graph = session, Graph(session.fail)
-        stages = _stages(session.scenario)
-        for stage in stages:
-            session.controller.meet(stage.needs)
+        stages = _stages(session.scenario, session.controller)
         signals = add_channel(self.graph, session)
         for stage in stages:
-            signals = stage.attach(self.graph, session, signals) or signals
+            signals = stage(self.graph, session, signals) or signals
 
     def start(self) -> None:
         self.graph.start()
@@ -50,27 +39,30 @@ class FlowgraphEngine:
         self.graph.stop(DRAIN_SECONDS)
 
 
-def _stages(scenario: Scenario) -> list[Stage]:
+def _stages(scenario: Scenario, controller: Controller) -> list[Stage]:
+    """The controller meets their demands now, before any block is made."""
     # The options are imported when asked for: each loads more of GNU Radio.
-    stages = []
+    stages: list[Stage] = []
     if scenario.fdma.enabled:
         from covertlab.engines.fdma import through_fdma
         from covertlab.simulating.uplink import fdma_needs
 
-        stages.append(Stage(through_fdma, fdma_needs(scenario)))
+        controller.meet(fdma_needs(scenario))
+        stages.append(through_fdma)
     if scenario.radio.enabled:
         from covertlab.radio.loopback import loopback_needs, through_radio
 
-        stages.append(Stage(through_radio, loopback_needs(scenario)))
-    stages.append(Stage(attach_receivers))
+        controller.meet(loopback_needs(scenario))
+        stages.append(through_radio)
+    stages.append(attach_receivers)
     if scenario.message.enabled:
         from covertlab.engines.message import attach_message_receiver
 
-        stages.append(Stage(attach_message_receiver))
+        stages.append(attach_message_receiver)
     if scenario.run.record:
         from covertlab.engines.recording import attach_recording
 
-        stages.append(Stage(attach_recording))
+        stages.append(attach_recording)
     return stages
 
 

@@ -34,7 +34,7 @@ def name_sent(file: str) -> bytes:
 
 def read_key(setting: str, file: str | None) -> bytes:
     """The key in a file, or the user's own. Text is the same key however an editor saved it."""
-    file = file or str(_own_key_file())
+    file = file or str(own_secret_file("message.key"))
     key = _read(setting, file, MAX_KEY_BYTES)
     wide = key.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     with suppress(UnicodeDecodeError):
@@ -76,9 +76,9 @@ def _read(setting: str, file: str, limit: int) -> bytes:
     return content
 
 
-def _own_key_file() -> Path:
+def own_secret_file(name: str) -> Path:
     """Made on first use and kept, so that a seed repeats a run and still does not give it away."""
-    path = state_folder() / "message.key"
+    path = state_folder() / name
     try:
         if not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True)

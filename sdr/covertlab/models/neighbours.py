@@ -33,14 +33,9 @@ def named_by(model: Path) -> Iterator[Path]:
                 # `with_suffix` takes a bare suffix.
                 for name in (text, file.stem + text) if text.startswith(".") else (text,):
                     path = Path(os.path.normpath(file.parent / name))
-                    if model.parent in path.parents and path != model and _exists(path):
+                    # Unlike Path's, this test takes text that is too long for a name.
+                    if model.parent in path.parents and path != model and os.path.exists(path):  # noqa: PTH110
                         yield path
-
-
-def _exists(path: Path) -> bool:
-    with suppress(OSError):  # Most text is no name of a file, and may be too long for one.
-        return path.exists()
-    return False
 
 
 def _nodes(file: Path) -> Iterator[ast.AST]:

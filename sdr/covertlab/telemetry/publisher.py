@@ -20,6 +20,8 @@ TOPICS = (b"run", b"slots", b"summary")
 _QUEUED_MESSAGES = 250
 _LINGER_MS = 500
 
+Body = Callable[[], Mapping[str, Any]]
+
 
 class Publisher:
     """Never waits for a subscriber, and encodes nothing that nobody listens to. Thread-safe.
@@ -41,9 +43,25 @@ class Publisher:
         self._run_id = run_id
         self._counts: Counter[str] = Counter()
         self._prefixes: set[bytes] = set()
-        self._lock = threading.Lock()
+        self._lock, self._closing = threading.Lock(), threading.Event()
+        self._heartbeat: threading.Thread | None = None
 
-    def send(self, topic: str, body: Callable[[], Mapping[str, Any]]) -> None:
+    def start(self, state: Body, fail: Callable[[BaseException], None]) -> None:
+        """Send `run` now, and again at every heartbeat from a thread of its own."""
+
+        def beat() -> None:
+            try:
+                while not self._closing.wait(HEARTBEAT_SECONDS):
+                    self.send("run", state)
+            except Exception as error:
+                fail(error)
+
+        self.send("run", state)
+        self._state = state
+        self._heartbeat = threading.Thread(target=beat, name="covertlab-heartbeat", daemon=True)
+        self._heartbeat.start()
+
+    def send(self, topic: str, body: Body) -> None:
         """Number the next message, and build and send it if anyone wants its topic."""
         with self._lock:
             if self._socket.closed:
@@ -61,9 +79,17 @@ class Publisher:
             batch = rows[start : start + MAX_BATCH_SLOTS]
             self.send("slots", lambda batch=batch: _columns(batch))  # type: ignore[misc]
 
-    def close(self) -> None:
-        with self._lock:
-            self._socket.context.destroy(_LINGER_MS)
+    def close(self, summary: Body = dict) -> None:
+        """Send the last `run` and the `summary`, if it ever started, and close the socket."""
+        self._closing.set()
+        try:
+            if self._heartbeat is not None:
+                self._heartbeat.join()
+                self.send("run", self._state)
+                self.send("summary", summary)
+        finally:
+            with self._lock:
+                self._socket.context.destroy(_LINGER_MS)
 
     def _note_subscriptions(self) -> None:
         # Bounded, so that a peer that keeps subscribing can't hold the run here.
@@ -75,42 +101,6 @@ class Publisher:
                 self._prefixes.add(event[1:])
             elif event[:1] == b"\x00":
                 self._prefixes.discard(event[1:])
-
-
-class Heartbeat:
-    """Repeats `run` from a thread of its own, and ends a run's telemetry."""
-
-    def __init__(
-        self,
-        publisher: Publisher,
-        state: Callable[[], Mapping[str, Any]],
-        fail: Callable[[BaseException], None],
-    ) -> None:
-        self._publisher, self._state, self._fail = publisher, state, fail
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._beat, name="covertlab-heartbeat", daemon=True)
-
-    def start(self) -> None:
-        self._publisher.send("run", self._state)
-        self._thread.start()
-
-    def close(self, summary: Callable[[], Mapping[str, Any]]) -> None:
-        """Send the last `run` and the `summary`, if it ever started, and close the publisher."""
-        self._closing.set()
-        try:
-            if self._thread.ident is not None:
-                self._thread.join()
-                self._publisher.send("run", self._state)
-                self._publisher.send("summary", summary)
-        finally:
-            self._publisher.close()
-
-    def _beat(self) -> None:
-        try:
-            while not self._closing.wait(HEARTBEAT_SECONDS):
-                self._publisher.send("run", self._state)
-        except Exception as error:
-            self._fail(error)
 
 
 def _columns(rows: Array) -> dict[str, Array]:

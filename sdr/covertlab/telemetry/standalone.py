@@ -12,7 +12,7 @@ from typing_extensions import Self
 
 from covertlab.arrays import Array
 from covertlab.errors import describe_error
-from covertlab.telemetry.publisher import Heartbeat, Publisher
+from covertlab.telemetry.publisher import Publisher
 from covertlab.text import encodable
 
 _ROW = np.dtype(
@@ -59,9 +59,8 @@ class WillieTelemetry:
         self._lock = threading.Lock()
         self._publisher = None if endpoint is None else Publisher(endpoint, self.run_id)
         self.endpoint = self._publisher.endpoint if self._publisher else None
-        self._heartbeat = self._publisher and Heartbeat(self._publisher, self.state, self._note)
-        if self._heartbeat:
-            self._heartbeat.start()
+        if self._publisher:
+            self._publisher.start(self.state, self._note)
 
     def contribute(self, name: str, provider: Callable[[], Any]) -> None:
         """Publish `provider()` as `extras[name]`; the monitor shows `spectrum` and `radio`.
@@ -117,8 +116,8 @@ class WillieTelemetry:
             if self._status != "running":
                 return
             self._status, self._error = status, error or self._error
-        if self._heartbeat:
-            self._heartbeat.close(lambda: self.state() | {"result": summary})
+        if self._publisher:
+            self._publisher.close(lambda: self.state() | {"result": summary})
 
     def __enter__(self) -> Self:
         return self
