@@ -28,7 +28,7 @@ from covertlab.simulating.segment import Segment
 
 LIVE_KEYS = ("link.epsilon", "link.alice_power", "link.cooperators", "willie.threshold")
 _MAX_PLANNED_BYTES = 96 << 20
-_PATIENCE = 0.05
+_POLL_SECONDS = 0.05
 
 
 class Controller:
@@ -162,11 +162,11 @@ class Controller:
 
     def _plan_next(self) -> bool:
         if self.paused or self.finished.is_set():
-            self.finished.wait(_PATIENCE)
+            self.finished.wait(_POLL_SECONDS)
             return False
         # Slots past the end only flush filters, and a radio alone needs them without delay.
         past_end = 0 < (self.scenario.run.slots or 0) <= self._next_slot
-        if past_end and not self.scenario.radio.enabled and self.finished.wait(4 * _PATIENCE):
+        if past_end and not self.scenario.radio.enabled and self.finished.wait(4 * _POLL_SECONDS):
             return False
         self._released.clear()
         with self._state:
@@ -174,7 +174,7 @@ class Controller:
                 len(self._plans) * self._plans[-1].nbytes > _MAX_PLANNED_BYTES
             )
         if crowded:
-            self._released.wait(_PATIENCE)
+            self._released.wait(_POLL_SECONDS)
             return False
         segment, most = self.segment_at(self._next_slot, self.batch_slots)
         most = min(most, batch_slots(self.scenario, segment, self._planner, self.lanes))
@@ -191,8 +191,8 @@ class Controller:
         now = time.monotonic()
         # After a pause or a stall the pace resumes; it does not race to catch up.
         self._due = self._due if self._due > now - 0.25 else now
-        time.sleep(min(_PATIENCE, max(0.0, self._due - now)))
-        if self._due - now > _PATIENCE:
+        time.sleep(min(_POLL_SECONDS, max(0.0, self._due - now)))
+        if self._due - now > _POLL_SECONDS:
             return False
         self._due += count * self.samples / (self.scenario.run.sample_rate or np.inf)
         return True

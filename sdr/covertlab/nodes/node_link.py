@@ -78,7 +78,7 @@ class _Peer:
         return list(self._unconfirmed)
 
 
-class _Link:
+class _NodeConnection:
     """One thread owns the socket, so heartbeats go on whatever the rest of the process does."""
 
     def __init__(self, kind: int) -> None:
@@ -150,7 +150,7 @@ class _Link:
         raise NotImplementedError
 
 
-class ControllerLink(_Link):
+class ControllerLink(_NodeConnection):
     """Messages in the inbox have the `role` of the node that sent them."""
 
     def __init__(self, endpoint: str, keys: Path | None) -> None:
@@ -211,7 +211,7 @@ class ControllerLink(_Link):
                 self.disconnected += [role] * (role not in self.disconnected)
 
 
-class NodeLink(_Link):
+class NodeLink(_NodeConnection):
     """`on_beat` is called with the seconds since the controller was heard, once it has been."""
 
     def __init__(self, endpoint: str, keys: Path | None, role: str) -> None:
