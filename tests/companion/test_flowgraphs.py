@@ -249,7 +249,7 @@ def test_the_window_and_the_run_end_together(scripts, environment, event, code, 
     )
     process = subprocess.Popen(
         [sys.executable, "-c", script, "--out=run", "--publish=none"],
-        env=environment | {"PYTHONPATH": str(scripts)},
+        env=environment | {"PYTHONPATH": f"{scripts}{os.pathsep}{ROOT / 'sdr'}"},
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
