@@ -21,7 +21,7 @@ def record_dtype(segment: Segment) -> np.dtype[np.void]:
 def score(plan: Plan, measured: Mapping[str, Array]) -> Records:
     """The record's rows. `measured` has Willie's columns and Bob's `sinr`."""
     scenario, rows = plan.segment.scenario, np.empty(plan.count, record_dtype(plan.segment))
-    rows["slot"] = np.arange(plan.first, plan.stop)
+    rows["slot"] = slots = np.arange(plan.first, plan.stop)
     rows["segment"], rows["valid"] = plan.segment.index, 1
     for name in ("alice_on", "cooperators", "tau", "rate"):
         rows[name] = getattr(plan, name)
@@ -30,7 +30,7 @@ def score(plan: Plan, measured: Mapping[str, Array]) -> Records:
     rows["connected"] = plan.alice_on & (measured["sinr"] >= np.expm1(np.log(2) * plan.rate))
     if scenario.has_windows:
         rows["window_on"] = trials_active(scenario, plan.first, plan.count)
-        rows["window_end"] = (rows["slot"] + 1) % scenario.link.window == 0
+        rows["window_end"] = (slots + 1) % scenario.link.window == 0
     return rows
 
 

@@ -35,11 +35,9 @@ class Exposure:
     def of_frames(self, segments: Sequence[Segment], slots: int, active: Sequence[int]) -> Exposed:
         """For the first `slots` slots, which end with a frame. Each segment had `active` ones."""
         channel = segments[0].scenario.channel
+        # With both, frames arrive and the message ends when she is loud at Willie.
         if channel.alice_fading and channel.willie_correlation:
-            return (
-                None,
-                None,
-            )  # Frames then arrive, and the message ends, when she is loud at Willie.
+            return None, None
         used = [each for each in segments if each.first_slot < slots] or segments[:1]
         stops = [*(each.first_slot for each in used[1:]), slots]
         last = max((index for index, count in enumerate(active) if count), default=None)
