@@ -7,9 +7,8 @@ from pytest import approx
 import covertlab
 from covertlab.analysis.intervals import Share, sum_interval
 from covertlab.analysis.report import run_report
-from covertlab.analysis.report.evidence import evidence_picture
 from covertlab.analysis.report.page import Picture, Section, write_page
-from covertlab.analysis.report.plots import segment_pictures
+from covertlab.analysis.report.plots import evidence_picture, segment_pictures
 from covertlab.analysis.report.style import new_plot
 from covertlab.analysis.summary import assess_folder
 from covertlab.records.folder import RunFolder
