@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 from covertlab import InputError
-from covertlab.analysis.report import fdma, message, nodes, radio, recording
-from covertlab.analysis.report.lone_willie import lone_willie_rows
+from covertlab.analysis.report import fdma, message, radio, recording
+from covertlab.analysis.report.radio import lone_willie_rows
 from covertlab.records.recording import SEED_WARNING
 
 SETTINGS = {"device": "D", "serial": "S", "sample_rate": 2.5e6}
@@ -53,7 +53,7 @@ def test_nodes_have_rows_for_each_radio_and_each_path():
     path = CALIBRATION | {"from": "alice", "to": "bob"}
     roles = {"bob": {"settings": SETTINGS, "faults": {"dac_clips": 3}}}
     cable = CABLE | {"leak_to_spectrum": 0.5}
-    section = nodes.section({"roles": roles, "paths": [path], "willie_cable": cable} | RECEIVERS)
+    section = radio.section({"roles": roles, "paths": [path], "willie_cable": cable} | RECEIVERS)
     labels = ["bob", "bob, faults", "alice to bob", "The radio's own noise"]
     assert [label for label, _ in section.table[:4]] == labels
 

@@ -140,7 +140,7 @@ def _watch_alone(
     out: Path | None,
     as_json: bool,
 ) -> int:
-    from covertlab.analysis.report.lone_willie import lone_willie_alerts, lone_willie_rows
+    from covertlab.analysis.report.radio import lone_willie_alerts, lone_willie_rows
     from covertlab.records.files import refuse_occupied
     from covertlab.scenario.quantities import parse_fraction
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from covertlab.analysis.report.lone_willie import lone_willie_alerts, lone_willie_rows
 from covertlab.analysis.report.page import Picture, Section, write_page
+from covertlab.analysis.report.radio import lone_willie_alerts, lone_willie_rows
 from covertlab.analysis.report.style import BLUE, GREY, VERMILION, new_plot, styled
 from covertlab.arrays import Complexes, Flags, Reals
 from covertlab.capture.results.overview import Timeline

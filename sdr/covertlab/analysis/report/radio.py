@@ -1,11 +1,14 @@
-"""What a radio was set to, what its path measured, and the faults that it had."""
+"""What radios were set to, what their paths measured, and their faults: in loopback, on nodes,
+and for Willie alone.
+"""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 from covertlab.analysis.report.page import Section
 from covertlab.analysis.wording import Rows
-from covertlab.records.extras import Device, RadioResults, Receivers
+from covertlab.records.extras import Device, NodesResults, RadioResults, Receivers
 
 _COUNTS = {
     "overflows": "overflows",
@@ -99,7 +102,7 @@ def faults(extra: Device) -> str:
     return ", ".join(counted) or "none"
 
 
-def section(extra: RadioResults) -> Section:
+def radio_section(extra: RadioResults) -> Section:
     table = [
         *settings_rows(extra["settings"]),
         *calibration_rows(extra["calibration"]),
@@ -109,3 +112,40 @@ def section(extra: RadioResults) -> Section:
         ("Faults", faults(extra)),
     ]
     return Section("The radio", path_lines(extra), table=table)
+
+
+def nodes_section(extra: NodesResults) -> Section:
+    table: Rows = []
+    for role, node in extra["roles"].items():
+        settings = "; ".join(value for _, value in settings_rows(node["settings"]))
+        table += [(role, settings), (f"{role}, faults", faults(node))]
+    for path in extra["paths"]:
+        figures = (
+            f"gain {path['loop_gain_db']:.2f} dB, delay {path['delay_samples']:.2f} samples, "
+            f"noise floor {path['noise_floor_dbfs']:.2f} dBFS"
+        )
+        table.append((f"{path['from']} to {path['to']}", figures))
+    line = "Alice and the users each had a radio, and their signals added on the way."
+    return Section("The nodes", [line, *path_lines(extra)], table=table + receiver_rows(extra))
+
+
+def lone_willie_alerts(summary: Mapping[str, Any]) -> list[str]:
+    clipped = bool(summary["radio"]["faults"].get("adc_clips"))
+    return ["Samples were clipped, so some energies read low. Lower radio.rx_gain."] * clipped
+
+
+def lone_willie_rows(summary: Mapping[str, Any]) -> Rows:
+    table = [*settings_rows(summary["radio"]["settings"]), ("Faults", faults(summary["radio"]))]
+    if (noise := summary["noise"]) is None:
+        return [*table, ("Threshold", "none; the noise was still being measured")]
+    valid = summary["slots"] - summary["invalid_slots"]
+    power, threshold = (10 * math.log10(noise[key]) for key in ("noise_power", "threshold"))
+    table += [
+        ("Noise", f"{power:.2f} dBFS, from {noise['windows']:,} windows"),
+        ("Threshold", f"{threshold:.2f} dBFS, for {summary['false_alarm']:.3g} false alarms"),
+        ("Detections", f"{summary['detections']:,} in {valid:,} windows"),
+        ("Windows left out", f"{summary['invalid_slots']:,}"),
+    ]
+    if recording := summary.get("recording"):
+        table.append(("Recording", recording))
+    return table

@@ -1,26 +1,33 @@
 """A run's HTML report."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from covertlab.analysis import wording
 from covertlab.analysis.design import Design, design_rows, slot_words
-from covertlab.analysis.report import fdma, message, nodes, radio, recording
+from covertlab.analysis.report import fdma, message, recording
 from covertlab.analysis.report.page import Section, write_page
 from covertlab.analysis.report.plots import segment_pictures
+from covertlab.analysis.report.radio import nodes_section, radio_section
 from covertlab.analysis.report.style import styled
 from covertlab.analysis.results import Assessed, Summary
 from covertlab.analysis.segment_table import result_rows, segment_lines
 from covertlab.records.manifest import Manifest
 
 _ILLUSTRATED_SEGMENTS = 12
-_VIEWS = {"fdma": fdma, "message": message, "radio": radio, "nodes": nodes, "recording": recording}
+_SECTIONS: dict[str, Callable[[Any], Section]] = {
+    "fdma": fdma.section,
+    "message": message.section,
+    "radio": radio_section,
+    "nodes": nodes_section,
+    "recording": recording.section,
+}
 
 
 def extra_sections(extras: Mapping[str, Any]) -> list[Section]:
     """One for each option that the run used and that has results of its own."""
-    return [view.section(extras[name]) for name, view in _VIEWS.items() if extras.get(name)]
+    return [section(extras[name]) for name, section in _SECTIONS.items() if extras.get(name)]
 
 
 def write_report(
