@@ -6,10 +6,10 @@ from typing import Any
 
 from covertlab.analysis import wording
 from covertlab.analysis.design import Design, design_rows, slot_words
-from covertlab.analysis.report import fdma, message, recording
 from covertlab.analysis.report.page import Section, write_page
 from covertlab.analysis.report.plots import segment_pictures
 from covertlab.analysis.report.radio import nodes_section, radio_section
+from covertlab.analysis.report.stages import fdma_section, message_section, recording_section
 from covertlab.analysis.report.style import styled
 from covertlab.analysis.results import Assessed, Summary
 from covertlab.analysis.segment_table import result_rows, segment_lines
@@ -17,11 +17,11 @@ from covertlab.records.manifest import Manifest
 
 _ILLUSTRATED_SEGMENTS = 12
 _SECTIONS: dict[str, Callable[[Any], Section]] = {
-    "fdma": fdma.section,
-    "message": message.section,
+    "fdma": fdma_section,
+    "message": message_section,
     "radio": radio_section,
     "nodes": nodes_section,
-    "recording": recording.section,
+    "recording": recording_section,
 }
 
 

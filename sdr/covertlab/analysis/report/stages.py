@@ -1,4 +1,4 @@
-"""The wideband uplink's results: the users' rates, the filters' errors and the spectrum."""
+"""The results of FDMA, of a message and of a recording, in the terminal and in the report."""
 
 import numpy as np
 
@@ -7,7 +7,8 @@ from covertlab.analysis.report.style import ACTIVE, GREY, SILENT, new_plot
 from covertlab.analysis.wording import Rows, number
 from covertlab.errors import InputError
 from covertlab.formats import FDMA_RESULTS_VERSION
-from covertlab.records.extras import FdmaResults
+from covertlab.records.extras import FdmaResults, MessageResults, RecordingResults
+from covertlab.records.recording import SEED_WARNING
 
 _RATES = {
     "cooperating": "User's rate, cooperating (bit/sample)",
@@ -15,8 +16,13 @@ _RATES = {
 }
 _VERDICTS = {True: "agrees", False: "DISAGREES", None: "not enough data"}
 
+_CAUTION = (
+    "This is a research testbed: covertness holds for the modelled warden and channel, "
+    "and the keying is not vetted cryptography."
+)
 
-def section(extra: FdmaResults) -> Section:
+
+def fdma_section(extra: FdmaResults) -> Section:
     if extra["version"] > FDMA_RESULTS_VERSION:
         raise InputError(
             f"the FDMA results have version {extra['version']}, which needs a newer covertlab"
@@ -70,3 +76,35 @@ def _spectrum(extra: FdmaResults, reach: float, title: str, caption: str) -> Pic
     axes.set_xlim(-reach, reach)
     figure.legend(loc="outside upper center", ncols=3)
     return Picture(title, caption, figure)
+
+
+def message_section(extra: MessageResults) -> Section:
+    code = extra["code"]
+    air = f"on air for {extra['slots']:,} slots, {extra['active_slots']:,} of them active"
+    arrived = f"{extra['frames_arrived']:,} of {extra['frames']:,} arrived"
+    shape = f"{code.get('kind', 'polar')} ({code['length']}, {code['information_bits']})"
+    table = [
+        ("Message", f"{extra['bytes']:,} bytes, {air}"),
+        ("Frames", f"{arrived}; {extra['frames_sent']:,} were sent"),
+        ("Code", f"{shape}, {code['rate']:.4g} bit/sample"),
+        ("Goodput (bit/sample)", number(extra["goodput"], absent="no active slots")),
+        ("The paper's throughput", number(extra["throughput"], absent="none for this run")),
+    ]
+    if extra["share"] is not None:
+        table.append(("Goodput over throughput", f"{extra['share']:.1%}"))
+    meaning = (
+        "Goodput is the file's bits that arrived, over all the samples of Alice's active slots "
+        "until Bob stopped listening; headers, CRCs, losses and repeats count against it."
+    )
+    return Section("The message", [meaning, _CAUTION], table=table)
+
+
+def recording_section(extra: RecordingResults) -> Section:
+    gaps = max(0, extra["captures"] - 1)
+    table = [
+        ("Recordings", ", ".join(extra["files"])),
+        ("Recorded", f"{extra['slots']:,} slots, {extra['bytes'] / 1e6:,.1f} MB, {gaps:,} gaps"),
+        ("Caution", SEED_WARNING),
+    ]
+    line = "The samples are in the run folder as SigMF. covertlab detect replays Willie's."
+    return Section("Recordings", [line], table=table)
