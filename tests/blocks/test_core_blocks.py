@@ -10,7 +10,7 @@ from covertlab.blocks.users import Users
 from covertlab.control.session import Session
 from covertlab.dsp.gaussian import Purpose, gaussian
 from covertlab.dsp.selection import gain_powers
-from covertlab.engines.channel import add_channel
+from covertlab.engines.flowgraph import add_channel
 from covertlab.scenario.loading import load_scenario
 
 

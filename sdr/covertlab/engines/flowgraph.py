@@ -2,14 +2,18 @@
 
 from collections.abc import Callable
 
-from covertlab.blocks.graph import DRAIN_SECONDS, Graph, Signals
+from covertlab.blocks.alice import Alice
+from covertlab.blocks.covered_channel import CoveredChannel
+from covertlab.blocks.emulator import Channel, Emulator
+from covertlab.blocks.graph import DRAIN_SECONDS, Graph, Signals, Stream
 from covertlab.blocks.scorer import Scorer
 from covertlab.blocks.sinr_meter import SinrMeter
 from covertlab.blocks.spectrum_probe import SpectrumProbe
+from covertlab.blocks.users import Users
 from covertlab.blocks.warden import WardenDetector
 from covertlab.control.controller import Controller
 from covertlab.control.session import Session
-from covertlab.engines.channel import add_channel
+from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.errors import CovertlabError
 from covertlab.scenario.model import Scenario
 
@@ -44,7 +48,6 @@ def _stages(scenario: Scenario, controller: Controller) -> list[Stage]:
     # The options are imported when asked for: each loads more of GNU Radio.
     stages: list[Stage] = []
     if scenario.fdma.enabled:
-        from covertlab.engines.fdma import through_fdma
         from covertlab.simulating.uplink import fdma_needs
 
         controller.meet(fdma_needs(scenario))
@@ -82,3 +85,40 @@ def attach_receivers(graph: Graph, session: Session, signals: Signals) -> None:
     probe = graph.add(SpectrumProbe())
     graph.connect(signals.willie[0], probe)
     session.contribute("spectrum", probe.spectrum)
+
+
+def add_channel(graph: Graph, session: Session) -> Signals:
+    """The first stage: Alice and the users, through the fading."""
+    controller, run = session.controller, session.scenario.run
+    channel: Channel
+    if run.fused or run.engine == "equivalent":
+        channel = graph.add(CoveredChannel(controller))
+    else:
+        channel = graph.add(Emulator(controller))
+        graph.connect(graph.add(Users(controller)), (channel, 1))
+    if session.scenario.message.enabled:
+        from covertlab.engines.message import message_source
+
+        graph.connect(message_source(graph, session), channel)
+    else:
+        graph.connect(graph.add(Alice(controller)), channel)
+    willie = tuple((channel, 2 + port) for port in range(session.scenario.willie_streams))
+    return Signals((channel, 0), (channel, 1), willie, channel)
+
+
+def through_fdma(graph: Graph, session: Session, narrow: Signals) -> Signals:
+    """Alice's band goes among the users' own, and is picked out again."""
+    from covertlab.blocks.fdma_receiver import FdmaReceiver
+    from covertlab.blocks.fdma_uplink import FdmaUplink
+
+    def through_wideband(band: Stream, receiver: int) -> Stream:
+        picked = graph.add(FdmaReceiver(session, receiver))
+        graph.connect(band, graph.add(FdmaUplink(session.controller, receiver)), picked)
+        return picked
+
+    # The two versions of a pair meet at one antenna, and so share its noise and its users' bands.
+    antennas = session.scenario.willie.antennas
+    willie = tuple(
+        through_wideband(band, WILLIE + port % antennas) for port, band in enumerate(narrow.willie)
+    )
+    return Signals(through_wideband(narrow.bob, BOB), narrow.reference, willie)
