@@ -15,7 +15,7 @@ import covertlab
 from covertlab import InfeasibleError, InputError
 from covertlab.designing import whole_message
 from covertlab.designing.by_theory import by_theory
-from covertlab.engines.delivery import Delivery
+from covertlab.engines.message import Delivery
 from covertlab.message.exposure import Exposure
 from covertlab.message.files import read_key, read_message
 from covertlab.message.framing import Message, unseal
