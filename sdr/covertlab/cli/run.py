@@ -38,10 +38,9 @@ def command(
 ) -> int:
     """Run one experiment, and hold the measurement against theory."""
     from covertlab.control.session import Session
-    from covertlab.control.unstarted import kept_if_stopped
     from covertlab.dsp.jit import kernels_are_cached
     from covertlab.engines.availability import choose_engine
-    from covertlab.engines.runner import conduct
+    from covertlab.engines.runner import conduct, kept_if_stopped
     from covertlab.scenario.defaults import resolved
     from covertlab.scenario.loading import load_scenario
 

@@ -1,23 +1,37 @@
-"""Running a session to its end, on whichever engine it names."""
+"""Running a session to its end, on whichever engine it names, and however early it is stopped."""
 
+import secrets
 import signal
 import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import datetime, timezone
+from pathlib import Path
 from typing import Any, Protocol
 
+import numpy as np
+
 from covertlab.analysis.results import Summary
+from covertlab.control.controller import Controller
 from covertlab.control.session import Session
-from covertlab.control.unstarted import kept_if_stopped
+from covertlab.designing.by_theory import by_theory
+from covertlab.dsp import energy, mixing
 from covertlab.engines.availability import choose_engine
-from covertlab.engines.warm_up import warm_up
 from covertlab.errors import CovertlabError, describe_error
+from covertlab.records.folder import RunWriter
+from covertlab.records.manifest import Manifest, without_theory
+from covertlab.records.slots import slot_dtype
+from covertlab.release import versions
 from covertlab.scenario.defaults import resolved
 from covertlab.scenario.model import Scenario
+from covertlab.simulating.planner import Planner
+from covertlab.simulating.simulation import by_statistic
 from covertlab.stopping import terminable
 
 _POLL_SECONDS = 0.1
+
+_UNSTARTED = "The run was stopped before its first slot, and has no design"
 
 
 class Engine(Protocol):
@@ -128,3 +142,73 @@ def _interruptible(session: Session) -> Iterator[None]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+def warm_up(controller: Controller) -> None:
+    """Call each kernel of the blocks that were built once, with the types that the run will use.
+
+    So it is compiled or loaded before the clock starts, and before a radio is on air.
+    """
+    run, segment = controller.scenario.run, controller.segments[0]
+    plan = Planner(controller.scenario, segment.models).plan(segment, 0, 1)
+    if run.engine == "statistic":
+        by_statistic(plan, segment.warden.needs)
+        return
+    links, noise = plan.links, np.ones(plan.links.alice.shape[1])
+    sent, heard, *antennas = np.zeros((2 + noise.size, 1, 2), np.complex64)
+    rest = links.gains, noise, (sent, links.alice, heard), tuple(antennas)
+    mixing.fill_alice(0, 0, np.ones(1), sent)
+    if run.paired:
+        mixing.add_faded(sent, sent, links.alice, 0, heard)
+    if controller.uses_lanes:
+        lanes = np.zeros((1, 2, links.users.size + 1), np.complex64)
+        mixing.fill_lanes(0, 0, links.offsets, links.users, np.ones(lanes.size, np.float32), lanes)
+        mixing.fade_lanes(0, 0, links.offsets, lanes, *rest)
+    else:
+        mix = mixing.mix_equivalent if run.engine == "equivalent" else mixing.mix_waveforms
+        mix(0, 0, links.offsets, links.users, *rest)
+    energy.compile_energies()
+    energy.measure_sinr(sent, heard, np.zeros(1, np.float32))
+
+
+@contextmanager
+def kept_if_stopped(scenario: Scenario, out: Path | None) -> Iterator[None]:
+    """Whoever names a folder will look there for the outcome. The scenario has its seed set."""
+    started = datetime.now(timezone.utc)
+    try:
+        yield
+    except KeyboardInterrupt:
+        if out is not None and not (out / "slots.npy").exists():
+            manifest = _unstarted_manifest(scenario, started)
+            RunWriter(out, manifest, slot_dtype(False, False)).close(manifest)
+        raise
+
+
+def _unstarted_manifest(scenario: Scenario, started: datetime) -> Manifest:
+    # Every reader needs a segment. In this one nobody sends, and no model of the user's is asked.
+    link, run = scenario.link, scenario.run
+    assert run.seed is not None
+    keys = {"users": link.users, "epsilon": link.epsilon, "samples": run.samples}
+    keys |= {"cooperators": 1, "alice_power": 1, "rate": 1}
+    segment = without_theory(by_theory(Scenario().changed(keys)).describe(), _UNSTARTED)
+    segment["design"].update({"cooperators": 0, "alice_power": 0.0, "rate": 0.0, "threshold": 0.0})
+    segment["design"].update({"k_min": None, "notes": [], "upsilon": 0.0, "cross_point": 0.0})
+    segment["theory"]["threshold"] = 0.0
+    segment["warden"] = segment["design"]["warden"] = "a warden who saw no slot"
+    return {
+        "run_id": secrets.token_hex(8),
+        "status": "interrupted",
+        "error": None,
+        "engine": str(run.engine),
+        "seed": run.seed,
+        "started": started.isoformat(timespec="seconds"),
+        "seconds": 0.0,
+        "slots": 0,
+        "samples_per_second": None,
+        "versions": versions(),
+        "scenario": scenario.model_dump(mode="json"),
+        "inputs": [],
+        "differences": [],
+        "segments": [segment],
+        "extras": {"cautions": [f"{_UNSTARTED}."]},
+    }

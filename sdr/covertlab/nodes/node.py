@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from covertlab.control.controller import Controller
-from covertlab.engines.warm_up import warm_up
+from covertlab.engines.runner import warm_up
 from covertlab.errors import CovertlabError, InputError, describe_error
 from covertlab.nodes.node_design import follow_design
 from covertlab.nodes.node_link import Message, NodeLink
