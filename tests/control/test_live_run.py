@@ -10,7 +10,7 @@ from pytest import approx
 
 from covertlab import CovertlabError, InputError
 from covertlab.control import broadcast, controller, session
-from covertlab.control.commands import obey
+from covertlab.control.broadcast import obey
 from covertlab.control.controller import Controller, prepared
 from covertlab.control.session import Session
 from covertlab.models.resolve import resolve
