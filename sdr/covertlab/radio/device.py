@@ -18,7 +18,7 @@ from covertlab.radio.uhd_blocks import (
     open_block,
 )
 from covertlab.radio.virtual import for_uhd
-from covertlab.scenario.radio_table import RadioTable
+from covertlab.scenario.stage_tables import RadioTable
 
 _PPS_SECONDS = 5.0
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from covertlab.errors import CovertlabError, InputError
 from covertlab.radio import uhd_blocks
-from covertlab.scenario.radio_table import RadioTable
+from covertlab.scenario.stage_tables import RadioTable
 
 _PPS = "PPS"
 # A crystal that is steered once a second takes many seconds to lock.

@@ -32,8 +32,8 @@ from covertlab.radio_lab.wiring import Wiring
 from covertlab.records.files import new_folder, to_json, write_atomically
 from covertlab.release import versions
 from covertlab.scenario.defaults import resolved
-from covertlab.scenario.message_table import MessageTable
 from covertlab.scenario.model import Scenario
+from covertlab.scenario.stage_tables import MessageTable
 
 LEAST_ATTENUATOR_DB = 30
 # From +20 dBm, the most that a USRP gives, down to the −15 dBm that its inputs bear.

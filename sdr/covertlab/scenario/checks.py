@@ -2,15 +2,17 @@
 
 from covertlab.errors import InputError
 from covertlab.scenario.core_tables import MIN_EPSILON
-from covertlab.scenario.fdma_table import (
-    MAX_BAND_SAMPLES,
-    MAX_NEIGHBOURS,
-    MAX_SNR,
-    MIN_FDMA_SAMPLES,
-)
 from covertlab.scenario.needs import check_needs
 from covertlab.scenario.option_tables import MAX_ANTENNA_SAMPLES, MAX_PILOT_SAMPLES
-from covertlab.scenario.radio_table import MAX_RADIO_SAMPLES, MIN_SEPARATE_SAMPLES, refuse_unnamed
+from covertlab.scenario.stage_tables import (
+    MAX_BAND_SAMPLES,
+    MAX_NEIGHBOURS,
+    MAX_RADIO_SAMPLES,
+    MAX_SNR,
+    MIN_FDMA_SAMPLES,
+    MIN_SEPARATE_SAMPLES,
+    refuse_unnamed,
+)
 from covertlab.scenario.tables import Tables
 
 _LAW_OPTIONS = {"rician": "rician_k", "nakagami": "nakagami_m", "trace": "trace_file"}

@@ -3,10 +3,8 @@
 from pydantic import Field
 
 from covertlab.scenario.core_tables import LinkTable, RunTable
-from covertlab.scenario.fdma_table import FdmaTable
-from covertlab.scenario.message_table import MessageTable
 from covertlab.scenario.option_tables import ChannelTable, CoverTable, PilotsTable, WillieTable
-from covertlab.scenario.radio_table import RadioTable
+from covertlab.scenario.stage_tables import FdmaTable, MessageTable, RadioTable
 from covertlab.scenario.table_base import Table
 
 

@@ -1,12 +1,22 @@
-"""The options of a run on radios."""
+"""The tables that add a stage to the signal path: the wideband uplink, a message, and radios."""
 
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
 from covertlab.errors import InputError
-from covertlab.scenario.quantities import Decibels, Frequency, Number, Text, Word
+from covertlab.scenario.core_tables import Level, LinkTable
+from covertlab.scenario.quantities import Count, Decibels, Flag, Frequency, Number, Text, Word
 from covertlab.scenario.table_base import Table
+
+MAX_NEIGHBOURS = 256
+# A slot outlasts the filters' delay, so one more slot always flushes it.
+MIN_FDMA_SAMPLES = 16
+MAX_BAND_SAMPLES = 1 << 19
+# The filters' errors are 100 dB down, so at this ratio they stay far below the noise.
+MAX_SNR = 1e6
+
+FileName = Annotated[Text, Field(min_length=1)]
 
 MAX_RADIO_SAMPLES = 1 << 16
 # In shorter slots, a plain receiver's filter would mix too much of each slot into the next.
@@ -15,6 +25,43 @@ _NAMING_KEYS = {"type", "addr", "mgmt_addr", "serial", "name", "resource", "driv
 
 Gain = Annotated[Decibels, Field(ge=-30, le=100)]
 Reference = Annotated[Literal["internal", "external", "gpsdo", "mimo"], Word]
+
+
+class FdmaTable(Table):
+    enabled: Flag = False
+    neighbours: Annotated[Count, Field(ge=1, le=MAX_NEIGHBOURS)] | None = None
+    user_power: Level | None = None
+
+    def users_on_air(self, link: LinkTable) -> int:
+        """How many users, counted from the first, send in bands of their own."""
+        return self.neighbours or link.users
+
+    def own_power(self, link: LinkTable) -> float:
+        """What each of them sends there."""
+        return self.user_power or link.max_power
+
+
+class MessageTable(Table):
+    """Keys are named by their files, because a scenario is published and stored whole."""
+
+    path_keys: ClassVar[tuple[str, ...]] = ("file", "key_file", "bob_key_file")
+
+    file: FileName | None = None
+    key_file: FileName | None = None
+    bob_key_file: FileName | None = None
+    covert: Annotated[Literal["slot", "whole"], Word] = "slot"
+    rate: Annotated[Number, Field(gt=0, le=64)] | None = None
+    ack_delay: Count = Field(16, ge=4, le=1_000_000)
+    patience: Annotated[Count, Field(ge=1, le=10**9)] | None = None
+
+    @property
+    def enabled(self) -> bool:
+        return self.file is not None
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether there is a message that must be covert as a whole, and not slot by slot."""
+        return self.enabled and self.covert == "whole"
 
 
 class RadioTable(Table):
