@@ -14,8 +14,8 @@ from covertlab.control.broadcast import obey
 from covertlab.control.controller import Controller, prepared
 from covertlab.control.session import Session
 from covertlab.models.resolve import resolve
-from covertlab.scenario.defaults import resolved
 from covertlab.scenario.loading import load_scenario
+from covertlab.scenario.model import resolved
 from covertlab.simulating.batching import StageDemands
 from helpers import LEVELS
 

@@ -7,8 +7,8 @@ from scipy import stats
 
 from covertlab import InputError
 from covertlab.control.controller import Controller
-from covertlab.scenario.defaults import resolved
 from covertlab.scenario.loading import load_scenario
+from covertlab.scenario.model import resolved
 from covertlab.simulating.uplink import RateAccount, bands_of, fdma_needs, own_signals
 from covertlab.theory.fdma import ergodic_rate
 

@@ -26,8 +26,8 @@ def command(
     from covertlab.analysis.report.radio import calibration_rows, settings_rows
     from covertlab.control.controller import Controller
     from covertlab.engines.availability import choose_engine
-    from covertlab.scenario.defaults import resolved
     from covertlab.scenario.loading import load_scenario
+    from covertlab.scenario.model import resolved
 
     scenario = load_scenario(source, overrides)
     out = out or Path("calibrations", time.strftime("%Y%m%d-%H%M%S.json"))

@@ -41,8 +41,8 @@ def command(
     from covertlab.dsp.jit import kernels_are_cached
     from covertlab.engines.availability import choose_engine
     from covertlab.engines.runner import conduct, kept_if_stopped
-    from covertlab.scenario.defaults import resolved
     from covertlab.scenario.loading import load_scenario
+    from covertlab.scenario.model import resolved
 
     scenario = load_scenario(source, overrides | ({"run.record": True} if record else {}))
     if monitor and publish == "none":

@@ -11,9 +11,8 @@ from covertlab.errors import InputError
 from covertlab.models.resolve import resolve
 from covertlab.models.wardens.covariance import Covariance
 from covertlab.models.wardens.learned import feature_kind, features
-from covertlab.scenario.defaults import resolved
 from covertlab.scenario.loading import ScenarioSource, load_scenario
-from covertlab.scenario.model import Scenario, full_key
+from covertlab.scenario.model import Scenario, full_key, resolved
 from covertlab.scenario.needs import IN_A_FLOWGRAPH, features_among
 from covertlab.simulating.simulation import simulate
 

@@ -29,8 +29,7 @@ from covertlab.records.files import refuse_occupied
 from covertlab.records.folder import RunWriter
 from covertlab.records.manifest import Manifest, SegmentRecord, without_theory
 from covertlab.release import versions
-from covertlab.scenario.defaults import resolved
-from covertlab.scenario.model import Scenario
+from covertlab.scenario.model import Scenario, resolved
 
 _NEVER = 2**62
 _CHECKPOINT_SECONDS = 1.0

@@ -23,8 +23,7 @@ from covertlab.records.folder import RunWriter
 from covertlab.records.manifest import Manifest, without_theory
 from covertlab.records.slots import slot_dtype
 from covertlab.release import versions
-from covertlab.scenario.defaults import resolved
-from covertlab.scenario.model import Scenario
+from covertlab.scenario.model import Scenario, resolved
 from covertlab.simulating.planner import Planner
 from covertlab.simulating.simulation import by_statistic
 from covertlab.stopping import terminable

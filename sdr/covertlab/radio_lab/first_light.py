@@ -31,8 +31,7 @@ from covertlab.radio_lab.gain_ramp import STEP_DB, raise_gain
 from covertlab.radio_lab.wiring import Wiring
 from covertlab.records.files import new_folder, to_json, write_atomically
 from covertlab.release import versions
-from covertlab.scenario.defaults import resolved
-from covertlab.scenario.model import Scenario
+from covertlab.scenario.model import Scenario, resolved
 from covertlab.scenario.stage_tables import MessageTable
 
 LEAST_ATTENUATOR_DB = 30

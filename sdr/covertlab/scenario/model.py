@@ -1,6 +1,7 @@
-"""A whole scenario, and the way from loose keys and values to a checked one."""
+"""A whole scenario, and the way from loose keys and values to a checked one that can be run."""
 
 import difflib
+import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,6 +18,10 @@ from covertlab.scenario.tables import Tables
 
 FORMAT_VERSION = 1
 _HOW_IT_IS_RUN = ("run", "fdma", "message", "radio")
+
+DEFAULT_SLOTS = 300_000
+# The statistic engine is quick enough to go on for this many windows, or this many slots.
+_DEFAULT_WINDOWS, _MOST_DEFAULT_SLOTS = 4000, 4_000_000
 
 
 @dataclass(frozen=True)
@@ -105,3 +110,23 @@ def _refusal(error: ValidationError) -> KeyValueError:
     value = " ".join(str(first["input"]).split())
     shown = value if len(value) <= 60 else f"{value[:60]}…"
     return KeyValueError(f"{key} = {shown or repr('')} {reason[0].lower()}{reason[1:]}", key)
+
+
+def resolved(scenario: Scenario, engine: str) -> Scenario:
+    """The scenario with its engine, seed and length settled. Zero slots means no limit."""
+    run = scenario.run
+    # A radio or a wideband stream takes many times as long over a slot.
+    slots = 10_000 if scenario.radio.enabled or scenario.fdma.enabled else DEFAULT_SLOTS
+    if (window := scenario.link.window) > 1:
+        if (run.engine or engine) == "statistic":
+            slots = max(slots, min(_DEFAULT_WINDOWS * window, _MOST_DEFAULT_SLOTS))
+        slots += -slots % window
+    if run.precision is not None or scenario.message.enabled:
+        slots = 0
+    return scenario.changed(
+        {
+            "run.engine": run.engine or engine,
+            "run.seed": secrets.randbits(32) if run.seed is None else run.seed,
+            "run.slots": slots if run.slots is None else run.slots,
+        }
+    )

@@ -14,9 +14,8 @@ from covertlab.control.provenance import digests_of
 from covertlab.engines.availability import choose_engine
 from covertlab.errors import InputError
 from covertlab.models import user_code
-from covertlab.scenario.defaults import resolved
 from covertlab.scenario.loading import ScenarioSource, load_scenario
-from covertlab.scenario.model import Scenario, full_key
+from covertlab.scenario.model import Scenario, full_key, resolved
 from covertlab.scenario.model_names import CODE_KEYS
 from covertlab.studies.axes import Axes
 from covertlab.studies.job import Job, changed_keys, digest, named_files, packed
