@@ -15,9 +15,9 @@ from covertlab.analysis.summary import summarise
 from covertlab.analysis.tally import HISTOGRAM_AXES, willies_trials
 from covertlab.arrays import Records
 from covertlab.records.extras import Arrival, Spectrum
+from covertlab.records.folder import upgraded
 from covertlab.records.limits import Count, Number, Rate, Text
 from covertlab.records.manifest import FIGURES
-from covertlab.records.upgrade import upgraded
 
 Status = Literal["running", "paused", "complete", "interrupted", "failed"]
 

@@ -1,6 +1,7 @@
 """Run folders: `run.json` describes the run, and `slots.npy` holds every slot."""
 
 from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,7 +12,15 @@ from covertlab.records.files import new_folder, to_json, write_atomically
 from covertlab.records.locks import FolderLock, is_being_written
 from covertlab.records.manifest import Manifest
 from covertlab.records.slots import SlotFile, SlotWriter
-from covertlab.records.upgrade import upgraded
+
+_ENERGY = "an energy detector"
+_WARDENS = {
+    "energy": _ENERGY,
+    "trained": f"{_ENERGY} with a trained threshold",
+    "covariance": "a covariance detector",
+    "change": "a change detector",
+    "custom": "the detector in willie.function",
+}
 
 
 class RunWriter:
@@ -90,3 +99,21 @@ def _read_manifest(path: Path) -> Manifest:
         return upgraded(manifest)
     except (KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} is damaged: its segments don't fit ({error!r})") from None
+
+
+def upgraded(stored: dict[str, Any]) -> Manifest:
+    """With what a run.json of an earlier release lacks filled in. The file is left alone."""
+    willie = stored["scenario"].get("willie", {})
+    detector, given = willie.get("detector", "energy"), willie.get("threshold")
+    for segment in stored["segments"]:
+        given = segment["changes"].get("willie.threshold", given)
+        source = "training" if detector != "energy" else "scenario" if given else "theory"
+        lacking = {"warden": f"{_WARDENS.get(detector)}, on one slot", "threshold_from": source}
+        _fill(segment, lacking | {"paired": False, "training_spread": {}})
+    _fill(stored, {"inputs": [], "differences": []})
+    return cast(Manifest, stored)
+
+
+def _fill(record: dict[str, Any], defaults: dict[str, Any]) -> None:
+    for key, value in defaults.items():
+        record.setdefault(key, value)
