@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import covertlab
-from covertlab.records.locks import FolderLock, is_being_written
+from covertlab.records.files import FolderLock, is_being_written
 
 
 def test_one_writer_at_a_time_and_nothing_is_left(tmp_path):

@@ -6,9 +6,10 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, BinaryIO
 
 import orjson
+import portalocker
 
 from covertlab.error_log import folders_written
 from covertlab.errors import CovertlabError, InputError
@@ -100,3 +101,49 @@ def write_all(file: Any, data: Any) -> None:
     view = memoryview(data).cast("B")
     while view.nbytes:
         view = view[file.write(view) :]
+
+
+class FolderLock:
+    """A locked file in the folder, there until `release`. The lock ends with its process."""
+
+    def __init__(self, folder: Path) -> None:
+        """Raises BlockingIOError if another has the folder."""
+        self._path = folder / LOCK_NAME
+        while True:
+            self._file = self._path.open("ab")
+            if not _try_lock(self._file, portalocker.LockFlags.EXCLUSIVE):
+                self._file.close()
+                raise BlockingIOError(f"{folder} is in use")
+            # The last holder may have removed the file after it was opened here.
+            with suppress(FileNotFoundError):
+                if os.path.samestat(os.fstat(self._file.fileno()), self._path.stat()):
+                    break
+            self._file.close()
+        folders_written.append(folder.absolute())
+
+    def release(self) -> None:
+        try:
+            with self._file:
+                self._path.unlink(missing_ok=True)
+        except OSError:  # Windows removes only a file that nobody has open.
+            with suppress(OSError):
+                self._path.unlink()
+
+
+def is_being_written(folder: Path) -> bool:
+    """It writes nothing, so the folder may be read-only, and many may ask at once."""
+    try:
+        with (folder / LOCK_NAME).open("rb") as file:
+            return not _try_lock(file, portalocker.LockFlags.SHARED)
+    except OSError:
+        return False
+
+
+def _try_lock(file: BinaryIO, kind: portalocker.LockFlags) -> bool:
+    try:
+        portalocker.lock(file, kind | portalocker.LockFlags.NON_BLOCKING)
+    except portalocker.AlreadyLocked:
+        return False
+    except portalocker.LockException:  # Some network file systems have no locks.
+        pass
+    return True

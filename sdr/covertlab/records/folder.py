@@ -8,8 +8,13 @@ import numpy as np
 from covertlab.arrays import Records
 from covertlab.errors import InputError
 from covertlab.formats import RUN
-from covertlab.records.files import new_folder, to_json, write_atomically
-from covertlab.records.locks import FolderLock, is_being_written
+from covertlab.records.files import (
+    FolderLock,
+    is_being_written,
+    new_folder,
+    to_json,
+    write_atomically,
+)
 from covertlab.records.manifest import Manifest
 from covertlab.records.slots import SlotFile, SlotWriter
 

@@ -8,8 +8,7 @@ from typing import Any
 
 from covertlab.errors import InputError
 from covertlab.formats import SWEEP
-from covertlab.records.files import new_folder, to_json, write_atomically
-from covertlab.records.locks import FolderLock
+from covertlab.records.files import FolderLock, new_folder, to_json, write_atomically
 from covertlab.studies.results import Result
 from covertlab.studies.table import as_array, row_of
 from covertlab.text import parse_json, read_text
