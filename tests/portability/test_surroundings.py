@@ -9,8 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from covertlab.cli.encodings import print_in_any_encoding
-from covertlab.cli.output import note, print_json, print_table
+from covertlab.cli.output import note, print_in_any_encoding, print_json, print_table
 from helpers import cli
 
 

@@ -12,8 +12,7 @@ from typing import Annotated
 
 import typer
 
-from covertlab.cli.encodings import print_in_any_encoding
-from covertlab.cli.output import complain, complain_of_unexpected
+from covertlab.cli.output import complain, complain_of_unexpected, print_in_any_encoding
 from covertlab.error_log import folders_written
 from covertlab.errors import CovertlabError, InputError
 from covertlab.stopping import INTERRUPTED, own_the_process, terminable

@@ -3,8 +3,7 @@
 import sys
 from types import TracebackType
 
-from covertlab.cli.encodings import print_in_any_encoding
-from covertlab.cli.output import complain
+from covertlab.cli.output import complain, print_in_any_encoding
 from covertlab.errors import CovertlabError, InputError
 
 
