@@ -1,11 +1,14 @@
 """From an array's shape and type, as NumPy and MATLAB store them, to a capture."""
 
 import math
+import tokenize
+import warnings
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from covertlab.capture.files.capture import MAX_CHANNELS, Capture, Opener, Piece
+from covertlab.capture.files.capture import MAX_CHANNELS, Capture, Opener, Piece, file_opener
 from covertlab.capture.files.sample_types import SampleType
 from covertlab.errors import InputError
 
@@ -61,4 +64,23 @@ def lay_out_array(
         capture.plane_bytes = size
     capture.channels = lanes if is_complex else 1
     capture.pieces = [Piece(0, capture.whole_samples(size), offset)]
+    return capture
+
+
+def open_npy(path: Path, stated: SampleType | None) -> Capture:
+    """It is read in pieces, and never unpickled."""
+    formats: Any = np.lib.format
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            first = formats.read_magic(file) == (1, 0)
+            read = formats.read_array_header_1_0 if first else formats.read_array_header_2_0
+            shape, fortran, dtype = read(file)
+        except (ValueError, SyntaxError, TypeError, RecursionError, tokenize.TokenError):
+            raise InputError(f"{path} is not a .npy file, or its header is damaged") from None
+        offset = file.tell()
+    number = np.empty(0, dtype).real.dtype if dtype.kind == "c" else dtype
+    layout = Layout(shape, fortran, number, dtype.kind == "c", offset, path.stat().st_size - offset)
+    capture = lay_out_array(str(path), "NumPy", file_opener(path), layout, stated)
+    capture.path = path
     return capture

@@ -5,11 +5,11 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+from covertlab.capture.files.array_layout import open_npy
 from covertlab.capture.files.capture import Capture, readable
 from covertlab.capture.files.file_names import type_in_name
 from covertlab.capture.files.mat import open_mat
 from covertlab.capture.files.meta_sink import open_meta_sink
-from covertlab.capture.files.npy import open_npy
 from covertlab.capture.files.plausibility import (
     HEAD_BYTES,
     MAT,
