@@ -1,11 +1,13 @@
 """Bare samples, from a file or a pipe. Flags, the name or a text file describe them."""
 
 import io
+import re
 from contextlib import nullcontext
 from pathlib import Path
 from typing import IO, Any
 
-from covertlab.capture.files import portapack, sdriq, wav
+from covertlab.capture.files import sdriq, wav
+from covertlab.capture.files import sigmf_fields as fields
 from covertlab.capture.files.capture import Capture, Piece, file_opener, readable
 from covertlab.capture.files.file_names import PORTAPACK, facts_in_name, type_in_name
 from covertlab.capture.files.plausibility import (
@@ -19,6 +21,12 @@ from covertlab.capture.files.plausibility import (
 )
 from covertlab.capture.files.sample_types import SampleType
 from covertlab.errors import InputError
+from covertlab.text import place, read_text, shown
+
+# A PortaPack writes a text file beside its samples, with one `key=value` a line.
+_TEXTS = (".TXT", ".txt", ".Txt")
+_KEYS = {"sample_rate": fields.rate, "center_frequency": fields.frequency}
+_MAX_BYTES = 1 << 20
 
 
 def open_raw(path: Path, stated: SampleType | None) -> Capture:
@@ -40,8 +48,8 @@ def _describe(capture: Capture, path: Path) -> float | None:
     """Set the capture's rate, and give its centre frequency."""
     facts, rate, frequency, beside = facts_in_name(path.name), None, None, ""
     if path.suffix.lower() in PORTAPACK:
-        if text := portapack.text_beside(path):
-            (rate, frequency), beside = portapack.read_settings(text), text.name
+        if text := next(filter(Path.is_file, map(path.with_suffix, _TEXTS)), None):
+            (rate, frequency), beside = _portapack_settings(text), text.name
         if rate is None:
             capture.notes.append(f"took no rate from {path.stem}.TXT, which is missing or has none")
     if rate is None and len(facts.rates) > 1:
@@ -94,3 +102,20 @@ class _Rewound(io.BytesIO):
     def read(self, size: Any = -1) -> bytes:
         data = super().read(size)
         return data + self._rest.read(size - len(data))
+
+
+def _portapack_settings(path: Path) -> tuple[float | None, float | None]:
+    """The sample rate and the centre frequency. Other keys, such as a position, are passed over."""
+    found: dict[str, float] = {}
+    for number, line in enumerate(read_text(path, _MAX_BYTES).split("\n"), 1):
+        name, _, value = line.partition("=")
+        key = re.sub(r"[ -]", "_", name.strip().lower())
+        if key not in _KEYS:
+            continue
+        try:
+            hertz = _KEYS[key](value.strip().strip("\"'"))
+        except ValueError as error:
+            raise InputError(f"{place(path, number)}: {key} = {shown(value)} {error}") from None
+        if found.setdefault(key, hertz) != hertz:
+            raise InputError(f"{place(path, number)}: {key} is given twice, with different values")
+    return found.get("sample_rate"), found.get("center_frequency") or None
