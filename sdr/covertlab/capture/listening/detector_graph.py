@@ -1,6 +1,7 @@
 """Chunks through Willie's detector in GNU Radio: feed → (band filter) → detector → tap."""
 
 import bisect
+import threading
 from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ import numpy as np
 from gnuradio import blocks, gr
 from gnuradio import filter as filters
 
-from covertlab.arrays import Array, Complexes, Ints
+from covertlab.arrays import Array, Complexes, Ints, Reals
 from covertlab.blocks.detector import EnergyDetector
 from covertlab.blocks.graph import Graph, Stream
 from covertlab.blocks.queue_source import QueueSource
@@ -18,12 +19,39 @@ from covertlab.blocks.tap import Tap
 from covertlab.capture.listening.chunk_reader import CHUNK_SAMPLES, Chunk
 from covertlab.capture.listening.dead_samples import Grain, repeats
 from covertlab.capture.listening.front_end import FrontEnd
-from covertlab.capture.listening.marks import Marks
 from covertlab.capture.listening.windows import Windows
 from covertlab.errors import CovertlabError
 
 _MAX_BATCH_WINDOWS = 1 << 14
 _LONG_RUN = 256
+
+
+class Marks:
+    """Runs of samples. One thread marks them and another looks them up, both in their order."""
+
+    def __init__(self) -> None:
+        self._runs, self._values = np.empty((0, 2), int), np.empty(0)
+        self._lock = threading.Lock()
+
+    def add(self, runs: Ints, values: Reals) -> None:
+        """Each run is [first, stop), and has a value of 0 or more."""
+        if len(runs):
+            with self._lock:
+                self._runs = np.concatenate([self._runs, runs])
+                self._values = np.concatenate([self._values, values])
+
+    def within(self, firsts: Ints, stops: Ints) -> Reals:
+        """For each range, the greatest value of the runs that touch it, or −1."""
+        if not len(self._runs):
+            return np.full(firsts.size, -1.0)
+        with self._lock:
+            passed = int(np.searchsorted(self._runs[:, 1], firsts[0], "right"))
+            runs = self._runs = self._runs[passed:]
+            values = self._values = self._values[passed:]
+        low, high = np.searchsorted(runs[:, 1], firsts, "right"), np.searchsorted(runs[:, 0], stops)
+        bounds = np.column_stack([low, high]).ravel()
+        greatest = np.maximum.reduceat(np.append(values, -1.0), bounds)[::2]
+        return np.asarray(np.where(low < high, greatest, -1.0))
 
 
 @dataclass
