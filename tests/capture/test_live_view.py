@@ -78,7 +78,7 @@ def test_pace_holds_nothing_back_and_changes_no_result(detect, shown, monkeypatc
         hear(findings, chunk)
 
     monkeypatch.setattr(Findings, "hear", heard)
-    monkeypatch.setattr("covertlab.capture.listening.playback.time.sleep", lambda seconds: None)
+    monkeypatch.setattr("covertlab.capture.listening.chunk_reader.time.sleep", lambda seconds: None)
     paced = detect(name, *FLAGS, "--pace")
     assert len(lags) > 50
     assert set(lags) == {0}

@@ -10,10 +10,9 @@ import numpy as np
 
 from covertlab.capture.files.capture import Capture
 from covertlab.capture.floor.tracker import FloorTracker, Holding
-from covertlab.capture.listening.chunk_reader import CHUNK_SAMPLES, Chunk, Reader
+from covertlab.capture.listening.chunk_reader import CHUNK_SAMPLES, Chunk, Reader, Scout, paced
 from covertlab.capture.listening.detector_graph import DetectorGraph
 from covertlab.capture.listening.front_end import FrontEnd
-from covertlab.capture.listening.playback import Scout, paced
 from covertlab.capture.listening.windows import Windows
 from covertlab.capture.noise.threshold_choice import choose_setting
 from covertlab.capture.request import Request

@@ -14,9 +14,8 @@ from covertlab.capture.files.capture import Capture
 from covertlab.capture.floor.following import follow_floor, is_steady
 from covertlab.capture.floor.remarks import FloorRemarks
 from covertlab.capture.floor.series import Floor, Series
-from covertlab.capture.listening.chunk_reader import STREAM_CHUNK_SAMPLES, Reader
+from covertlab.capture.listening.chunk_reader import STREAM_CHUNK_SAMPLES, Reader, step_samples
 from covertlab.capture.listening.front_end import FrontEnd
-from covertlab.capture.listening.playback import step_samples
 from covertlab.capture.listening.windows import Windows
 from covertlab.capture.noise.false_alarm import MIN_WINDOWS, NoiseThreshold
 from covertlab.capture.noise.law import NoiseLaw
