@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from captures import noise, stored, write, write_sigmf
+from covertlab.capture.floor.audit import hides_gaps, normal_scores, raised_start
 from covertlab.capture.floor.following import follow_floor
-from covertlab.capture.floor.second_look import hides_gaps, normal_scores, raised_start
 from covertlab.capture.floor.series import Series
 from covertlab.capture.noise.false_alarm import threshold_from_mixture
 from covertlab.capture.noise.law import NoiseLaw, widened
