@@ -14,7 +14,7 @@ from scipy import stats
 
 from captures import columns, noise, read_all, stored, tone, wav, write, write_sigmf
 from covertlab.capture.listening.windows import Windows
-from covertlab.capture.results.bursts import BurstFinder
+from covertlab.capture.results.findings import BurstFinder
 from covertlab.capture.results.truth import Truth
 
 # The second lies across two of the chunks in which files are read.

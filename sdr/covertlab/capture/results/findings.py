@@ -13,7 +13,6 @@ from covertlab.capture.listening.chunk_reader import Chunk
 from covertlab.capture.listening.windows import Windows
 from covertlab.capture.noise.threshold_setting import ThresholdSetting
 from covertlab.capture.request import Request
-from covertlab.capture.results.bursts import BurstFinder
 from covertlab.capture.results.columns import (
     HEADERS,
     Listing,
@@ -26,10 +25,13 @@ from covertlab.capture.results.folder import ResultsFolder
 from covertlab.capture.results.overview import Overview
 from covertlab.capture.results.summary import Burst, FloorRange, Status, Summary
 from covertlab.capture.results.truth import MIXED, Truth, estimate
+from covertlab.dsp.flags import runs_of
 from covertlab.formats import DETECTION
 from covertlab.text import encodable
 
 MAX_LISTED_BURSTS = 10_000
+
+BURST = np.dtype([("start", "<i8"), ("windows", "<i8"), ("total", "<f8"), ("peak", "<f8")])
 
 
 class Findings:
@@ -154,3 +156,38 @@ class Findings:
             listing.write(rows)
         if self._folder and rows:
             self._folder.annotate(rows)
+
+
+class BurstFinder:
+    """Gives each run of windows above the threshold once it has ended. A gap ends one too."""
+
+    def __init__(self, min_windows: int) -> None:
+        self._min_windows = min_windows
+        self._open = np.empty(0, BURST)
+
+    def add(self, windows: Windows) -> Array:
+        on = windows.decision
+        if not self._open.size and not on.any():
+            return self._open
+        firsts, stops = runs_of(on)
+        bursts = np.empty(firsts.size, BURST)
+        bursts["start"], bursts["windows"] = windows.start[firsts], stops - firsts
+        energy = np.where(on, windows.energy, 0)
+        bursts["total"] = np.add.reduceat(energy, firsts)
+        bursts["peak"] = np.maximum.reduceat(energy, firsts)
+        if self._open.size and on[0] and not windows.opens:
+            (begun,), joined = self._open, bursts[0]
+            joined["start"], joined["peak"] = begun["start"], max(begun["peak"], joined["peak"])
+            joined["windows"] += begun["windows"]
+            joined["total"] += begun["total"]
+        else:
+            bursts = np.concatenate([self._open, bursts])
+        ended = bursts.size - int(on[-1])
+        self._open = bursts[ended:]
+        return self._long_enough(bursts[:ended])
+
+    def finish(self) -> Array:
+        return self._long_enough(self._open)
+
+    def _long_enough(self, bursts: Array) -> Array:
+        return np.asarray(bursts[bursts["windows"] >= self._min_windows])
