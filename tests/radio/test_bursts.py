@@ -24,7 +24,7 @@ from covertlab.radio.burst_sync import BurstSync
 from covertlab.radio.equaliser import Equaliser
 from covertlab.radio.error_budget import BurstBudget, Levels
 from covertlab.radio.path_calibration import Calibration
-from covertlab.radio.ticks import from_ticks, to_ticks
+from covertlab.radio.uhd_blocks import from_ticks, to_ticks
 
 TOKEN, SCALE, LEAD = 7, 0.1, 5432
 

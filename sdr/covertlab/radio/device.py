@@ -8,7 +8,6 @@ from typing import Any
 from covertlab.errors import CovertlabError, InputError
 from covertlab.radio import references, tuning
 from covertlab.radio.receiver import ReceiveStream
-from covertlab.radio.ticks import to_ticks
 from covertlab.radio.uhd_blocks import (
     check_offered,
     comes_true,
@@ -16,6 +15,7 @@ from covertlab.radio.uhd_blocks import (
     identify,
     one_line,
     open_block,
+    to_ticks,
 )
 from covertlab.radio.virtual import for_uhd
 from covertlab.scenario.stage_tables import RadioTable

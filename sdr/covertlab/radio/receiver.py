@@ -14,8 +14,7 @@ from covertlab.arrays import Array
 from covertlab.blocks.base import Block
 from covertlab.errors import CovertlabError
 from covertlab.radio.levels import count_clipped
-from covertlab.radio.ticks import to_ticks
-from covertlab.radio.uhd_blocks import one_line
+from covertlab.radio.uhd_blocks import one_line, to_ticks
 
 # A receiver's first samples hold its DC correction and its filters settling.
 SETTLING_SAMPLES = 1 << 18

@@ -18,8 +18,7 @@ from covertlab.errors import InputError
 from covertlab.radio.burst_format import EMPTY_BURSTS, SYMBOL, Layout, Modulator, holds_sweep
 from covertlab.radio.device import Radio
 from covertlab.radio.levels import count_clipped
-from covertlab.radio.ticks import from_ticks, to_ticks
-from covertlab.radio.uhd_blocks import LENGTH_TAG
+from covertlab.radio.uhd_blocks import LENGTH_TAG, from_ticks, to_ticks
 
 FAULT_PORT = "faults"
 # A burst can't be called back, so this bounds how long a transmitter takes to fall silent.

@@ -1,4 +1,4 @@
-"""Opening gr-uhd's blocks, and asking them for what a user has named."""
+"""Opening gr-uhd's blocks, asking them for what a user has named, and counting their time."""
 
 import os
 import time
@@ -98,3 +98,14 @@ def comes_true(condition: Callable[[], bool], seconds: float) -> bool:
             return False
         time.sleep(0.02)
     return True
+
+
+def to_ticks(seconds: int, fraction: float, rate: float) -> int:
+    """A UHD time in samples. Whole numbers keep it exact on a clock that counts from 1970."""
+    whole = int(rate)
+    return seconds * whole + round(seconds * (rate - whole) + fraction * rate)
+
+
+def from_ticks(ticks: int, rate: float) -> tuple[int, float]:
+    seconds, whole = int(ticks // rate), int(rate)
+    return seconds, (ticks - seconds * whole - seconds * (rate - whole)) / rate
