@@ -7,7 +7,7 @@ import pytest
 from gnuradio import uhd
 
 from covertlab.errors import CovertlabError, InputError
-from covertlab.radio import device, references, uhd_blocks
+from covertlab.radio import device, tuning, uhd_blocks
 from covertlab.radio.burst_format import Layout
 from covertlab.radio.device import Radio
 from covertlab.radio.transmitter import check_rate
@@ -152,7 +152,7 @@ def test_a_b200mini_must_lock_to_its_pps_and_is_given_the_time_to(monkeypatch):
     monkeypatch.setattr(uhd_blocks, "LOCK_SECONDS", 0.1)
     with closing(opened("virtual,model=b200mini,lock_after=0.5", time_source="external")) as radio:
         assert radio.sink.get_mboard_sensor("ref_locked", 0).to_bool()
-    monkeypatch.setattr(references, "_PPS_LOCK_SECONDS", 0.1)
+    monkeypatch.setattr(tuning, "_PPS_LOCK_SECONDS", 0.1)
     with pytest.raises(CovertlabError, match="no lock on its PPS reference; check the PPS cable"):
         opened("virtual,model=b200mini,pps=0", time_source="external")
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from covertlab.errors import CovertlabError, InputError
-from covertlab.radio import references, tuning
+from covertlab.radio import tuning
 from covertlab.radio.receiver import ReceiveStream
 from covertlab.radio.uhd_blocks import (
     check_offered,
@@ -106,8 +106,8 @@ class Radio:
         """Raise if the device has gone, or has lost its reference."""
         self.last_pps()
         with self._answering():
-            if not references.is_locked(self._board, self._reference):
-                raise CovertlabError(references.unlocked("lost its lock", self._reference))
+            if not tuning.is_locked(self._board, self._reference):
+                raise CovertlabError(tuning.unlocked("lost its lock", self._reference))
 
     def silence(self) -> None:
         """Turn the transmitter right down, for whatever is still in the device's buffers."""
@@ -141,7 +141,7 @@ class Radio:
                 gains[side] = least if side == "tx" else (least + most) // 2
             tuning.check_gain(f"radio.{side}_gain", gains[side], block)
         kind, serial = identify(board, self._args)
-        self._reference = references.set_references(board, kind, table, shared)
+        self._reference = tuning.set_references(board, kind, table, shared)
         for block in self._sides.values():
             block.set_samp_rate(rate)
         self._make_streams()
