@@ -16,7 +16,7 @@ from covertlab.nodes.node_link import ROLES, ControllerLink, Message, unpack
 from covertlab.nodes.node_paths import NodePaths
 from covertlab.radio.burst_format import RECEIVERS, TRANSMITTERS, Layout
 from covertlab.radio.error_budget import Levels
-from covertlab.radio.plain_record import PlainRecord, check_room_on_radios
+from covertlab.radio.plain_receiver import PlainRecord, check_room_on_radios
 from covertlab.radio.slot_order import ColumnQueue, Reports
 from covertlab.scenario.needs import Feature
 from covertlab.simulating.batching import StageDemands

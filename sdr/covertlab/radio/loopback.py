@@ -28,8 +28,12 @@ from covertlab.radio.flowgraph import (
 from covertlab.radio.path_calibration import Calibration, decibels, read_calibration
 from covertlab.radio.paths import Paths
 from covertlab.radio.plain_path import PlainPath
-from covertlab.radio.plain_receiver import PlainReceiver, scenario_samples
-from covertlab.radio.plain_record import PlainRecord, check_room_on_radios
+from covertlab.radio.plain_receiver import (
+    PlainReceiver,
+    PlainRecord,
+    check_room_on_radios,
+    scenario_samples,
+)
 from covertlab.radio.slot_order import Columns, Reports, radio_needs
 from covertlab.radio.transmitter import Transmitter, check_rate, lead
 from covertlab.scenario.model import Scenario
