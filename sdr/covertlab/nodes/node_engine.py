@@ -11,9 +11,8 @@ from covertlab.errors import CovertlabError, InputError, describe_error
 from covertlab.judging.willie import Willie
 from covertlab.models.wardens.base import Observation
 from covertlab.nodes.node_design import describe_design, planned
-from covertlab.nodes.node_group import NodeGroup
+from covertlab.nodes.node_group import NodeGroup, NodePaths
 from covertlab.nodes.node_link import ROLES, ControllerLink, Message, unpack
-from covertlab.nodes.node_paths import NodePaths
 from covertlab.radio.burst_format import RECEIVERS, TRANSMITTERS, Layout
 from covertlab.radio.error_budget import Levels
 from covertlab.radio.plain_receiver import PlainRecord, check_room_on_radios
