@@ -16,7 +16,7 @@ from covertlab.control.session import Session
 from covertlab.models.resolve import resolve
 from covertlab.scenario.loading import load_scenario
 from covertlab.scenario.model import resolved
-from covertlab.simulating.batching import StageDemands
+from covertlab.simulating.planner import StageDemands
 from helpers import LEVELS
 
 KEYS = LEVELS | {"users": 9, "cooperators": 3, "alice_power": 0.4, "samples": 16}

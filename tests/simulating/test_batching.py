@@ -6,8 +6,7 @@ import pytest
 
 from covertlab.models.resolve import resolve
 from covertlab.scenario.loading import load_scenario
-from covertlab.simulating.batching import batch_slots, lanes_for
-from covertlab.simulating.planner import Planner
+from covertlab.simulating.planner import Planner, batch_slots, lanes_for
 
 LOT, ANTENNAS = {"scheme": "random"}, {"antennas": 3, "detector": "covariance"}
 PILOTS = {"pilots.enabled": True}

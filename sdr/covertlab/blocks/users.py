@@ -9,8 +9,8 @@ from covertlab.blocks.base import PlannedBlock
 from covertlab.control.controller import Controller
 from covertlab.dsp.mixing import fill_lanes
 from covertlab.errors import CovertlabError, InputError
-from covertlab.simulating.batching import StageDemands
 from covertlab.simulating.plan import Plan
+from covertlab.simulating.planner import StageDemands
 
 MAX_SLOT_VALUES = 1 << 22
 

@@ -21,7 +21,7 @@ from covertlab.errors import CovertlabError, InputError
 from covertlab.models.resolve import resolve
 from covertlab.scenario.loading import load_scenario
 from covertlab.scenario.needs import Feature, check_needs
-from covertlab.simulating.batching import StageDemands
+from covertlab.simulating.planner import StageDemands
 from covertlab.simulating.uplink import fdma_needs
 
 

@@ -21,9 +21,8 @@ from covertlab.errors import InputError
 from covertlab.models.resolve import resolve
 from covertlab.scenario.model import Scenario, full_key
 from covertlab.scenario.needs import Feature
-from covertlab.simulating.batching import StageDemands, batch_slots, lanes_for
 from covertlab.simulating.plan import Plan
-from covertlab.simulating.planner import Planner
+from covertlab.simulating.planner import Planner, StageDemands, batch_slots, lanes_for
 from covertlab.simulating.segment import Segment
 
 LIVE_KEYS = ("link.epsilon", "link.alice_power", "link.cooperators", "willie.threshold")

@@ -18,8 +18,8 @@ from covertlab.radio.error_budget import Levels
 from covertlab.radio.plain_receiver import PlainRecord, check_room_on_radios
 from covertlab.radio.slot_order import ColumnQueue, Reports
 from covertlab.scenario.needs import Feature
-from covertlab.simulating.batching import StageDemands
 from covertlab.simulating.observation import observe, told
+from covertlab.simulating.planner import StageDemands
 
 _MAX_BACKLOG_BYTES = 1 << 29
 

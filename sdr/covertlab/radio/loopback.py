@@ -37,7 +37,7 @@ from covertlab.radio.plain_receiver import (
 from covertlab.radio.slot_order import Columns, Reports, radio_needs
 from covertlab.radio.transmitter import Transmitter, check_rate, lead
 from covertlab.scenario.model import Scenario
-from covertlab.simulating.batching import StageDemands
+from covertlab.simulating.planner import StageDemands
 
 _WATCH_SECONDS = 0.25
 _QUEUED_BURSTS = 64

@@ -10,7 +10,7 @@ from covertlab.dsp.flags import runs_of
 from covertlab.dsp.slot_queue import SlotQueue
 from covertlab.radio.burst_format import Layout
 from covertlab.radio.equaliser import Slots
-from covertlab.simulating.batching import StageDemands
+from covertlab.simulating.planner import StageDemands
 
 # A row for each slot. `bob` and `willie` are their samples, `energy` is his, and `sinr` is Bob's.
 # On Willie's own cable, `sent` is the energy that a transmitter gave it; `plain_receiver` has more.

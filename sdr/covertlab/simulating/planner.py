@@ -1,10 +1,12 @@
-"""One batch of slots: draw the gains, let the cover choose, and draw Alice's schedule."""
+"""Batches of slots: their size, their gains, the cover's choice, and Alice's schedule."""
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from covertlab.arrays import Array
+from covertlab.arrays import Array, Complexes
+from covertlab.dsp import pilots
 from covertlab.dsp.draws import draw_weakest
 from covertlab.dsp.gaussian import Purpose, uniform
 from covertlab.dsp.parallel import in_parallel
@@ -12,10 +14,9 @@ from covertlab.dsp.selection import gain_powers
 from covertlab.models import user_code
 from covertlab.models.channels.rayleigh import GaussianGains
 from covertlab.models.covers.base import Choice, View
-from covertlab.models.resolve import Models, resolve
+from covertlab.models.resolve import Models, check_links, resolve
 from covertlab.models.setting import Setting
 from covertlab.scenario.model import Scenario
-from covertlab.simulating.channel_knowledge import estimated_gains
 from covertlab.simulating.plan import BatchGains, Plan
 from covertlab.simulating.schedule import slots_on
 from covertlab.simulating.segment import Segment
@@ -155,3 +156,74 @@ class Planner:
 
     def _rng(self, purpose: Purpose, first: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(purpose, first)))
+
+
+def estimated_gains(
+    scenario: Scenario, seed: int, first: int, at_bob: Complexes, alice: Complexes
+) -> tuple[Complexes, Complexes]:
+    """[slots, users] from pilots: as Bob estimates them all, and as each user does its own."""
+    table, users = scenario.pilots, at_bob.shape[1]
+    levels = table.power, scenario.link.noise_bob
+    own, bobs = np.empty((2, *at_bob.shape), np.complex64)
+
+    # Beside a much stronger user's answer, single precision would lose a weak one's.
+    precision = complex if scenario.channel.unequal else np.complex64
+
+    def estimate(start: int, stop: int) -> None:
+        slot, gains = first + start, at_bob[start:stop]
+        own[start:stop] = pilots.users_estimates(seed, slot, gains, table.broadcast_length, *levels)
+        # Alice answers in every slot: the schedule is not known here.
+        everyone = np.hstack([gains, alice[start:stop]], dtype=precision)
+        answers = pilots.answers_at_bob(seed, slot, everyone, table.uplink_length(users), *levels)
+        found = pilots.bobs_estimates(seed, slot, answers, users + 1, table.power)
+        bobs[start:stop] = found[:, :users]
+
+    in_parallel(estimate, len(at_bob), scenario.run.threads)
+    return bobs, own
+
+
+@dataclass(frozen=True)
+class StageDemands:
+    """What a stage of the signal path asks of the controller."""
+
+    batch_slots: int | None = None  # The most slots that it takes at a time
+    sets_the_pace: bool = False  # It keeps time by a clock of its own, as a radio does.
+    lanes: int | None = None  # The width of a stream that carries each user by itself
+
+
+def lanes_for(segment: Segment) -> int:
+    """The width of the separate users block's output: a power of two, as buffers prefer."""
+    scenario, models = segment.scenario, segment.models
+    most = models.transmitters(scenario)
+    if not (models.cover.is_weakest and scenario.pilots.enabled):
+        most = models.cover.most_on(segment.design.cooperators, most)
+    return max(2, 1 << (most - 1).bit_length())
+
+
+def batch_slots(scenario: Scenario, segment: Segment, planner: Planner, lanes: int) -> int:
+    """Large enough to make Python's cost small, and small enough to stay in cache and be live."""
+    run, users = scenario.run, segment.models.transmitters(scenario)
+    receivers, k = 1 + scenario.willie.antennas, segment.design.cooperators
+    check_links("link.cooperators", k, scenario.willie.antennas)
+    limits = [planner.block_slots or 1 << 15, (1 << 23) // (k + 1)]
+    if not planner.draws_sums_alone:
+        drawn = 1 if segment.models.law.is_plain else receivers
+        limits.append((1 << 23 if planner.screens_gains and k else 1 << 20) // (users * drawn))
+        limits.append((1 << 19) // (k + 1))
+    if segment.models.uses_pilots(scenario):
+        limits.append((1 << 25) // (users * scenario.pilots.broadcast_length))
+        limits.append((1 << 18) // scenario.pilots.uplink_length(users))
+    if scenario.willie.antennas > 1:
+        most_on = k if segment.models.cover.on_off else users
+        limits.append((1 << 19) // (receivers * max(receivers, most_on)))
+    if run.engine != "statistic":
+        limits.append((1 << 21) // (run.samples * receivers))
+    if run.engine == "waveform":
+        limits.append((1 << 26) // (run.samples * (k + 3)))
+    if run.engine == "waveform" and not run.fused:
+        limits.append((1 << 20) // (run.samples * lanes))
+    if run.slots:  # What is planned past a short run's end is wasted.
+        limits.append(max(64, run.slots // 8))
+    if run.sample_rate is not None:
+        limits.append(int(run.sample_rate / run.samples / 20))
+    return max(1, min(limits))

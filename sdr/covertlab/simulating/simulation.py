@@ -13,10 +13,9 @@ from covertlab.dsp.covariance import draw_sample_covariance
 from covertlab.dsp.draws import fill_gamma
 from covertlab.dsp.energy import measure_sinr
 from covertlab.models.wardens.base import Observation, ObservationKind
-from covertlab.simulating.batching import batch_slots
 from covertlab.simulating.observation import observe, told
 from covertlab.simulating.plan import Plan
-from covertlab.simulating.planner import Planner
+from covertlab.simulating.planner import Planner, batch_slots
 from covertlab.simulating.reception import alice_samples, fused_mixer, receive
 from covertlab.simulating.segment import Segment
 

@@ -14,7 +14,7 @@ from covertlab.dsp.slot_queue import SlotQueue
 from covertlab.errors import InputError
 from covertlab.records.extras import UserRate
 from covertlab.scenario.model import Scenario
-from covertlab.simulating.batching import StageDemands
+from covertlab.simulating.planner import StageDemands
 from covertlab.theory.fdma import ergodic_rate
 
 GROUPS = ("cooperating", "idle")
