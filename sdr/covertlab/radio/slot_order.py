@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from covertlab.arrays import Array
-from covertlab.dsp.flags import runs_of
+from covertlab.arrays import Array, runs_of
 from covertlab.dsp.slot_queue import SlotQueue
 from covertlab.radio.burst_format import Layout
 from covertlab.radio.equaliser import Slots

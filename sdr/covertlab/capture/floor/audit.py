@@ -8,11 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from covertlab.arrays import Ints, Reals
+from covertlab.arrays import Ints, Reals, runs_of
 from covertlab.capture.floor.envelope import alike, own_scatter
 from covertlab.capture.floor.lines import DECIBEL
 from covertlab.capture.floor.series import Doubt
-from covertlab.dsp.flags import runs_of
 
 # Windows at each end, and frequencies. These keep the memory flat.
 _KEPT, _MOST_TUNINGS = 8192, 64

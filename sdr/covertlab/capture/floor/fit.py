@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from covertlab.arrays import Flags, Reals
+from covertlab.arrays import Flags, Reals, runs_of
 from covertlab.capture.floor.envelope import (
     ENVELOPE,
     above_envelope,
@@ -29,7 +29,6 @@ from covertlab.capture.floor.series import (
     log_levels,
 )
 from covertlab.capture.noise.law import NoiseLaw, coarse_noise, distance, gamma_fit
-from covertlab.dsp.flags import runs_of
 
 # Under this share of one count squared, a line's own error is as large as the noise.
 _FEW_COUNTS = 0.04

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from covertlab.arrays import runs_of
 from covertlab.capture.floor.envelope import ENVELOPE, alike, own_scatter, scatter
 from covertlab.capture.floor.fit import fitted_floor
 from covertlab.capture.floor.lines import DECIBEL, LONG_SHARE, LONG_WINDOWS
@@ -16,7 +17,6 @@ from covertlab.capture.floor.series import (
     log_levels,
 )
 from covertlab.capture.noise.law import NoiseLaw
-from covertlab.dsp.flags import runs_of
 
 _EDGE_WINDOWS = 16
 

@@ -8,11 +8,10 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from covertlab.arrays import Complexes, Ints
+from covertlab.arrays import Complexes, Ints, runs_of
 from covertlab.capture.files.capture import Capture, Span
 from covertlab.capture.listening.windows import Windows
 from covertlab.dsp.energy import total_energy
-from covertlab.dsp.flags import runs_of
 from covertlab.errors import InputError
 
 CHUNK_SAMPLES = 1 << 19

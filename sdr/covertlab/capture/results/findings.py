@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 from covertlab.analysis.intervals import Share
-from covertlab.arrays import Array
+from covertlab.arrays import Array, runs_of
 from covertlab.capture.files.capture import Capture
 from covertlab.capture.floor.tracker import FloorTracker
 from covertlab.capture.listening.chunk_reader import Chunk
@@ -25,7 +25,6 @@ from covertlab.capture.results.folder import ResultsFolder
 from covertlab.capture.results.overview import Overview
 from covertlab.capture.results.summary import Burst, FloorRange, Status, Summary
 from covertlab.capture.results.truth import MIXED, Truth, estimate
-from covertlab.dsp.flags import runs_of
 from covertlab.formats import DETECTION
 from covertlab.text import encodable
 
