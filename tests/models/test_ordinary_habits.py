@@ -15,7 +15,7 @@ import pytest
 import covertlab
 from covertlab.judging import duration
 from covertlab.models import user_code
-from covertlab.models.installed import is_installed
+from covertlab.models.neighbours import is_installed
 from covertlab.models.resolve import resolve
 from covertlab.scenario.loading import load_scenario
 from covertlab.studies.beside import files_beside

@@ -14,9 +14,8 @@ from covertlab.errors import InputError
 from covertlab.file_digest import file_digest
 from covertlab.formats import RUN
 from covertlab.models import user_code
-from covertlab.models.installed import is_installed
 from covertlab.models.model_file import file_of, plain_name
-from covertlab.models.neighbours import imported_by
+from covertlab.models.neighbours import imported_by, is_installed
 from covertlab.models.resolve import Models
 from covertlab.records.manifest import InputRecord
 from covertlab.release import VERSION

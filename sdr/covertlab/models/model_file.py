@@ -18,8 +18,7 @@ from pathlib import Path
 from types import FrameType, ModuleType
 from typing import Any
 
-from covertlab.models.installed import is_installed
-from covertlab.models.neighbours import named_by
+from covertlab.models.neighbours import is_installed, named_by
 from covertlab.text import check_size
 
 MAX_CODE_BYTES = 16 << 20

@@ -1,12 +1,16 @@
-"""The files beside a model that its code names, whether or not that code has run yet."""
+"""A user's own files: telling them from installed code, and finding those that a model names."""
 
 import ast
 import os
+import sysconfig
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
-from covertlab.models.installed import is_installed
+# What models and their pickles are made with, wherever it has been put.
+_LIBRARIES = ("covertlab", "cloudpickle", "numpy", "scipy", "numba", "pydantic", "sklearn")
 
 
 def imported_by(model: Path) -> dict[str, Path]:
@@ -24,7 +28,10 @@ def imported_by(model: Path) -> dict[str, Path]:
 
 
 def named_by(model: Path) -> Iterator[Path]:
-    """Those modules, and the files and folders whose names are written out in any of the code."""
+    """Those modules, and the files and folders whose names are written out in any of the code.
+
+    That code need not have run yet.
+    """
     modules = imported_by(model).values()
     yield from modules
     for file in (model, *modules):
@@ -53,3 +60,30 @@ def _imports(file: Path, package: tuple[str, ...]) -> Iterator[str]:
             for alias in node.names:
                 parts = start + alias.name.split(".")
                 yield from (".".join(parts[: end + 1]) for end in range(len(parts)))
+
+
+def is_installed(file: str) -> bool:
+    """Whether a file belongs to Python, to an installed package or to covertlab."""
+    path = Path(file).resolve()
+    packaged = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+    if packaged or file.startswith("<frozen") or not _known_folders().isdisjoint(path.parents):
+        return True
+    return any(part.name in _installed_in(part.parent) for part in (path, *path.parents))
+
+
+@cache
+def _known_folders() -> set[Path]:
+    folders = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
+    for spec in filter(None, map(find_spec, _LIBRARIES)):
+        folders += spec.submodule_search_locations or ()
+    return {Path(folder).resolve() for folder in folders}
+
+
+@cache
+def _installed_in(folder: Path) -> set[str]:
+    """The names that `pip install --target` has put there."""
+    try:
+        records = [record.read_text("utf-8") for record in folder.glob("*.dist-info/RECORD")]
+    except (OSError, ValueError):
+        return set()
+    return {line.split(",")[0].split("/")[0] for text in records for line in text.splitlines()}

@@ -11,7 +11,7 @@ from covertlab.models import user_code
 from covertlab.models.chance import Label, caution_for, held_generators
 from covertlab.models.channels.base import ChannelLaw, FunctionLaw, examine
 from covertlab.models.covers.base import Cover, FunctionCover
-from covertlab.models.installed import is_installed
+from covertlab.models.neighbours import is_installed
 from covertlab.models.setting import Setting
 from covertlab.models.wardens.base import Warden
 from covertlab.models.wardens.function import FunctionWarden

@@ -17,8 +17,8 @@ from covertlab.arrays import Array
 from covertlab.errors import CovertlabError, InputError
 from covertlab.models.aside import aside
 from covertlab.models.chance import Label, watching
-from covertlab.models.installed import is_installed
 from covertlab.models.model_file import forget_aliases, load_file
+from covertlab.models.neighbours import is_installed
 from covertlab.stopping import before_users_code
 
 IN_MEMORY = "python-object"

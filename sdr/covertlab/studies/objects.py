@@ -10,7 +10,7 @@ import cloudpickle
 
 from covertlab.errors import InputError
 from covertlab.models import user_code
-from covertlab.models.installed import is_installed
+from covertlab.models.neighbours import is_installed
 
 
 def pack(reference: str) -> str:
