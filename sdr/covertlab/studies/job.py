@@ -24,8 +24,7 @@ from covertlab.records.files import to_json
 from covertlab.release import VERSION
 from covertlab.scenario.model import TABLES, Scenario
 from covertlab.scenario.model_names import CODE_KEYS, code_file
-from covertlab.studies.beside import Beside, check_no_stand_in, check_same, is_here, lay_out
-from covertlab.studies.objects import unpack
+from covertlab.studies.beside import Beside, check_no_stand_in, check_same, is_here, lay_out, unpack
 from covertlab.studies.probes import Probes
 from covertlab.studies.results import FAILED, INFEASIBLE, Result
 

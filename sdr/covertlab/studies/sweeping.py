@@ -11,10 +11,9 @@ from covertlab.errors import InputError
 from covertlab.scenario.loading import ScenarioSource
 from covertlab.studies import store
 from covertlab.studies.axes import Axes
-from covertlab.studies.beside import files_beside
+from covertlab.studies.beside import files_beside, pack
 from covertlab.studies.grid import make_grid
 from covertlab.studies.job import without_figures
-from covertlab.studies.objects import pack
 from covertlab.studies.outputs import save_rows
 from covertlab.studies.pool import check_workers, running
 from covertlab.studies.results import COMPLETE, FAILED, INFEASIBLE, PENDING, Result, SweepSummary
