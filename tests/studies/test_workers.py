@@ -14,7 +14,7 @@ import pytest
 
 import covertlab
 from covertlab.cli.main import main
-from covertlab.studies import cluster
+from covertlab.studies import pool
 from helpers import ROOT, wait_until
 
 # While the folder that GATE names has a file `hold`, slots of at least that many samples report
@@ -197,7 +197,7 @@ def test_a_scheduler_that_is_misspelt_or_absent(monkeypatch, capfd):
     for address in ("", "127.0.0.1", "127.0.0.1:port", "pigeon://127.0.0.1:1"):
         assert main([*flags, address]) == 2
     assert not Path("runs").exists()
-    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.1)
+    monkeypatch.setattr(pool, "_CONNECT_SECONDS", 0.1)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         assert main([*flags, f"tcp://127.0.0.1:{closed.getsockname()[1]}"]) == 1
