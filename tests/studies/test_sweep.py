@@ -14,7 +14,7 @@ import covertlab
 from covertlab.cli.main import main
 from covertlab.control import controller
 from covertlab.engines import statistic
-from covertlab.studies import store, sweeping
+from covertlab.studies import sweeping
 from covertlab.studies.axes import read_axes
 from covertlab.studies.job import Job, run_encoded
 from covertlab.studies.sweep_plots import sweep_pictures
@@ -118,7 +118,7 @@ def test_the_baselines_share_one_plot(capfd):
 
 def test_plots_put_the_numeric_key_along_x_and_sort_it():
     axes = read_axes([("model", "exact,paper"), ("users", "900,100"), ("samples", "8,16")])
-    template = sweeping.rows_of(axes, dict.fromkeys(range(8), store.saved_point(STORED, 1)))
+    template = sweeping.rows_of(axes, dict.fromkeys(range(8), sweeping.saved_point(STORED, 1)))
     rows = [row | {"dep": at / 10} for at, row in enumerate(template)]
     pictures = dict(sweep_pictures(axes, rows))
     assert list(pictures) == ["results-1", "design-1", "results-2", "design-2"]
@@ -228,6 +228,6 @@ def test_refusals_change_nothing(flags, file, content, cause, capfd):
 
 def test_one_sweep_at_a_time_in_a_folder(capfd):
     shutil.copytree(STORED, "old")
-    with store.sweep_folder(Path("old"), store.stored_description(Path("old"))):
+    with sweeping.sweep_folder(Path("old"), sweeping.stored_description(Path("old"))):
         assert main(["sweep", *STORED_FLAGS.split()]) == 2
     assert "another sweep is running" in capfd.readouterr().err
