@@ -4,7 +4,7 @@ import numpy as np
 from gnuradio import blocks, fec, gr
 
 from covertlab.message.list_decoder import decode_list
-from covertlab.message.polar import constructions
+from covertlab.message.slot_code import constructions
 
 
 def through(block, source, sink):
