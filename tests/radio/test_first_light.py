@@ -13,8 +13,7 @@ import covertlab
 from covertlab.cli.main import main
 from covertlab.errors import CovertlabError, InputError
 from covertlab.radio_lab.first_light import FirstLight
-from covertlab.radio_lab.gain_ramp import _climb
-from covertlab.radio_lab.wiring import Wiring
+from covertlab.radio_lab.gain_ramp import Wiring, _climb
 from covertlab.scenario.loading import load_scenario
 from helpers import cli, cli_json
 from radios import VIRTUAL
@@ -170,7 +169,7 @@ def test_a_usrp_is_held_to_the_manuals_levels(device, most, frequency, gain):
 
 
 def test_a_radio_of_unknown_levels_needs_a_limit(monkeypatch):
-    monkeypatch.setattr("covertlab.radio_lab.wiring._VIRTUAL", ())
+    monkeypatch.setattr("covertlab.radio_lab.gain_ramp._VIRTUAL", ())
     scenario = load_scenario(None, {"radio.args": VIRTUAL})
     with pytest.raises(InputError, match=r"set radio\.tx_gain .* nothing was sent"):
         FirstLight(scenario, Path("out"), lambda: 40, print).run()

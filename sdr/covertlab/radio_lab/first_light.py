@@ -27,8 +27,7 @@ from covertlab.radio.loopback import open_loopback, sound_loopback
 from covertlab.radio.path_calibration import Calibration
 from covertlab.radio.transmitter import check_rate
 from covertlab.radio.tuning import check_gain
-from covertlab.radio_lab.gain_ramp import STEP_DB, raise_gain
-from covertlab.radio_lab.wiring import Wiring
+from covertlab.radio_lab.gain_ramp import STEP_DB, Wiring, raise_gain
 from covertlab.records.files import new_folder, to_json, write_atomically
 from covertlab.release import versions
 from covertlab.scenario.model import Scenario, resolved
