@@ -1,5 +1,6 @@
 """How a run differs from the one that it repeats, beyond the keys that the user changed."""
 
+import hmac
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,9 +11,9 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.control import provenance
-from covertlab.control.fingerprints import SECRET, fingerprints
-from covertlab.errors import InputError
+from covertlab.errors import CovertlabError, InputError
 from covertlab.formats import RUN
+from covertlab.message.files import own_secret_file, read_key, read_message
 from covertlab.models.user_code import IN_MEMORY
 from covertlab.records.extras import Extras
 from covertlab.records.manifest import InputRecord
@@ -23,6 +24,9 @@ _NO_BEARING_ON_SLOTS = {"slots", "precision", "threads", "record", "name", "note
 # Processors and block layouts round float32 samples differently.
 _ROUNDING = 2e-4
 _INHERITED = "The run that this one repeats was itself no exact repeat. "
+
+# The fingerprint of nothing, which shows whether two runs had the same secret.
+SECRET = "secret"
 
 
 class Repeat:
@@ -186,3 +190,31 @@ def _unequal(now: Array, then: Array, name: str) -> Array:
     # A score is often a difference, which is rounded as its terms are.
     scale = np.abs(np.nan_to_num(then[name])).max(initial=0) if name.startswith("score") else 0
     return ~np.isclose(now[name], then[name], _ROUNDING, _ROUNDING * scale, equal_nan=True)
+
+
+def fingerprints(scenario: Scenario, run_id: str) -> dict[str, str]:
+    """By scenario key, to tell whether a message or a key has changed without keeping either.
+
+    With a plain digest, whoever has the run folder could test guesses. These are keyed by a random
+    secret that stays with the user, and differ from run to run. There are none without a message,
+    or where a file can't be had.
+    """
+    table = scenario.message
+    if table.file is None:
+        return {}
+    try:
+        if len(secret := own_secret_file("fingerprint.key").read_bytes()) < 32:
+            return {}  # It is damaged.
+        contents = {
+            SECRET: b"",
+            "message.file": read_message(table.file).content,
+            "message.key_file": read_key("message.key_file", table.key_file),
+        }
+        if table.bob_key_file is not None:
+            contents["message.bob_key_file"] = read_key("message.bob_key_file", table.bob_key_file)
+    except (OSError, CovertlabError):  # A bad file is refused by the blocks that need it.
+        return {}
+    return {
+        key: hmac.new(secret, f"{run_id} {key} ".encode() + content, "sha256").hexdigest()
+        for key, content in contents.items()
+    }

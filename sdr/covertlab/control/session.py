@@ -17,9 +17,8 @@ from covertlab.control import provenance
 from covertlab.control.broadcast import Broadcast
 from covertlab.control.controller import Controller
 from covertlab.control.faults import Faults
-from covertlab.control.fingerprints import fingerprints
 from covertlab.control.precision import PRECISION_STEP, is_precise, rows_until_check
-from covertlab.control.repeat import Repeat
+from covertlab.control.repeat import Repeat, fingerprints
 from covertlab.control.stopwatch import Stopwatch
 from covertlab.designing.by_measurement import Progress
 from covertlab.errors import CovertlabError, describe_error
