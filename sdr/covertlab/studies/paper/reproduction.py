@@ -14,9 +14,9 @@ from covertlab.records.files import new_folder, refuse_occupied, to_json, write_
 from covertlab.scenario.model import Scenario
 from covertlab.studies.job import Job
 from covertlab.studies.outputs import save_figure, save_rows
-from covertlab.studies.paper import design_charts, link_charts
 from covertlab.studies.paper.chart import Chart
 from covertlab.studies.paper.designs import curve_points
+from covertlab.studies.paper.figures import make_charts
 from covertlab.studies.paper.numbers import HEADING, paper_numbers
 from covertlab.studies.paper.proposition import Comparison
 from covertlab.studies.paper.runs import FULL, QUICK, Measurements, Name, make_jobs
@@ -93,19 +93,6 @@ def reproduce(
     }
     _write(folder, summary, charts, comparison, measurements)
     return summary | {"folder": str(folder), "report": str(folder / "report.html")}
-
-
-def make_charts(measurements: Measurements, step: float) -> list[Chart]:
-    return [
-        link_charts.dep_against_threshold(measurements),
-        link_charts.dep_against_cooperators(measurements),
-        link_charts.throughput_against_rate(measurements),
-        design_charts.peak_throughput(measurements, step),
-        design_charts.best_design(measurements, step),
-        design_charts.objectives_achieved(measurements, step),
-        design_charts.objectives_spent(measurements, step),
-        design_charts.true_advantage(measurements, step),
-    ]
 
 
 def agreement_line(summary: Mapping[str, Any]) -> str:
