@@ -11,7 +11,7 @@ from covertlab.control.session import Session
 from covertlab.designing.by_theory import by_theory
 from covertlab.engines.runner import conduct
 from covertlab.message import slot_code as message_code
-from covertlab.message.retransmission import Outbox
+from covertlab.message.framing import Outbox
 from covertlab.scenario.loading import load_scenario
 from covertlab.simulating.planner import Planner
 from covertlab.simulating.schedule import drawn_active

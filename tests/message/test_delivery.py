@@ -18,8 +18,7 @@ from covertlab.designing.by_theory import by_theory
 from covertlab.engines.message import Delivery
 from covertlab.message.exposure import Exposure
 from covertlab.message.files import read_key, read_message
-from covertlab.message.framing import Message, unseal
-from covertlab.message.retransmission import Inbox
+from covertlab.message.framing import Inbox, Message, unseal
 from covertlab.message.slot_code import MessageCode, choose_code
 from covertlab.models.resolve import resolve
 from covertlab.records.slots import SLOT

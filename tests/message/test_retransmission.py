@@ -1,5 +1,4 @@
-from covertlab.message.framing import Message, unseal
-from covertlab.message.retransmission import Inbox, Outbox
+from covertlab.message.framing import Inbox, Message, Outbox, unseal
 
 FRAMES = Message(b"a", bytes(150)).frames(30)
 

@@ -5,7 +5,7 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.blocks.base import DONE, Block
 from covertlab.control.controller import Controller
-from covertlab.message.retransmission import Outbox
+from covertlab.message.framing import Outbox
 from covertlab.message.slot_code import MessageCode
 
 _WAIT_SECONDS = 0.05

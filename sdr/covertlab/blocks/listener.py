@@ -8,8 +8,8 @@ from covertlab.arrays import Array, Complexes
 from covertlab.blocks.base import Block
 from covertlab.control.controller import Controller
 from covertlab.dsp.fading import BOB
+from covertlab.message.framing import Inbox
 from covertlab.message.keying import keyed_sequence
-from covertlab.message.retransmission import Inbox
 
 
 class Listener(Block):

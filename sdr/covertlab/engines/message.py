@@ -23,10 +23,9 @@ from covertlab.control.live_changes import MAX_SEGMENTS
 from covertlab.control.session import Session
 from covertlab.message.exposure import Exposed, Exposure, measured_against
 from covertlab.message.files import deliver, read_key, read_message
-from covertlab.message.framing import FORMAT_VERSION, Message
+from covertlab.message.framing import FORMAT_VERSION, Inbox, Message, Outbox
 from covertlab.message.keying import keyed_schedule, keyed_sequence
 from covertlab.message.long_code import Frames, Hearing, LongCode
-from covertlab.message.retransmission import Inbox, Outbox
 from covertlab.message.slot_code import MessageCode, code_for
 from covertlab.records.extras import MessageResults
 from covertlab.simulating.segment import Segment
