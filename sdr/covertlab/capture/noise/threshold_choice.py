@@ -16,8 +16,7 @@ from covertlab.capture.noise.false_alarm import (
     threshold_from_noise,
 )
 from covertlab.capture.noise.law import NoiseLaw, coarse_noise, distance, quietest_noise, widened
-from covertlab.capture.noise.squelch import squelch_threshold
-from covertlab.capture.noise.survey import Survey, Surveyor
+from covertlab.capture.noise.survey import Survey, Surveyor, squelch_threshold
 from covertlab.capture.noise.threshold_setting import ThresholdSetting
 from covertlab.capture.request import DEFAULT_FALSE_ALARM, Request, noise_span, parsed
 from covertlab.errors import InputError
