@@ -14,7 +14,7 @@ from covertlab.analysis.report.radio import lone_willie_alerts, lone_willie_rows
 from covertlab.analysis.report.style import BLUE, GREY, VERMILION, new_plot, styled
 from covertlab.arrays import Complexes, Flags, Reals
 from covertlab.capture.noise.false_alarm import MIN_WINDOWS, NoiseThreshold, threshold_from_noise
-from covertlab.capture.results.overview import Timeline
+from covertlab.capture.results.report import Timeline
 from covertlab.dsp.energy import compile_energies, decide, energies
 from covertlab.dsp.spectrum import SpectrumWatch
 from covertlab.errors import CovertlabError, InputError

@@ -22,7 +22,7 @@ from covertlab.capture.results.columns import (
     window_rows,
 )
 from covertlab.capture.results.folder import ResultsFolder
-from covertlab.capture.results.overview import Overview
+from covertlab.capture.results.report import Overview
 from covertlab.capture.results.summary import Burst, FloorRange, Status, Summary
 from covertlab.capture.results.truth import MIXED, Truth, estimate
 from covertlab.formats import DETECTION

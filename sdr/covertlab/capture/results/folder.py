@@ -8,8 +8,7 @@ from pathlib import Path
 from covertlab.capture.files.capture import Capture
 from covertlab.capture.request import Request
 from covertlab.capture.results.columns import HEADERS, Listing, Row
-from covertlab.capture.results.overview import Overview
-from covertlab.capture.results.report import write_report
+from covertlab.capture.results.report import Overview, write_report
 from covertlab.capture.results.summary import Summary
 from covertlab.records.files import new_folder, to_json, write_atomically
 from covertlab.records.sigmf_writer import DATA, META, Annotations, band
