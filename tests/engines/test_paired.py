@@ -12,8 +12,8 @@ from scipy import optimize, stats
 import covertlab
 from covertlab.analysis.intervals import Pairs
 from covertlab.monitor.curves import plots_of
+from covertlab.monitor.feed import ReplayFeed
 from covertlab.monitor.reading import read
-from covertlab.monitor.replay import ReplayFeed
 from covertlab.studies.probes import Probes
 from helpers import ENGINES, LEVELS, cli, cli_json, covers, measured, refusal
 

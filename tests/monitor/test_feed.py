@@ -12,9 +12,8 @@ from hypothesis import strategies as st
 from covertlab.analysis.summary import assess_folder
 from covertlab.errors import InputError
 from covertlab.monitor.curves import plots_of
-from covertlab.monitor.feed import FeedState, LiveFeed
+from covertlab.monitor.feed import FeedState, LiveFeed, ReplayFeed
 from covertlab.monitor.reading import read
-from covertlab.monitor.replay import ReplayFeed
 from covertlab.monitor.terminal import frame
 from covertlab.monitor.watch import Watch
 from covertlab.records.files import to_json

@@ -18,9 +18,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from covertlab.cli.main import main
-from covertlab.monitor.feed import LiveFeed
+from covertlab.monitor.feed import LiveFeed, ReplayFeed
 from covertlab.monitor.launch import address_of, listen
-from covertlab.monitor.replay import ReplayFeed
 from covertlab.monitor.server import serve
 from covertlab.records.folder import RunFolder
 from covertlab.telemetry.endpoints import ANY_LOOPBACK_PORT

@@ -6,10 +6,9 @@ import pytest
 
 import covertlab
 from covertlab.monitor.curves import plots_of
-from covertlab.monitor.feed import FeedState
+from covertlab.monitor.feed import FeedState, ReplayFeed
 from covertlab.monitor.messages import run_of
 from covertlab.monitor.reading import read
-from covertlab.monitor.replay import ReplayFeed
 from covertlab.monitor.terminal import frame
 
 WINDOWS = {"engine": "statistic", "seed": 1, "users": 20, "samples": 64, "cooperators": 5}

@@ -16,8 +16,8 @@ import zmq
 
 from covertlab.engines.runner import measure
 from covertlab.errors import InputError
+from covertlab.monitor.feed import ReplayFeed
 from covertlab.monitor.reading import read
-from covertlab.monitor.replay import ReplayFeed
 from covertlab.nodes import node_link as link
 from covertlab.nodes.node_link import ControllerLink, NodeLink
 from covertlab.scenario.loading import load_scenario

@@ -58,12 +58,10 @@ def command(
 def _open_feed(
     source: str | None, seconds: float, control: str | None, keys: Path | None
 ) -> "Feed":
-    from covertlab.monitor.feed import LiveFeed
+    from covertlab.monitor.feed import LiveFeed, ReplayFeed
     from covertlab.telemetry.endpoints import DEFAULT_TELEMETRY
 
     source = source or DEFAULT_TELEMETRY
     if (":" in source or source.isdigit()) and not Path(source).exists():
         return LiveFeed(source, keys, control)
-    from covertlab.monitor.replay import ReplayFeed
-
     return ReplayFeed(Path(source), seconds)
