@@ -9,7 +9,7 @@ import pytest
 
 from captures import noise, stored, write
 from covertlab.capture.results.findings import Findings
-from covertlab.telemetry.standalone import WillieTelemetry
+from covertlab.telemetry.publisher import WillieTelemetry
 
 WINDOW = 256
 FLAGS = ("--window", WINDOW, "--rate", 5e4)

@@ -23,7 +23,7 @@ from covertlab.monitor.launch import address_of, listen
 from covertlab.monitor.server import serve
 from covertlab.records.folder import RunFolder
 from covertlab.telemetry.endpoints import ANY_LOOPBACK_PORT
-from covertlab.telemetry.standalone import WillieTelemetry
+from covertlab.telemetry.publisher import WillieTelemetry
 from helpers import wait_until
 from live import free_endpoint, new_session, running, started, wait_for_state
 

@@ -9,7 +9,7 @@ import pytest
 from covertlab.records.folder import RunFolder
 from covertlab.telemetry import publisher
 from covertlab.telemetry.endpoints import ANY_LOOPBACK_PORT, DEFAULT_TELEMETRY
-from covertlab.telemetry.standalone import WillieTelemetry
+from covertlab.telemetry.publisher import WillieTelemetry
 from helpers import ROOT, wait_until
 from live import free_endpoint, listening, new_session, running, until_summary
 

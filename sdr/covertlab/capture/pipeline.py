@@ -21,7 +21,7 @@ from covertlab.capture.results.findings import Findings
 from covertlab.capture.results.folder import ResultsFolder
 from covertlab.capture.results.summary import Status, Summary
 from covertlab.errors import InputError
-from covertlab.telemetry.standalone import WillieTelemetry
+from covertlab.telemetry.publisher import WillieTelemetry
 
 
 def detect(

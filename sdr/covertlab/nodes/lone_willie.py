@@ -28,7 +28,7 @@ from covertlab.records.recording import RunRecording, check_room
 from covertlab.records.sigmf_writer import META
 from covertlab.records.slots import slot_dtype
 from covertlab.scenario.model import Scenario
-from covertlab.telemetry.standalone import WillieTelemetry
+from covertlab.telemetry.publisher import WillieTelemetry
 
 _DC_SAMPLES = _BATCH_SAMPLES = 1 << 16
 _MAX_NOISE_WINDOWS = 1 << 22
