@@ -4,7 +4,7 @@ import io
 import numpy as np
 import pytest
 
-from covertlab.records.csv_writer import write_table
+from covertlab.records.export import write_table
 
 
 def written(row):

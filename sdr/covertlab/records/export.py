@@ -1,21 +1,58 @@
-"""A run's slots as CSV, .npz or .mat."""
+"""Tables for other programs: CSV that a spreadsheet can open safely, and slots as .npz or .mat."""
 
+import csv
+import itertools
+import math
+import numbers
+import re
 import struct
 import zipfile
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
 
 from covertlab.errors import InputError
-from covertlab.records.csv_writer import write_numbers, write_table
+from covertlab.records.files import to_json
 from covertlab.records.slots import SlotFile
+
+# Where semicolons or tabs part the cells, a spreadsheet starts a new one after each.
+_FORMULA = re.compile(r'(^|[;\t\n])(?=[^\S\t\n]*"*[=+\-@＝＋－＠])')
 
 # In version 5 of the format, MATLAB takes a variable of up to 2³¹ bytes.
 MAX_MAT_SLOTS = 268_000_000
 _MAT_HEADER = b"MATLAB 5.0 MAT-file, written by covertlab".ljust(124) + b"\x00\x01IM"
 _INT8, _INT32, _UINT32, _DOUBLE, _MATRIX = 1, 5, 6, 9, 14
 _DOUBLE_CLASS = 6
+
+
+def write_table(stream: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Write CSV to a stream opened with `newline=""`.
+
+    Flags become 0 or 1, None and NaN become empty cells, and numbers keep every digit. Text that
+    a spreadsheet would take for a formula gets an apostrophe in front.
+    """
+    lines = itertools.chain([header], rows)
+    csv.writer(stream, lineterminator="\n").writerows(map(_cell, line) for line in lines)
+
+
+def write_numbers(stream: TextIO, rows: Sequence[Sequence[float | None]]) -> None:
+    """More rows of a table, of finite numbers, None and NaN alone."""
+    if rows:
+        stream.write(
+            to_json(rows)[2:-2].replace(b"],[", b"\n").replace(b"null", b"").decode() + "\n"
+        )
+
+
+def _cell(value: Any) -> int | float | str:
+    if value is None:
+        return ""
+    if isinstance(value, int | np.integer | np.bool_):
+        return int(value)
+    if isinstance(value, float | numbers.Real):
+        return "" if math.isnan(value) else float(value)
+    return _FORMULA.sub(r"\1'", re.sub(r"\r\n?", "\n", str(value)).replace("\0", ""))
 
 
 def write_csv(slots: SlotFile, stream: TextIO) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from covertlab.analysis.report.style import image_of, lay_out_once
-from covertlab.records.csv_writer import write_table
+from covertlab.records.export import write_table
 from covertlab.records.files import write_atomically
 
 if TYPE_CHECKING:

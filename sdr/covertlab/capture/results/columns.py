@@ -8,7 +8,7 @@ import numpy as np
 from covertlab.arrays import Array, Flags, Ints
 from covertlab.capture.listening.windows import Windows
 from covertlab.capture.results.truth import MIXED
-from covertlab.records.csv_writer import write_numbers, write_table
+from covertlab.records.export import write_numbers, write_table
 
 Row = Sequence[Any]
 
