@@ -8,8 +8,7 @@ import numpy as np
 
 from covertlab.arrays import Flags, Reals
 from covertlab.errors import InputError
-from covertlab.scenario.trace.columns import Column, flag_for, listing, named, stacked
-from covertlab.scenario.trace.names import meaning
+from covertlab.scenario.trace.columns import Column, flag_for, listing, meaning, named, stacked
 from covertlab.text import shown
 
 _RANGE = re.compile(r"(-?\d{1,15})(?: ?[-:] ?(-?\d{1,15}))?")

@@ -9,8 +9,7 @@ import numpy as np
 
 from covertlab.errors import InputError
 from covertlab.scenario.trace.cells import first_ambiguous, is_number, joined, number, trimmed
-from covertlab.scenario.trace.columns import MAX_BYTES, Column, slot_axis, too_wide
-from covertlab.scenario.trace.names import meaning
+from covertlab.scenario.trace.columns import MAX_BYTES, Column, meaning, slot_axis, too_wide
 from covertlab.text import place, read_text, shown
 
 _MOST_LINES_ABOVE = 200
