@@ -77,8 +77,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     given = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     with terminable() if given[0] in ("design", "run", "sweep") else nullcontext():
         status = _status_of(given)
-    aside = sys.modules.get("covertlab.models.aside")
-    if arguments is None and aside is not None and aside.any_still_running():
+    user_code = sys.modules.get("covertlab.models.user_code")
+    if arguments is None and user_code is not None and user_code.any_still_running():
         sys.stdout.flush()
         os._exit(status)
     return status
