@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from covertlab import InputError
-from covertlab.analysis.report import radio, stages
+from covertlab.analysis.report import radio, run_report
 from covertlab.analysis.report.radio import lone_willie_rows
 from covertlab.records.recording import SEED_WARNING
 
@@ -71,7 +71,7 @@ def test_a_willie_on_his_own():
 @pytest.mark.parametrize(("captures", "gaps"), [(0, 0), (1, 0), (4, 3)])
 def test_a_recordings_gaps(captures, gaps):
     extra = {"captures": captures, "files": ["a", "b"], "slots": 9, "bytes": 2_500_000}
-    assert values(stages.section(extra).table) == [
+    assert values(run_report.section(extra).table) == [
         "a, b",
         f"9 slots, 2.5 MB, {gaps} gaps",
         SEED_WARNING,
@@ -89,19 +89,19 @@ FDMA |= {"channels": 12, "spectrum_db": [3.0, 5.0, 4.0, 2.0], "noise_db": -2.5}
 )
 def test_the_users_rates(agrees, word):
     rates = {"cooperating": RATE | {"agrees": agrees}, "idle": None}
-    section = stages.section(FDMA | {"rates": rates, "spectrum_db": []})
+    section = run_report.section(FDMA | {"rates": rates, "spectrum_db": []})
     assert values(section.table[1:4]) == [
         f"1.5000 | 1.4000 to 1.6000 | 1.5500 | {word}",
         *("no slots |  |  | ", "-50.0 dB |  | -51.0 dB | "),
     ]
     assert section.headed
     with pytest.raises(InputError, match="newer covertlab"):
-        stages.section(FDMA | {"version": 2})
+        run_report.section(FDMA | {"version": 2})
 
 
 @pytest.mark.parametrize(("channels", "reaches"), [(12, [6]), (14, [7, 3.5])])
 def test_the_spectrum_is_drawn_in_bands_from_alices(channels, reaches):
-    pictures = stages.section(FDMA | {"channels": channels}).pictures
+    pictures = run_report.section(FDMA | {"channels": channels}).pictures
     assert [picture.figure.axes[0].get_xlim()[1] for picture in pictures] == reaches
     axes = pictures[0].figure.axes[0]
     spectrum, noise = axes.lines
@@ -119,5 +119,5 @@ MESSAGE["code"] = {"length": 512, "information_bits": 96, "rate": 0.2}
 
 
 def test_a_messages_figures():
-    assert stages.section(MESSAGE | {"share": 0.5}).table[-1][1] == "50.0%"
-    assert len(stages.section(MESSAGE).table) == 5
+    assert run_report.section(MESSAGE | {"share": 0.5}).table[-1][1] == "50.0%"
+    assert len(run_report.section(MESSAGE).table) == 5
