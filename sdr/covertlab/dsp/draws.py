@@ -3,11 +3,14 @@
 import numpy as np
 
 from covertlab.arrays import Array
-from covertlab.dsp.gaussian import Purpose, fill_words, random_words, to_uniform
+from covertlab.dsp.gaussian import Purpose, fill_words, gaussian, random_words, to_uniform
 from covertlab.dsp.generator import to_exponential
 from covertlab.dsp.jit import kernel, summing_kernel
 
 _BOB, _WILLIE, _STATISTIC = map(int, (Purpose.GAIN_BOB, Purpose.GAIN_WILLIE, Purpose.STATISTIC))
+
+# The statistic engine's first streams are Willie's energy and Bob's two.
+_FIRST_STREAM = 3
 
 
 @kernel
@@ -60,3 +63,15 @@ def fill_gamma(seed: int, first: int, who: int, shape: float, out: Array) -> Non
             if v > 0 and (u < 1 - 0.0331 * z**4 or np.log(u) < z * z / 2 + d * (1 - v + np.log(v))):
                 out[row] = d * v
                 break
+
+
+def draw_sample_covariance(seed: int, first: int, covariance: Array, samples: int) -> Array:
+    """What N Gaussian samples of each slot's covariance would give, by Bartlett's decomposition."""
+    slots, antennas, _ = covariance.shape
+    below = gaussian(seed, Purpose.WARDEN, first, slots, antennas**2).reshape(covariance.shape)
+    triangle, diagonal = np.tril(below, -1).astype(complex), np.empty(slots)
+    for antenna in range(antennas):
+        fill_gamma(seed, first, _FIRST_STREAM + antenna, float(samples - antenna), diagonal)
+        triangle[:, antenna, antenna] = np.sqrt(diagonal)
+    root = np.linalg.cholesky(covariance) @ triangle
+    return np.asarray(root @ root.conj().transpose(0, 2, 1) / samples)

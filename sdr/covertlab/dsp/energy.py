@@ -42,6 +42,12 @@ def decide(level: Array, threshold: ArrayLike) -> Array:
     return np.asarray(np.logical_xor.reduce(level[..., np.newaxis] > threshold, axis=-1))
 
 
+def sample_covariance(samples: Array) -> Array:
+    """[slots, antennas, antennas] from [slots, antennas, N]."""
+    wide = samples.astype(complex)
+    return np.asarray(wide @ wide.conj().transpose(0, 2, 1) / samples.shape[2])
+
+
 def total_energy(samples: Array) -> float:
     """Σ|z|² of contiguous complex64 samples."""
     return float(energies(samples[np.newaxis], float)[0]) * samples.size

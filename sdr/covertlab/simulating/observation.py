@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 import numpy as np
 
 from covertlab.arrays import Array, Complexes, Reals
-from covertlab.dsp.covariance import sample_covariance
-from covertlab.dsp.energy import energies
+from covertlab.dsp.energy import energies, sample_covariance
 from covertlab.dsp.fading import WILLIE
 from covertlab.models.wardens.base import Observation, ObservationKind
 from covertlab.simulating.plan import Plan

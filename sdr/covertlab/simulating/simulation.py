@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from covertlab.arrays import Complexes, Flags, Reals
-from covertlab.dsp.covariance import draw_sample_covariance
-from covertlab.dsp.draws import fill_gamma
+from covertlab.dsp.draws import draw_sample_covariance, fill_gamma
 from covertlab.dsp.energy import measure_sinr
 from covertlab.models.wardens.base import Observation, ObservationKind
 from covertlab.simulating.observation import observe, told
