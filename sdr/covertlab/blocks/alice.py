@@ -5,8 +5,8 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.blocks.base import PlannedBlock
 from covertlab.control.controller import Controller
+from covertlab.simulating.observation import alice_samples
 from covertlab.simulating.plan import Plan
-from covertlab.simulating.reception import alice_samples
 
 
 class Alice(PlannedBlock):

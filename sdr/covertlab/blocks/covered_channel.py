@@ -5,8 +5,8 @@ import numpy as np
 from covertlab.arrays import Array
 from covertlab.blocks.emulator import Channel
 from covertlab.control.controller import Controller
+from covertlab.simulating.observation import fused_mixer, receive
 from covertlab.simulating.plan import Plan
-from covertlab.simulating.reception import fused_mixer, receive
 
 
 class CoveredChannel(Channel):

@@ -8,8 +8,8 @@ from covertlab.arrays import Array
 from covertlab.blocks.base import PlannedBlock, Port
 from covertlab.control.controller import Controller
 from covertlab.dsp.mixing import Alice, Outputs, fade_lanes
+from covertlab.simulating.observation import receive
 from covertlab.simulating.plan import Plan
-from covertlab.simulating.reception import receive
 
 
 class Channel(PlannedBlock):

@@ -30,8 +30,8 @@ from covertlab.radio.path_calibration import Calibration
 from covertlab.radio.plain_path import PlainPath
 from covertlab.radio.plain_receiver import PlainReceiver, scenario_samples
 from covertlab.radio.slot_order import Columns
+from covertlab.simulating.observation import alice_samples
 from covertlab.simulating.plan import Plan
-from covertlab.simulating.reception import alice_samples
 
 
 class Role:

@@ -12,10 +12,9 @@ from covertlab.arrays import Complexes, Flags, Reals
 from covertlab.dsp.draws import draw_sample_covariance, fill_gamma
 from covertlab.dsp.energy import measure_sinr
 from covertlab.models.wardens.base import Observation, ObservationKind
-from covertlab.simulating.observation import observe, told
+from covertlab.simulating.observation import alice_samples, fused_mixer, observe, receive, told
 from covertlab.simulating.plan import Plan
 from covertlab.simulating.planner import Planner, batch_slots
-from covertlab.simulating.reception import alice_samples, fused_mixer, receive
 from covertlab.simulating.segment import Segment
 
 
