@@ -12,7 +12,7 @@ from covertlab.radio.device import Radio
 from covertlab.radio.flowgraph import calibrate_loopback
 from covertlab.radio.levels import check_distortion
 from covertlab.radio.path_calibration import read_calibration
-from covertlab.scenario.stage_tables import RadioTable
+from covertlab.scenario.tables import RadioTable
 from helpers import ROOT, cli_json, measured, refusal
 from radios import VIRTUAL
 

@@ -14,7 +14,7 @@ from covertlab.radio.transmitter import check_rate
 from covertlab.radio.uhd_blocks import explain_failure
 from covertlab.radio.virtual import build, split_arguments, uhd_arguments
 from covertlab.scenario.loading import load_scenario
-from covertlab.scenario.stage_tables import RadioTable
+from covertlab.scenario.tables import RadioTable
 from helpers import refusal, wait_until
 
 

@@ -91,7 +91,7 @@ def test_willies_flowgraph_sets_the_frequency_and_the_gain(driver, gains):
 EVERY_GAIN = """
 import json, sys
 from covertlab.radio.device import Radio
-from covertlab.scenario.stage_tables import RadioTable
+from covertlab.scenario.tables import RadioTable
 
 side = sys.argv[1]
 table = RadioTable(args="driver=hackrf", frequency=1e9, tx_gain=0, rx_gain=0)

@@ -20,7 +20,7 @@ from covertlab.nodes.node_link import ROLES
 from covertlab.radio.burst_format import Layout
 from covertlab.radio.device import Radio
 from covertlab.radio.flowgraph import RadioFlowgraph
-from covertlab.scenario.stage_tables import RadioTable
+from covertlab.scenario.tables import RadioTable
 
 # The virtual radio's 40 MHz clock over whole numbers.
 _RATES = (2e6, 4e6, 8e6, 10e6, 40e6 / 3, 20e6, 40e6)

@@ -18,7 +18,7 @@ from covertlab.radio.uhd_blocks import (
     to_ticks,
 )
 from covertlab.radio.virtual import for_uhd
-from covertlab.scenario.stage_tables import RadioTable
+from covertlab.scenario.tables import RadioTable
 
 _PPS_SECONDS = 5.0
 

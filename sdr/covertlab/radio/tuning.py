@@ -5,7 +5,7 @@ from typing import Any
 from covertlab.errors import CovertlabError, InputError
 from covertlab.radio import uhd_blocks
 from covertlab.radio.virtual import split_arguments
-from covertlab.scenario.stage_tables import RadioTable
+from covertlab.scenario.tables import RadioTable
 
 # Manuals round a range's ends: a B210's 89.75 dB is quoted as 89.8.
 _GAIN_SLACK_DB = 0.1

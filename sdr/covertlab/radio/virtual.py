@@ -7,7 +7,7 @@ import subprocess
 from pathlib import Path
 
 from covertlab.errors import CovertlabError
-from covertlab.scenario.stage_tables import RadioTable, refuse_unnamed
+from covertlab.scenario.tables import RadioTable, refuse_unnamed
 
 # The virtual radio radiates nothing, so it alone may have these without being asked.
 _SETTINGS = {"frequency": 915e6, "tx_gain": 56.0, "rx_gain": 30.0}

@@ -31,7 +31,7 @@ from covertlab.radio_lab.gain_ramp import STEP_DB, Wiring, raise_gain
 from covertlab.records.files import new_folder, to_json, write_atomically
 from covertlab.release import versions
 from covertlab.scenario.model import Scenario, resolved
-from covertlab.scenario.stage_tables import MessageTable
+from covertlab.scenario.tables import MessageTable
 
 LEAST_ATTENUATOR_DB = 30
 # From +20 dBm, the most that a USRP gives, down to the −15 dBm that its inputs bear.

@@ -4,16 +4,16 @@ from covertlab.errors import InputError
 from covertlab.scenario.core_tables import MIN_EPSILON
 from covertlab.scenario.needs import check_needs
 from covertlab.scenario.option_tables import MAX_ANTENNA_SAMPLES, MAX_PILOT_SAMPLES
-from covertlab.scenario.stage_tables import (
+from covertlab.scenario.tables import (
     MAX_BAND_SAMPLES,
     MAX_NEIGHBOURS,
     MAX_RADIO_SAMPLES,
     MAX_SNR,
     MIN_FDMA_SAMPLES,
     MIN_SEPARATE_SAMPLES,
+    Tables,
     refuse_unnamed,
 )
-from covertlab.scenario.tables import Tables
 
 _LAW_OPTIONS = {"rician": "rician_k", "nakagami": "nakagami_m", "trace": "trace_file"}
 
