@@ -16,14 +16,5 @@ def command(as_json: Json = False) -> int:
     if as_json:
         print_json({"ok": healthy, "checks": [asdict(finding) for finding in findings]})
     else:
-        print_table(
-            [
-                (
-                    "ok" if each.ok else "absent" if each.optional else "FAULT",
-                    each.name,
-                    each.detail,
-                )
-                for each in findings
-            ]
-        )
+        print_table([(each.mark, each.name, each.detail) for each in findings])
     return 0 if healthy else 1

@@ -24,6 +24,10 @@ class Finding:
     detail: str
     optional: bool = False
 
+    @property
+    def mark(self) -> str:
+        return "ok" if self.ok else "absent" if self.optional else "FAULT"
+
 
 def diagnose() -> list[Finding]:
     findings = [
