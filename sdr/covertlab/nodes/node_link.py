@@ -11,8 +11,8 @@ import secrets
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -104,9 +104,10 @@ class _NodeConnection:
         self._thread.join()
         self._context.destroy(1000)
 
-    def _open(self, attach: Callable[[], None]) -> None:
+    @contextmanager
+    def _opening(self) -> Iterator[None]:
         try:
-            attach()
+            yield
         except BaseException:
             self._context.destroy(0)
             raise
@@ -162,12 +163,9 @@ class ControllerLink(_NodeConnection):
         self._peers: dict[str, _Peer] = {}
         self.faults: dict[str, Any] = {}
         self.disconnected: list[str] = []
-
-        def attach() -> None:
+        with self._opening():
             secure_server(self._socket, self.endpoint, keys)
             self.endpoint = bind(self._socket, self.endpoint)
-
-        self._open(attach)
 
     @property
     def joined(self) -> list[str]:
@@ -224,12 +222,9 @@ class NodeLink(_NodeConnection):
         self._role, self._dismissed, self._controller = role, False, _Peer([])
         self.faults: Mapping[str, int] = {}
         self.on_beat: Callable[[float], None] = lambda silence: None
-
-        def attach() -> None:
+        with self._opening():
             secure_client(self._socket, self.endpoint, keys)
             connect(self._socket, self.endpoint)
-
-        self._open(attach)
 
     @property
     def heard_at(self) -> float | None:
