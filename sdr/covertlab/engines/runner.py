@@ -105,18 +105,14 @@ def measure(scenario: Scenario, **session_options: Any) -> Summary:
         session = Session(scenario, **{"store": False, **session_options})
         for line in (foreseen := session.differences):
             warnings.warn(line, stacklevel=3)
-        summary = _completed(session, conduct(session))
+        summary = conduct(session)
+        if session.error is not None:
+            raise CovertlabError(describe_error(session.error)) from session.error
+        if session.status != "complete":
+            raise KeyboardInterrupt
     for line in (*summary["differences"], *summary["extras"].get("cautions", ())):
         if line not in foreseen:
             warnings.warn(line, stacklevel=3)
-    return summary
-
-
-def _completed(session: Session, summary: Summary) -> Summary:
-    if session.error is not None:
-        raise CovertlabError(describe_error(session.error)) from session.error
-    if session.status != "complete":
-        raise KeyboardInterrupt
     return summary
 
 

@@ -14,7 +14,7 @@ import cloudpickle
 from covertlab.control.provenance import digests_of
 from covertlab.errors import CovertlabError, InputError
 from covertlab.models import user_code
-from covertlab.models.model_file import ModelFile, file_of, opened_by
+from covertlab.models.model_file import file_of, opened_by
 from covertlab.models.neighbours import is_installed, named_by
 
 _MOST_BYTES, _MOST_FILES = 16 << 20, 10_000
@@ -35,7 +35,7 @@ def check_same(key: str, reference: str, expected: Mapping[str, str]) -> None:
 
 def files_beside(reference: str, sends: bool) -> Beside:
     """What the model names or has read is sent, up to a limit. The rest is only listed."""
-    if (model := _file(reference)) is None:
+    if (model := file_of(user_code.module_of(reference))) is None:
         return {}
     folder, wanted = model.path.parent, [*named_by(model.path), *model.read_at_first]
     inner = (each for path in wanted if path.is_dir() for each in path.rglob("*"))
@@ -76,10 +76,6 @@ def check_no_stand_in(key: str, copy: Path, files: Beside) -> None:
                 f"{key} reads {name}, which was not sent to the worker; give the workers the "
                 "model's folder under the same path"
             )
-
-
-def _file(reference: str) -> ModelFile | None:
-    return file_of(user_code.module_of(reference))
 
 
 def _is_file(path: Path) -> bool:
