@@ -6,17 +6,8 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from covertlab.errors import CovertlabError, InputError
-from covertlab.radio import tuning
+from covertlab.radio import tuning, uhd_blocks
 from covertlab.radio.receiver import ReceiveStream
-from covertlab.radio.uhd_blocks import (
-    check_offered,
-    comes_true,
-    for_two_channels,
-    identify,
-    one_line,
-    open_block,
-    to_ticks,
-)
 from covertlab.radio.virtual import for_uhd
 from covertlab.scenario.tables import RadioTable
 
@@ -52,12 +43,12 @@ class Radio:
             raise InputError(f"a radio has no default frequency or gain: set {keys}")
         self.channels, self._args = channels, str(table.args)
         if channels > 1:
-            self._args = for_two_channels(self._args)
+            self._args = uhd_blocks.for_two_channels(self._args)
         self._sides: dict[str, Any] = {}
         self.stream: ReceiveStream | None = None
         try:
             for side in ["rx"] * receive + ["tx"] * transmit:
-                self._sides[side] = open_block(self._args, side, channels)
+                self._sides[side] = uhd_blocks.open_block(self._args, side, channels)
             with self._answering("refused a setting"):
                 self._configure(rate or table.default_rate, shared, gentle)
         except BaseException:
@@ -96,7 +87,7 @@ class Radio:
 
     def wait_for_pps(self) -> None:
         before = self.last_pps()
-        if not comes_true(lambda: self.last_pps() != before, _PPS_SECONDS):
+        if not uhd_blocks.comes_true(lambda: self.last_pps() != before, _PPS_SECONDS):
             raise CovertlabError(
                 f"the radio sees no PPS from its {self.settings['time_source']} time source; "
                 "connect the PPS cable, or check radio.time_source"
@@ -140,7 +131,7 @@ class Radio:
             if gentle and (side == "tx" or gains[side] is None):
                 gains[side] = least if side == "tx" else (least + most) // 2
             tuning.check_gain(f"radio.{side}_gain", gains[side], block)
-        kind, serial = identify(board, self._args)
+        kind, serial = uhd_blocks.identify(board, self._args)
         self._reference = tuning.set_references(board, kind, table, shared)
         for block in self._sides.values():
             block.set_samp_rate(rate)
@@ -186,7 +177,7 @@ class Radio:
         assert table.frequency is not None
         for channel in range(self.channels):
             if antenna := getattr(table, f"{side}_antenna"):
-                check_offered(f"{side}_antenna", antenna, block.get_antennas(channel))
+                uhd_blocks.check_offered(f"{side}_antenna", antenna, block.get_antennas(channel))
                 block.set_antenna(antenna, channel)
             self.settings[f"{side}_frequency"] = tuning.tune(
                 block, self._args, table.frequency, self.settings["lo_offset"], channel
@@ -198,7 +189,7 @@ class Radio:
                 block.set_rx_agc(False)
 
     def _ticks(self, spec: Any) -> int:
-        return to_ticks(spec.get_full_secs(), spec.get_frac_secs(), self.rate)
+        return uhd_blocks.to_ticks(spec.get_full_secs(), spec.get_frac_secs(), self.rate)
 
     @contextmanager
     def _answering(
@@ -207,4 +198,6 @@ class Radio:
         try:
             yield
         except (RuntimeError, LookupError, OSError) as error:
-            raise CovertlabError(f"the radio {problem} ({one_line(str(error))})") from None
+            raise CovertlabError(
+                f"the radio {problem} ({uhd_blocks.one_line(str(error))})"
+            ) from None
