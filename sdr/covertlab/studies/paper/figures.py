@@ -45,19 +45,6 @@ _AT_WILLIE = (
 )
 
 
-def make_charts(measurements: Measurements, step: float) -> list[Chart]:
-    return [
-        dep_against_threshold(measurements),
-        dep_against_cooperators(measurements),
-        throughput_against_rate(measurements),
-        peak_throughput(measurements, step),
-        best_design(measurements, step),
-        objectives_achieved(measurements, step),
-        objectives_spent(measurements, step),
-        true_advantage(measurements, step),
-    ]
-
-
 def dep_against_threshold(measurements: Measurements) -> Chart:
     link, traces, series, marks = Link(users=runs.WILLIE_USERS), [], {}, {}
     curve = np.linspace(*runs.THRESHOLD_SPAN, 169)

@@ -14,9 +14,9 @@ from covertlab.records.files import new_folder, refuse_occupied, to_json, write_
 from covertlab.scenario.model import Scenario
 from covertlab.studies.job import Job
 from covertlab.studies.outputs import save_figure, save_rows
+from covertlab.studies.paper import figures
 from covertlab.studies.paper.chart import Chart
 from covertlab.studies.paper.designs import curve_points
-from covertlab.studies.paper.figures import make_charts
 from covertlab.studies.paper.numbers import HEADING, paper_numbers
 from covertlab.studies.paper.proposition import Comparison
 from covertlab.studies.paper.runs import FULL, QUICK, Measurements, Name, make_jobs
@@ -67,7 +67,7 @@ def reproduce(
     measurements = _measure(jobs, workers, scheduler, between_runs)
     charts = make_charts(measurements, effort.curve_step)
     comparison = Comparison.of(measurements)
-    figures: list[Chart | Comparison] = [*charts, comparison]
+    drawn: list[Chart | Comparison] = [*charts, comparison]
     disagreements = {
         " ".join(map(str, name)): result["disagreements"]
         for name, result in measurements.items()
@@ -85,7 +85,7 @@ def reproduce(
         "figures": [
             {"name": chart.name, "title": chart.title, "measured_on": chart.provenance}
             | {kind: f"{chart.name}.{kind}" for kind in ("pdf", "png", "csv")}
-            for chart in figures
+            for chart in drawn
         ],
         "numbers": [number._asdict() for number in paper_numbers(measurements)],
         "proposition_1": comparison.findings(),
@@ -93,6 +93,19 @@ def reproduce(
     }
     _write(folder, summary, charts, comparison, measurements)
     return summary | {"folder": str(folder), "report": str(folder / "report.html")}
+
+
+def make_charts(measurements: Measurements, step: float) -> list[Chart]:
+    return [
+        figures.dep_against_threshold(measurements),
+        figures.dep_against_cooperators(measurements),
+        figures.throughput_against_rate(measurements),
+        figures.peak_throughput(measurements, step),
+        figures.best_design(measurements, step),
+        figures.objectives_achieved(measurements, step),
+        figures.objectives_spent(measurements, step),
+        figures.true_advantage(measurements, step),
+    ]
 
 
 def agreement_line(summary: Mapping[str, Any]) -> str:
