@@ -195,13 +195,13 @@ def _detect(
 
 
 def _print_summary(summary: "Summary") -> None:
-    from covertlab.capture.results import summary_text
+    from covertlab.capture.results.columns import burst_table, status_line, summary_rows
 
-    print(printable(summary_text.status_line(summary)), end="\n\n")
-    print_table(summary_text.summary_rows(summary))
+    print(printable(status_line(summary)), end="\n\n")
+    print_table(summary_rows(summary))
     if count := summary["burst_count"]:
         print()
-        print_table(summary_text.burst_table(summary, _SHOWN_BURSTS))
+        print_table(burst_table(summary, _SHOWN_BURSTS))
         if count > _SHOWN_BURSTS:
             print(f"  … and {count - _SHOWN_BURSTS:,} more; --list bursts prints them all.")
     if summary["folder"]:

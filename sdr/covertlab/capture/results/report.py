@@ -10,8 +10,8 @@ from covertlab.analysis.wording import as_sentence
 from covertlab.arrays import Array, Ints, Reals
 from covertlab.capture.listening.chunk_reader import Chunk
 from covertlab.capture.listening.windows import Windows
-from covertlab.capture.results import summary_text, truth
-from covertlab.capture.results.columns import in_decibels
+from covertlab.capture.results import truth
+from covertlab.capture.results.columns import burst_table, in_decibels, status_line, summary_rows
 from covertlab.capture.results.summary import Summary
 from covertlab.dsp.spectrum import power_spectrum
 
@@ -94,7 +94,7 @@ class Overview:
 
 
 def write_report(path: Path, summary: Summary, overview: Overview) -> None:
-    status, complete = summary_text.status_line(summary), summary["status"] == "complete"
+    status, complete = status_line(summary), summary["status"] == "complete"
     alerts = [*([] if complete else [status]), *map(as_sentence, summary["warnings"])]
     lines = [*([status] if complete else []), *map(as_sentence, summary["notes"])]
     with styled():
@@ -102,11 +102,11 @@ def write_report(path: Path, summary: Summary, overview: Overview) -> None:
             draw(summary, overview) for draw in (_spectrogram, _energies, _spectrum, _histogram)
         )
         pictures = [picture for picture in drawn if picture]
-    sections = [Section("", lines, alerts, summary_text.summary_rows(summary), pictures=pictures)]
+    sections = [Section("", lines, alerts, summary_rows(summary), pictures=pictures)]
     if count := summary["burst_count"]:
         more = f"The first {_SHOWN_BURSTS} of {count:,}; bursts.csv has them all."
         lines = [more] if count > _SHOWN_BURSTS else []
-        table = summary_text.burst_table(summary, _SHOWN_BURSTS)
+        table = burst_table(summary, _SHOWN_BURSTS)
         sections.append(Section("Bursts", lines, table=table, headed=True))
     write_page(path, "covertlab detect", sections)
 
