@@ -1,4 +1,4 @@
-"""Running jobs on this machine's cores, or on a Dask cluster."""
+"""Running jobs on this machine's cores, or on a Dask cluster. Run as a module, it is a worker."""
 
 import contextlib
 import importlib
@@ -12,13 +12,14 @@ import sys
 import tempfile
 import threading
 import time
+import traceback
 from collections import deque
 from collections.abc import Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import replace
 from itertools import islice
-from typing import Any, cast
+from typing import Any, TextIO, cast
 
 from covertlab.dsp.parallel import available_cores
 from covertlab.errors import CovertlabError, InputError
@@ -130,7 +131,7 @@ class _Worker:
     def _started(self) -> "subprocess.Popen[bytes] | None":
         with self._lock:
             if self._process is None and not self._closed:
-                self._process = start_module("covertlab.studies.worker", **self._environment)
+                self._process = start_module("covertlab.studies.pool", **self._environment)
             return self._process
 
     def _end(self) -> None:
@@ -219,3 +220,25 @@ def _results(dask: Any, client: Any, jobs: Mapping[int, Job], address: str) -> R
             ) from None
         yield numbers.pop(future.key), result
         submit(1)
+
+
+def _answer(job: str, results: TextIO) -> None:
+    try:
+        print(run_encoded(job), file=results, flush=True)
+    except BaseException:  # Such as a user's detector that calls exit(). No answer would hang.
+        traceback.print_exc()
+        os._exit(1)
+
+
+def work() -> None:
+    """A job a line on standard input, and a result a line on standard output."""
+    results = os.fdopen(os.dup(1), "w", encoding="utf-8")
+    os.dup2(2, 1)  # GNU Radio and users' detectors print.
+    # Jobs run aside, so that the input's end, however the parent died, stops this at once.
+    for job in sys.stdin:
+        threading.Thread(target=_answer, args=(job, results), daemon=True).start()
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    work()
