@@ -17,8 +17,7 @@ from covertlab.cli.main import main
 from covertlab.errors import InputError
 from covertlab.records.export import MAX_MAT_SLOTS, export_slots
 from covertlab.records.files import new_folder
-from covertlab.records.recording import MAX_SLOTS
-from covertlab.records.sigmf_writer import MAX_META_BYTES, Annotations, band
+from covertlab.records.recording import MAX_META_BYTES, MAX_SLOTS, Annotations, band
 from covertlab.records.slots import SLOT, SlotFile
 from covertlab.scenario.loading import load_scenario
 

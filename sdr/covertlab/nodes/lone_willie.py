@@ -24,8 +24,7 @@ from covertlab.radio.flowgraph import POLL_SECONDS, RadioFlowgraph
 from covertlab.radio.path_calibration import decibels
 from covertlab.radio.plain_receiver import SlotCutter
 from covertlab.records.files import new_folder, to_json, write_atomically
-from covertlab.records.recording import RunRecording, check_room
-from covertlab.records.sigmf_writer import META
+from covertlab.records.recording import META, RunRecording, check_room
 from covertlab.records.slots import slot_dtype
 from covertlab.scenario.model import Scenario
 from covertlab.telemetry.publisher import WillieTelemetry

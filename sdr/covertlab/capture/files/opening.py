@@ -26,7 +26,7 @@ from covertlab.capture.files.sdriq import open_sdriq
 from covertlab.capture.files.sigmf_files import ARCHIVES, open_archive, open_pair
 from covertlab.capture.files.wav import open_wav
 from covertlab.errors import InputError
-from covertlab.records.sigmf_writer import DATA, META
+from covertlab.records.recording import DATA, META
 
 
 @dataclass(frozen=True)

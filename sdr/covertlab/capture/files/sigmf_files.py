@@ -14,7 +14,7 @@ from covertlab.capture.files.capture import Capture, Opener, file_opener
 from covertlab.capture.files.sigmf_fields import Metadata
 from covertlab.capture.files.sigmf_layout import lay_out
 from covertlab.errors import InputError
-from covertlab.records.sigmf_writer import DATA, MAX_META_BYTES, META
+from covertlab.records.recording import DATA, MAX_META_BYTES, META
 from covertlab.text import check_size, decode, read_text, shown
 
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip", ".sigmf.tar", ".sigmf.tar.gz")

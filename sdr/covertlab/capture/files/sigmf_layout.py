@@ -13,7 +13,7 @@ from covertlab.capture.files.capture import MAX_CHANNELS, Capture, Opener, Piece
 from covertlab.capture.files.sample_types import SampleType
 from covertlab.capture.files.sigmf_fields import Fields, Metadata
 from covertlab.errors import InputError
-from covertlab.records.sigmf_writer import EXTENSION
+from covertlab.records.recording import EXTENSION
 from covertlab.scenario.quantities import parse_number
 from covertlab.text import shown
 

@@ -11,7 +11,7 @@ from covertlab.capture.results.columns import HEADERS, Listing, Row
 from covertlab.capture.results.report import Overview, write_report
 from covertlab.capture.results.summary import Summary
 from covertlab.records.files import new_folder, to_json, write_atomically
-from covertlab.records.sigmf_writer import DATA, META, Annotations, band
+from covertlab.records.recording import DATA, META, Annotations, band
 
 
 class ResultsFolder:

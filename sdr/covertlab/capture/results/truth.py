@@ -9,7 +9,7 @@ from covertlab.arrays import Flags, Ints
 from covertlab.capture.files.capture import Capture
 from covertlab.capture.results.summary import Estimate, TruthScore
 from covertlab.errors import InputError
-from covertlab.records.sigmf_writer import ALICE
+from covertlab.records.recording import ALICE
 from covertlab.text import shown
 
 SILENT, ACTIVE, MIXED = 0, 1, -1
