@@ -13,8 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from captures import noise, read_all, stored, wav, write, write_sigmf
-from covertlab.capture.files.file_names import facts_in_name
 from covertlab.capture.files.opening import Hints, open_capture
+from covertlab.capture.files.raw import facts_in_name
 from covertlab.capture.files.sample_types import SampleType
 from covertlab.errors import InputError
 

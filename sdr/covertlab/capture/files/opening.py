@@ -7,7 +7,6 @@ from pathlib import Path
 
 from covertlab.capture.files.array_layout import open_npy
 from covertlab.capture.files.capture import Capture, readable
-from covertlab.capture.files.file_names import type_in_name
 from covertlab.capture.files.mat import open_mat
 from covertlab.capture.files.meta_sink import open_meta_sink
 from covertlab.capture.files.plausibility import (
@@ -20,7 +19,7 @@ from covertlab.capture.files.plausibility import (
     foreign_content,
     mismatch,
 )
-from covertlab.capture.files.raw import open_raw, open_stream
+from covertlab.capture.files.raw import open_raw, open_stream, type_in_name
 from covertlab.capture.files.sample_types import SampleType
 from covertlab.capture.files.sdriq import open_sdriq
 from covertlab.capture.files.sigmf_files import ARCHIVES, open_archive, open_pair
