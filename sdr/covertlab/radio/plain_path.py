@@ -16,7 +16,6 @@ from covertlab.errors import CovertlabError, InputError
 from covertlab.radio.burst_format import ALICE, LEVEL, OVERSAMPLING, USERS, Layout
 from covertlab.radio.error_budget import Levels
 from covertlab.radio.path_calibration import ECHO_CURE, decibels
-from covertlab.radio.plain_gain import sweep_powers
 from covertlab.radio.sounding import DELAYS
 
 # What a period of the sounding holds: loud samples on Bob's cable alone, nothing, the cover at its
@@ -24,7 +23,7 @@ from covertlab.radio.sounding import DELAYS
 _CROSSTALK, _SILENT, _USUAL, _PEAK, _ALICE, _SWEEP, _ECHO = range(7)
 _CYCLE = np.array([_CROSSTALK, *[_USUAL] * 3, _ALICE, _SWEEP, _PEAK, _ECHO, _SILENT, _SILENT])
 _SOUNDING_SAMPLES, _LEAST_CYCLES = 5 << 20, 6
-_EDGE, _GROUPS, _FINE_GROUPS = 64, 32, 1024
+_EDGE, _GROUPS, _FINE_GROUPS, _PIECES = 64, 32, 1024, 32
 _MAX_SLIP_SAMPLES = 2
 
 
@@ -129,6 +128,15 @@ def known_slots(layout: Layout, levels: Levels, senders: Sequence[int]) -> Array
             layout.sweep
         )
     return slots
+
+
+def sweep_powers(samples: Array, noise: float) -> Array:
+    """Of each piece, without the DC, which beats with LO leakage. `noise` is that in the band.
+
+    A spur beats with only the piece that passes its frequency.
+    """
+    pieces = np.array_split(samples, _PIECES, axis=-1)
+    return np.array([piece.var(-1).mean(dtype=float) - OVERSAMPLING * noise for piece in pieces])
 
 
 def _kinds(layout: Layout) -> Array:

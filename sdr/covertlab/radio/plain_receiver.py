@@ -1,11 +1,13 @@
 """Willie on a cable of his own: raw samples cut into slots by the clock, and what a run keeps."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from covertlab.arrays import Array, Complexes, Flags, Records
 from covertlab.control.recorder import SessionRecorder, check_room_to_record
@@ -13,12 +15,16 @@ from covertlab.control.session import Session
 from covertlab.dsp.energy import compile_energies, energies
 from covertlab.dsp.fading import WILLIE
 from covertlab.errors import CovertlabError
-from covertlab.radio.burst_format import OVERSAMPLING, USERS, Layout
+from covertlab.radio.burst_format import OVERSAMPLING, SWEEP_EVERY, USERS, Layout
 from covertlab.radio.error_budget import Levels
 from covertlab.radio.path_calibration import decibels
-from covertlab.radio.plain_gain import PlainGain
-from covertlab.radio.plain_path import PlainPath, allowed_spill
+from covertlab.radio.plain_path import PlainPath, allowed_spill, sweep_powers
 from covertlab.radio.slot_order import ColumnQueue, Columns
+
+_MEMORY = 8
+_HOLE = 0.7
+# In steps of 0.001 dB, so that a recording's threshold changes seldom.
+_DECIMALS = 4
 
 _SIGMAS, _LEAST_SLOTS = 5, 100
 
@@ -26,6 +32,35 @@ _SIGMAS, _LEAST_SLOTS = 5, 100
 Schedule = Callable[[], tuple[int, int] | None]
 
 _RAW = "willie-raw"
+
+
+class PlainGain:
+    """A straight line, in decibels, through the latest of the sweeps that are sent between slots.
+
+    Alice sends nothing meanwhile, and neither a sweep nor its time depends on her. `sounded` are
+    the sounding's.
+    """
+
+    def __init__(self, sounded: Sequence[float], noise: float, period: int) -> None:
+        self._sounded, self._noise, self._interval = sounded, noise, SWEEP_EVERY * period
+        self._sweeps: deque[tuple[float, float]] = deque(maxlen=_MEMORY)
+        self._time = self._level = self._slope = 0.0
+
+    def add(self, tick: int, samples: Array) -> None:
+        ratios = sweep_powers(samples, self._noise) / self._sounded
+        if ratios.min() < _HOLE:
+            return
+        self._sweeps.append((tick / self._interval, np.log10(stats.trim_mean(ratios, 0.2))))
+        times, levels = np.transpose(self._sweeps)
+        self._time, self._level = times.mean(), levels.mean()
+        times -= self._time
+        # After stalls the sweeps lie close together, and must not give their noise as a slope.
+        self._slope = times @ levels / max(times @ times, 0.5)
+
+    def at(self, tick: int) -> float:
+        """The power gain over the sounding's."""
+        level = self._level + self._slope * (tick / self._interval - self._time)
+        return float(10 ** round(level, _DECIMALS))
 
 
 class SlotCutter:
