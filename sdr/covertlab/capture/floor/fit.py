@@ -20,14 +20,7 @@ from covertlab.capture.floor.envelope import (
 )
 from covertlab.capture.floor.line_fit import fit_lines
 from covertlab.capture.floor.lines import DECIBEL, LONG_SHARE, LONG_WINDOWS, Sorter, Stretch
-from covertlab.capture.floor.series import (
-    LEAST_WINDOWS,
-    QUIET,
-    Doubt,
-    Floor,
-    Series,
-    log_levels,
-)
+from covertlab.capture.floor.series import LEAST_WINDOWS, QUIET, Doubt, Floor, Series
 from covertlab.capture.noise.law import NoiseLaw, coarse_noise, distance, gamma_fit
 
 # Under this share of one count squared, a line's own error is as large as the noise.
@@ -41,7 +34,7 @@ def _on(times: Reals, stretches: list[Stretch]) -> Flags:
 
 
 def fitted_floor(series: Series, false_alarm: float, steady: NoiseLaw | None) -> Floor | None:
-    times, levels = series.times, log_levels(series)
+    times, levels = series.times, series.log_levels()
     if times.size < LEAST_WINDOWS:
         return None
     # A floor that moves can only have widened the steady law.

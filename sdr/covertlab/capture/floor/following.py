@@ -8,14 +8,7 @@ from covertlab.arrays import runs_of
 from covertlab.capture.floor.envelope import ENVELOPE, alike, own_scatter, scatter
 from covertlab.capture.floor.fit import fitted_floor
 from covertlab.capture.floor.lines import DECIBEL, LONG_SHARE, LONG_WINDOWS
-from covertlab.capture.floor.series import (
-    LEAST_WINDOWS,
-    QUIET,
-    Doubt,
-    Floor,
-    Series,
-    log_levels,
-)
+from covertlab.capture.floor.series import LEAST_WINDOWS, QUIET, Doubt, Floor, Series
 from covertlab.capture.noise.law import NoiseLaw
 
 _EDGE_WINDOWS = 16
@@ -118,7 +111,7 @@ def _long_bursts(series: Series, floor: Floor) -> list[Doubt]:
     long |= stops - firsts == count
     if not (long & outer).any() and np.sum((stops - firsts)[long]) < LONG_SHARE * count:
         return []
-    levels = log_levels(series)
+    levels = series.log_levels()
     noise = scatter(levels[quiet], np.zeros(quiet.sum())) if quiet.any() else (1.0, 1)
     doubts: list[Doubt] = []
     inner: list[Doubt] = []

@@ -48,6 +48,17 @@ class Series:
         """The scatter that white noise gives the log energies."""
         return 1 / math.sqrt(self.window * self.share)
 
+    def log_levels(self) -> Reals:
+        """Log energies. Coarse ones are as if a count of noise had been added to the samples, so
+        that they scatter alike at every gain.
+        """
+        energies, added = self.energies, self.quantum**2
+        if added:
+            spread = np.sqrt((2 * energies + added) * added / self.window)
+            dither = spread * np.random.default_rng(0).standard_normal(energies.size)
+            energies = np.maximum(energies + added + dither, added / 20)
+        return np.asarray(np.log(np.maximum(energies, 1e-38)))
+
 
 @dataclass(frozen=True)
 class Floor:
@@ -62,15 +73,3 @@ class Floor:
 
     def quiet(self, energies: Reals) -> Flags:
         return np.asarray(energies <= self.mean + 3.5 * self.spread + self.step)
-
-
-def log_levels(series: Series) -> Reals:
-    """Log energies. Coarse ones are as if a count of noise had been added to the samples, so that
-    they scatter alike at every gain.
-    """
-    energies, added = series.energies, series.quantum**2
-    if added:
-        spread = np.sqrt((2 * energies + added) * added / series.window)
-        dither = spread * np.random.default_rng(0).standard_normal(energies.size)
-        energies = np.maximum(energies + added + dither, added / 20)
-    return np.asarray(np.log(np.maximum(energies, 1e-38)))
