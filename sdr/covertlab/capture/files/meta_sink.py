@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from covertlab.capture.files.capture import Capture, Piece, file_opener
-from covertlab.capture.files.plausibility import META_SINK, foreign_content
+from covertlab.capture.files.plausibility import Content, foreign_content
 from covertlab.capture.files.sample_types import SampleType
 from covertlab.engines.availability import gnuradio_problem
 from covertlab.errors import CovertlabError, InputError
@@ -110,7 +110,7 @@ def _segments(
         if (
             is_attached
             and not header.size
-            and foreign_content(file.read(_HEADER_BYTES)) != META_SINK
+            and foreign_content(file.read(_HEADER_BYTES)) != Content.META_SINK
         ):
             at = end
         if at + _HEADER_BYTES > end or present < header.size:

@@ -9,16 +9,7 @@ from covertlab.capture.files.array_layout import open_npy
 from covertlab.capture.files.capture import Capture, readable
 from covertlab.capture.files.mat import open_mat
 from covertlab.capture.files.meta_sink import open_meta_sink
-from covertlab.capture.files.plausibility import (
-    HEAD_BYTES,
-    MAT,
-    META_SINK,
-    NPY,
-    SDRIQ,
-    WAV,
-    foreign_content,
-    mismatch,
-)
+from covertlab.capture.files.plausibility import HEAD_BYTES, Content, foreign_content, mismatch
 from covertlab.capture.files.raw import open_raw, open_stream, type_in_name
 from covertlab.capture.files.sample_types import SampleType
 from covertlab.capture.files.sdriq import open_sdriq
@@ -95,14 +86,14 @@ def _content(path: Path) -> str | None:
 def _meta_sink_files(path: Path, content: str | None) -> tuple[Path, Path] | None:
     """The samples' file and the headers', which is the same one or has .hdr added to its name."""
     headers = Path(f"{path}.hdr")
-    if content == META_SINK and path.suffix == ".hdr":
+    if content == Content.META_SINK and path.suffix == ".hdr":
         if not path.with_suffix("").is_file():
             raise InputError(f"{path} holds headers only, and {path.stem} is not beside it")
         return path.with_suffix(""), path
-    if content == META_SINK:
+    if content == Content.META_SINK:
         return path, path
     may_exist = not content and len(os.fsencode(headers.name)) <= 255
-    is_detached = may_exist and headers.is_file() and _content(headers) == META_SINK
+    is_detached = may_exist and headers.is_file() and _content(headers) == Content.META_SINK
     return (path, headers) if is_detached else None
 
 
@@ -118,13 +109,13 @@ def _open_file(path: Path, hints: Hints) -> Capture:
         capture = open_pair(meta)
     elif name.endswith(ARCHIVES):
         capture = open_archive(path, hints.member)
-    elif content == WAV or (name.endswith(".wav") and not stated):
+    elif content == Content.WAV or (name.endswith(".wav") and not stated):
         capture = open_wav(path, overruling)
-    elif content == NPY or name.endswith(".npy"):
+    elif content == Content.NPY or name.endswith(".npy"):
         capture = open_npy(path, overruling)
-    elif content == MAT or name.endswith(".mat"):
+    elif content == Content.MAT or name.endswith(".mat"):
         capture = open_mat(path, hints.variable, overruling)
-    elif content == SDRIQ or name.endswith(".sdriq"):
+    elif content == Content.SDRIQ or name.endswith(".sdriq"):
         capture = open_sdriq(path, hints.check)
     elif files := _meta_sink_files(path, content):
         capture = open_meta_sink(*files, overruling)

@@ -13,15 +13,22 @@ from covertlab.capture.files.sdriq import is_sdriq
 
 HEAD_BYTES = 1 << 16
 _LEAST_BYTES = 256
-WAV, NPY, MAT = "a WAV file", "a .npy file", "a MATLAB file"
-SDRIQ, META_SINK = "an SDRangel .sdriq file", "a GNU Radio File Meta Sink file"
+
+
+class Content:
+    """The containers that can be read, as `foreign_content` names them."""
+
+    WAV, NPY, MAT = "a WAV file", "a .npy file", "a MATLAB file"
+    SDRIQ, META_SINK = "an SDRangel .sdriq file", "a GNU Radio File Meta Sink file"
+
+
 # Three of a header's keys are enough, so that a damaged one is still known for what it is.
 _META_SINK_KEYS = re.compile(
     rb"\x02\0[\x04-\x07](version|rx_rate|rx_time|size|type|cplx|strt|bytes)"
 )
 _SIGNATURES = {
-    rb"(RIFF|RF64|BW64)....WAVE": WAV,
-    rb"\x93NUMPY": NPY,
+    rb"(RIFF|RF64|BW64)....WAVE": Content.WAV,
+    rb"\x93NUMPY": Content.NPY,
     rb"\x1f\x8b\x08[\x00-\x1f]....[\x00\x02\x04][\x00\x03\x0b\xff]": "a gzip file",
     rb"\xfd7zXZ\x00": "an xz file",
     rb"PK\x03\x04": "a zip file",
@@ -30,7 +37,7 @@ _SIGNATURES = {
     rb"\xff\xd8\xff...(JFIF|Exif)": "a picture",
     rb"%PDF-": "a PDF file",
     rb"\x7fELF[\x01\x02]": "a program",
-    rb"MATLAB \d": MAT,
+    rb"MATLAB \d": Content.MAT,
     rb"\x89HDF\r\n": "an HDF5 file",
     rb"fLaC\x00|OggS\x00|ID3[\x02-\x04]\x00": "compressed audio",
 }
@@ -42,9 +49,9 @@ def foreign_content(head: bytes) -> str | None:
         if re.match(signature, head, re.S):
             return kind
     if is_sdriq(head):
-        return SDRIQ
+        return Content.SDRIQ
     if len(_META_SINK_KEYS.findall(head[:149])) >= 3:
-        return META_SINK
+        return Content.META_SINK
     for encoding in (
         ("utf-8-sig", "utf-16") if head[:2] in (b"\xff\xfe", b"\xfe\xff") else ("utf-8-sig",)
     ):

@@ -9,15 +9,7 @@ from typing import IO, Any, NamedTuple
 from covertlab.capture.files import sdriq, wav
 from covertlab.capture.files import sigmf_fields as fields
 from covertlab.capture.files.capture import Capture, Piece, file_opener, readable
-from covertlab.capture.files.plausibility import (
-    HEAD_BYTES,
-    MAT,
-    META_SINK,
-    NPY,
-    SDRIQ,
-    WAV,
-    foreign_content,
-)
+from covertlab.capture.files.plausibility import HEAD_BYTES, Content, foreign_content
 from covertlab.capture.files.sample_types import SampleType
 from covertlab.errors import InputError
 from covertlab.scenario.quantities import parse_frequency
@@ -79,13 +71,13 @@ def open_stream(
     with readable(name):
         head = stream.read(HEAD_BYTES)
     content, container, rate = foreign_content(head), "raw", None
-    if content == WAV:
+    if content == Content.WAV:
         own, rate, offset = wav.read_header(name, io.BytesIO(head))
         stated, container, head = stated or own, "WAV", head[offset:]
-    elif content == SDRIQ:
+    elif content == Content.SDRIQ:
         stated, rate, _ = sdriq.read_header(name, head, check)
         container, head = "SDRangel", head[sdriq.HEADER_BYTES :]
-    elif content in (NPY, MAT, META_SINK):
+    elif content in (Content.NPY, Content.MAT, Content.META_SINK):
         raise InputError(f"{name} holds {content}, which can't be read from a pipe; name the file")
     rewound = _Rewound(head, stream)
     capture = Capture(name, container, _known(name, stated), lambda: nullcontext(rewound))
