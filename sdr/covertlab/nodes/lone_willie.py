@@ -23,7 +23,7 @@ from covertlab.radio.device import Radio
 from covertlab.radio.flowgraph import POLL_SECONDS, RadioFlowgraph
 from covertlab.radio.path_calibration import decibels
 from covertlab.radio.plain_receiver import SlotCutter
-from covertlab.records.files import new_folder, to_json, write_atomically
+from covertlab.records.files import new_folder, write_json
 from covertlab.records.recording import META, RunRecording, check_room
 from covertlab.records.slots import slot_dtype
 from covertlab.scenario.model import Scenario
@@ -220,7 +220,7 @@ class WatchFolder:
 
     def _report(self, summary: Mapping[str, Any], spectrum: Mapping[str, Any] | None) -> None:
         stored = WATCH.stamped({**summary, "spectrum_db": spectrum and spectrum["mean_db"]})
-        write_atomically(self.path / "watch.json", to_json(stored, indent=True))
+        write_json(self.path / "watch.json", stored)
         centre = summary["radio"]["settings"]["rx_frequency"]
         with styled():
             pictures = [self._energy(summary["threshold"])] if self._peaks.cells().any() else []

@@ -28,7 +28,7 @@ from covertlab.radio.path_calibration import Calibration
 from covertlab.radio.transmitter import check_rate
 from covertlab.radio.tuning import check_gain
 from covertlab.radio_lab.gain_ramp import STEP_DB, Wiring, raise_gain
-from covertlab.records.files import new_folder, to_json, write_atomically
+from covertlab.records.files import new_folder, write_atomically, write_json
 from covertlab.release import versions
 from covertlab.scenario.model import Scenario, resolved
 from covertlab.scenario.tables import MessageTable
@@ -128,7 +128,7 @@ class FirstLight:
             "traceback": traceback.format_exception(error),
         }
         path = self.folder / "bug-report.json"
-        write_atomically(path, to_json(FIRST_LIGHT.stamped(report), indent=True))
+        write_json(path, FIRST_LIGHT.stamped(report))
         return path
 
     def _say(self, line: str) -> None:

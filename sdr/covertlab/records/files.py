@@ -90,6 +90,10 @@ def write_atomically(path: Path, data: bytes, *, sync: bool = True) -> None:
         file.write(data)
 
 
+def write_json(path: Path, value: Any, *, sync: bool = True) -> None:
+    write_atomically(path, to_json(value, indent=True), sync=sync)
+
+
 def to_json(value: Any, *, indent: bool = False) -> bytes:
     """Strict JSON: arrays become lists, and NaN becomes null."""
     option = orjson.OPT_SERIALIZE_NUMPY | (orjson.OPT_INDENT_2 if indent else 0)

@@ -8,13 +8,7 @@ import numpy as np
 from covertlab.arrays import Records
 from covertlab.errors import InputError
 from covertlab.formats import RUN
-from covertlab.records.files import (
-    FolderLock,
-    is_being_written,
-    new_folder,
-    to_json,
-    write_atomically,
-)
+from covertlab.records.files import FolderLock, is_being_written, new_folder, write_json
 from covertlab.records.manifest import Manifest
 from covertlab.records.slots import SlotFile, SlotWriter
 
@@ -54,11 +48,7 @@ class RunWriter:
         newer = any(each["paired"] or each["design"]["window"] > 1 for each in manifest["segments"])
         stamped = RUN.stamped({**manifest, **self._stored_only}, 2 if newer else 1)
         # Only the last one waits for the disk, which would stall a run that is under way.
-        write_atomically(
-            self.folder / "run.json",
-            to_json(stamped, indent=True),
-            sync=manifest["status"] != "incomplete",
-        )
+        write_json(self.folder / "run.json", stamped, sync=manifest["status"] != "incomplete")
 
     def append(self, rows: Records) -> None:
         self._slots.append(rows)

@@ -11,7 +11,7 @@ from typing import Any
 
 from covertlab.errors import InputError
 from covertlab.formats import SWEEP
-from covertlab.records.files import FolderLock, new_folder, to_json, write_atomically
+from covertlab.records.files import FolderLock, new_folder, write_json
 from covertlab.scenario.loading import ScenarioSource
 from covertlab.studies.axes import Axes
 from covertlab.studies.beside import files_beside, pack
@@ -97,7 +97,7 @@ class Sweeper:
                     for number, result in finishing:
                         # A failure may be the machine's, so that point is tried again next time.
                         if result["status"] != FAILED:
-                            save_point(folder, number, result)
+                            write_json(_point_path(folder, number), result)
                         self.results[number] = result
                         progress(self)
             except KeyboardInterrupt:
@@ -143,18 +143,13 @@ def sweep_folder(out: Path | None, description: Mapping[str, Any]) -> Iterator[P
         raise InputError(f"another sweep is running in {folder}") from None
     try:
         if (stored := stored_description(folder)) is None:
-            stamped = SWEEP.stamped(description)
-            write_atomically(folder / "sweep.json", to_json(stamped, indent=True))
+            write_json(folder / "sweep.json", SWEEP.stamped(description))
         elif difference := _difference(_as_moved(stored, description), description):
             raise InputError(f"{folder} holds another sweep ({difference}); choose another --out")
         (folder / "points").mkdir(exist_ok=True)
         yield folder
     finally:
         lock.release()
-
-
-def save_point(folder: Path, number: int, result: Result) -> None:
-    write_atomically(_point_path(folder, number), to_json(result, indent=True))
 
 
 def saved_point(folder: Path, number: int) -> Result | None:

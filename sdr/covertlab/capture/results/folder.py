@@ -10,7 +10,7 @@ from covertlab.capture.request import Request
 from covertlab.capture.results.columns import HEADERS, Listing, Row
 from covertlab.capture.results.report import Overview, write_report
 from covertlab.capture.results.summary import Summary
-from covertlab.records.files import new_folder, to_json, write_atomically
+from covertlab.records.files import new_folder, write_json
 from covertlab.records.recording import DATA, META, Annotations, band
 
 
@@ -58,7 +58,7 @@ class ResultsFolder:
     def finish(self, summary: Summary, overview: Overview) -> None:
         self._write_annotations()
         write_report(self._new("report.html"), summary, overview)
-        write_atomically(self._new("detection.json"), to_json(summary, indent=True))
+        write_json(self._new("detection.json"), summary)
 
     def _band(self, start: int) -> dict[str, float]:
         """What was listened to: on the air where the centre is known, and else about 0 Hz."""

@@ -10,7 +10,7 @@ from covertlab.analysis.report.style import styled
 from covertlab.engines.availability import gnuradio_problem
 from covertlab.errors import CovertlabError
 from covertlab.formats import REPRODUCTION
-from covertlab.records.files import new_folder, refuse_occupied, to_json, write_atomically
+from covertlab.records.files import new_folder, refuse_occupied, write_json
 from covertlab.scenario.model import Scenario
 from covertlab.studies.job import Job
 from covertlab.studies.outputs import save_figure, save_rows
@@ -181,5 +181,4 @@ def _write(
         ],
     )
     write_page(folder / "report.html", "The paper, reproduced", sections)
-    stamped = REPRODUCTION.stamped(summary)
-    write_atomically(folder / "reproduction.json", to_json(stamped, indent=True))
+    write_json(folder / "reproduction.json", REPRODUCTION.stamped(summary))
