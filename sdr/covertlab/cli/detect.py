@@ -100,8 +100,7 @@ def command(
         raise InputError("--json can't go with --list or --csv; --out writes the lists as files")
     if file == noise == "-":
         raise InputError("standard input can't be both the capture and --noise; use --noise-span")
-    if out is not None:
-        refuse_occupied(out)
+    refuse_occupied(out)
     request = Request(
         window=parsed("--window", window, flags.window_length),
         offset=parsed("--offset", offset, sigmf_fields.frequency),

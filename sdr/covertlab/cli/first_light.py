@@ -42,8 +42,7 @@ def command(
         raise InputError("name a radio: b210, n210 or x310, or --radio ARGS")
     if scenario.radio.frequency is None:
         raise InputError("give --frequency, such as 915MHz; nothing was sent")
-    if out is not None:
-        refuse_occupied(out)
+    refuse_occupied(out)
     with terminable(), stdout_to_stderr():
         choose_engine(scenario)  # Without GNU Radio, this refuses a radio and gives the cure.
         from covertlab.radio_lab.first_light import FirstLight

@@ -149,8 +149,7 @@ def _watch_alone(
             raise ValueError("must be between 0 and 1")
     except ValueError as error:
         raise InputError(f"--false-alarm {false_alarm} {error}") from None
-    if out is not None:
-        refuse_occupied(out)
+    refuse_occupied(out)
     with terminable(), stdout_to_stderr():
         from covertlab.nodes.lone_willie import LoneWillie
 

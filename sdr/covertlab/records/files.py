@@ -45,7 +45,9 @@ def new_folder(out: Path | None, parent: str = "runs") -> Path:
     return fresh
 
 
-def refuse_occupied(out: Path) -> None:
+def refuse_occupied(out: Path | None) -> None:
+    if out is None:
+        return
     refusal = f"{out} already exists and is not an empty folder; choose another --out"
     if out.is_dir():
         if names := [path.name for path in out.iterdir() if _is_in_the_way(path)]:

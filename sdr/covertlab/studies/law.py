@@ -41,8 +41,7 @@ def show_law(
     """Send a random file of each size, and write the table and the plot into a new folder."""
     if scenario.message.enabled or scenario.link.window > 1 or scenario.run.slots:
         raise InputError("law chooses each message and its slots; give --sizes instead")
-    if out is not None:
-        refuse_occupied(out)
+    refuse_occupied(out)
     with tempfile.TemporaryDirectory() as scratch:
         keys = {"message.covert": "whole", "run.engine": scenario.run.engine or "equivalent"}
         sendings = []

@@ -48,8 +48,7 @@ def reproduce(
     check_workers(workers, scheduler)
     run = Scenario().changed({"run.seed": seed, "run.engine": engine}).run
     assert run.seed is not None
-    if out is not None:
-        refuse_occupied(out)
+    refuse_occupied(out)
     if run.engine != "statistic" and scheduler is None and (problem := gnuradio_problem()):
         raise CovertlabError(f"without --engine statistic this needs GNU Radio, but {problem}")
     # The folder comes first, so that one that can't be made costs no runs.
