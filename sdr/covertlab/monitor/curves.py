@@ -81,19 +81,17 @@ def _trace(trace: Array, run: Run) -> Plot:
     x, level = trace["slot"] - newest, trace["level"]
     sources = {kind: _xy(x[has], level[has]) for kind, has in slot_kinds(trace).items()}
     sources["threshold"] = _xy((x[:, None] + [-0.5, 0.5]).ravel(), trace["threshold"].repeat(2))
-    if trace.size and run.segments and (several := run.segments[-1]["theory"].get("thresholds")):
-        since = max(x[0], run.segments[-1]["first_slot"] - newest)
+    last = run.segments[-1] if run.segments else None
+    if trace.size and last and (several := last["theory"].get("thresholds")):
+        since = max(x[0], last["first_slot"] - newest)
         sources["threshold"] = _broken([np.array([[since, at], [0.5, at]]) for at in several])
     extent, quantity = [*level, *trace["threshold"]], "Energy, mean |z|²"
-    if run.segments and run.segments[-1]["decides_on"] == "score":
+    if last and last["decides_on"] == "score":
         quantity = "Willie's score"
-    elif run.segments:
-        extent += [
-            run.segments[-1]["axes"]["energy"]["low"],
-            run.segments[-1]["axes"]["energy"]["high"],
-        ]
+    elif last:
+        extent += [last["axes"]["energy"]["low"], last["axes"]["energy"]["high"]]
     labels = {"newest": f"up to slot {newest:,.0f}" if trace.size else "", "y": quantity}
-    paired = bool(run.segments) and run.segments[-1]["paired"]
+    paired = last is not None and last["paired"]
     return Plot(sources, (-TRACE_SLOTS / (1 + paired), 1), _around(extent, 0.04), labels)
 
 
