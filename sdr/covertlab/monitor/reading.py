@@ -1,6 +1,7 @@
 """A view in words and figures, the same on the page and in the terminal."""
 
 import math
+import re
 import shlex
 import time
 from dataclasses import dataclass, field
@@ -11,7 +12,6 @@ from covertlab.analysis.results import Assessed
 from covertlab.analysis.tally import willies_trials
 from covertlab.analysis.wording import number
 from covertlab.monitor.feed import FeedState
-from covertlab.monitor.knobs import in_page_words
 from covertlab.monitor.messages import Run
 from covertlab.monitor.watch import View
 from covertlab.records.extras import Arrival
@@ -19,6 +19,24 @@ from covertlab.records.extras import Arrival
 DEAD_SECONDS = 2.0
 _STALLED_SECONDS = 5.0
 _LISTED_SEGMENTS = 30
+# Of the page's boxes
+LABELS = {
+    "link.epsilon": "Epsilon",
+    "link.alice_power": "Alice's power",
+    "link.cooperators": "Cooperators",
+    "willie.threshold": "Threshold",
+}
+# A refusal also names settings that have no box.
+_WORDS = {
+    r"(link\.|--)epsilon|epsilon(?= =)": LABELS["link.epsilon"],
+    r"(link\.|--)?alice[_-]power": LABELS["link.alice_power"],
+    r"(link\.|--)cooperators": LABELS["link.cooperators"],
+    r"(willie\.|--)threshold": LABELS["willie.threshold"],
+    r"raise --users": "start a run with more users",
+    r"use --model exact": "start a run with the exact model",
+    r"(link\.)?users(?= =)": "the number of users, M",
+    r"link\.max_power": "the greatest power, P_max",
+}
 
 
 @dataclass(frozen=True)
@@ -85,6 +103,12 @@ def read(view: View, reception: FeedState) -> Reading:
         health=_health(view, run, reception, state, age),
         segments=[_listed(segment) for segment in run.segments[::-1][:_LISTED_SEGMENTS]],
     )
+
+
+def in_page_words(text: str) -> str:
+    for spelling, words in _WORDS.items():
+        text = re.sub(spelling, words, text)
+    return text
 
 
 def way_to_replay(folder: str) -> str:

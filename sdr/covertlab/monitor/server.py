@@ -16,9 +16,8 @@ from covertlab.errors import CovertlabError, InputError
 from covertlab.monitor.curves import Plot, plots_of
 from covertlab.monitor.feed import Feed
 from covertlab.monitor.figures import empty_plots
-from covertlab.monitor.knobs import in_page_words, knobs_of
 from covertlab.monitor.messages import Run
-from covertlab.monitor.reading import read
+from covertlab.monitor.reading import in_page_words, read
 from covertlab.records.files import to_json
 from covertlab.telemetry.commands import MAX_COMMAND_BYTES
 from covertlab.text import shown
@@ -174,3 +173,37 @@ def serve(
             await server.close_all_connections()
 
     asyncio.run(run())
+
+
+def knobs_of(run: Run) -> dict[str, Any]:
+    """Each box's present value, the boxes whose value the design chose, and why there are none."""
+    last, link = run.segments[-1], run.scenario.link
+    given = {
+        "link.alice_power": link.get("alice_power"),
+        "link.cooperators": link.get("cooperators"),
+        "willie.threshold": run.scenario.willie.get("threshold"),
+    }
+    for segment in run.segments:
+        given |= segment["changes"]
+    return {
+        "knobs": {
+            "link.epsilon": last["epsilon"],
+            "link.alice_power": last["design"]["alice_power"],
+            "link.cooperators": last["design"]["cooperators"],
+            "willie.threshold": None
+            if last["theory"].get("thresholds")
+            else last["theory"]["threshold"],
+        },
+        "auto": [key for key, value in given.items() if value is None],
+        "why_no_change": _why_no_change(run),
+    }
+
+
+def _why_no_change(run: Run) -> str:
+    if run.why_no_change is not None:
+        return run.why_no_change
+    last = run.segments[-1]
+    is_trained = last["decides_on"] == "score" or run.scenario.willie.get("detector") == "trained"
+    if is_trained or last["design"]["window"] > 1:
+        return "a run with windows or a trained warden takes none"
+    return ""
