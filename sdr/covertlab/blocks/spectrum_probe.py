@@ -6,7 +6,7 @@ import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.blocks.base import Block
-from covertlab.dsp.spectrum import SpectrumWatch
+from covertlab.dsp.energy import SpectrumWatch
 
 
 class SpectrumProbe(Block):

@@ -15,8 +15,7 @@ from covertlab.analysis.report.style import BLUE, GREY, VERMILION, new_plot, sty
 from covertlab.arrays import Complexes, Flags, Reals
 from covertlab.capture.noise.false_alarm import MIN_WINDOWS, NoiseThreshold, threshold_from_noise
 from covertlab.capture.results.report import Timeline
-from covertlab.dsp.energy import compile_energies, decide, energies
-from covertlab.dsp.spectrum import SpectrumWatch
+from covertlab.dsp.energy import SpectrumWatch, compile_energies, decide, energies
 from covertlab.errors import CovertlabError, InputError
 from covertlab.formats import WATCH
 from covertlab.radio.device import Radio

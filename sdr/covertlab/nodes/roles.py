@@ -10,9 +10,8 @@ from covertlab.arrays import Array, Complexes
 from covertlab.blocks.base import PlannedBlock
 from covertlab.blocks.covered_channel import CoveredChannel
 from covertlab.control.controller import Controller
-from covertlab.dsp.energy import compile_energies, energies, measure_sinr
+from covertlab.dsp.energy import SpectrumWatch, compile_energies, energies, measure_sinr
 from covertlab.dsp.fading import BOB, WILLIE
-from covertlab.dsp.spectrum import SpectrumWatch
 from covertlab.nodes.node_design import planned
 from covertlab.nodes.node_link import Message, NodeLink, pack
 from covertlab.radio.burst_format import (

@@ -13,7 +13,7 @@ from covertlab.capture.listening.windows import Windows
 from covertlab.capture.results import truth
 from covertlab.capture.results.columns import burst_table, in_decibels, status_line, summary_rows
 from covertlab.capture.results.summary import Summary
-from covertlab.dsp.spectrum import power_spectrum
+from covertlab.dsp.energy import power_spectrum
 
 BINS = 256
 _COLUMNS = 1024
