@@ -103,9 +103,7 @@ def test_the_margin_restores_the_constraint():
 def test_pilots_and_tau_do_not_depend_on_alices_schedule(monkeypatch):
     keys = {"seed": 1, "slots": 500, "samples": 16, "users": 30, "pilots__enabled": True}
     usual = covertlab.run(**keys).slots
-    monkeypatch.setattr(
-        "covertlab.simulating.schedule.uniform", lambda *stream: np.ones(stream[-1])
-    )
+    monkeypatch.setattr("covertlab.simulating.planner.uniform", lambda *stream: np.ones(stream[-1]))
     silent = covertlab.run(**keys).slots
     assert usual["alice_on"].any() and not silent["alice_on"].any()
     assert (usual[["tau", "cooperators"]] == silent[["tau", "cooperators"]]).all()

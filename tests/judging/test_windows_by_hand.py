@@ -13,8 +13,7 @@ from covertlab.engines.runner import conduct
 from covertlab.message import slot_code as message_code
 from covertlab.message.framing import Outbox
 from covertlab.scenario.loading import load_scenario
-from covertlab.simulating.planner import Planner
-from covertlab.simulating.schedule import drawn_active
+from covertlab.simulating.planner import Planner, drawn_active
 from helpers import LEVELS
 
 KEYS = LEVELS | {"users": 9, "cooperators": 3, "alice_power": 0.4, "samples": 16, "seed": 1}

@@ -18,8 +18,7 @@ from covertlab.judging.scoring import score
 from covertlab.records.slots import slot_dtype
 from covertlab.scenario.loading import load_scenario
 from covertlab.simulating.observation import told
-from covertlab.simulating.planner import Planner
-from covertlab.simulating.schedule import drawn_active, slots_on
+from covertlab.simulating.planner import Planner, drawn_active, slots_on
 from covertlab.simulating.simulation import simulate
 from helpers import LEVELS
 

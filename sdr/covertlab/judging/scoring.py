@@ -8,7 +8,7 @@ from covertlab.arrays import Array, Records
 from covertlab.judging.willie import Willie
 from covertlab.records.slots import slot_dtype
 from covertlab.simulating.plan import Plan
-from covertlab.simulating.schedule import trials_active
+from covertlab.simulating.planner import trials_active
 from covertlab.simulating.segment import Segment
 from covertlab.simulating.simulation import Batch
 

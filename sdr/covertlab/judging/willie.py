@@ -11,7 +11,7 @@ from covertlab.models import user_code
 from covertlab.models.wardens.base import Observation, Warden
 from covertlab.records.slots import VERSIONS
 from covertlab.simulating.observation import combined
-from covertlab.simulating.schedule import drawn_active
+from covertlab.simulating.planner import drawn_active
 from covertlab.simulating.segment import Segment
 
 

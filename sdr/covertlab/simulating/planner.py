@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from covertlab.arrays import Array, Complexes
+from covertlab.arrays import Array, Complexes, Flags
 from covertlab.dsp import pilots
 from covertlab.dsp.draws import draw_weakest
 from covertlab.dsp.gaussian import Purpose, uniform
@@ -18,11 +18,12 @@ from covertlab.models.resolve import Models, check_links, resolve
 from covertlab.models.setting import Setting
 from covertlab.scenario.model import Scenario
 from covertlab.simulating.plan import BatchGains, Plan
-from covertlab.simulating.schedule import slots_on
 from covertlab.simulating.segment import Segment
 
 # These two fix the blocks, and so are part of every seeded result of a model written in numpy.
 _BLOCK_GAINS, _MOST_BLOCK_SLOTS = 1 << 20, 4096
+
+_WINDOW_LOTS = 1
 
 
 class Planner:
@@ -227,3 +228,39 @@ def batch_slots(scenario: Scenario, segment: Segment, planner: Planner, lanes: i
     if run.sample_rate is not None:
         limits.append(int(run.sample_rate / run.samples / 20))
     return max(1, min(limits))
+
+
+def drawn_active(scenario: Scenario, first: int, count: int) -> Flags:
+    """Whether the lot puts each of these slots in a trial in which Alice is active.
+
+    Half of the windows are. A message that is covert as a whole takes the first alone.
+    """
+    if not scenario.has_windows:
+        return _at_her_activity(scenario, first, count)
+    assert scenario.run.seed is not None
+    windows = np.arange(first, first + count) // scenario.link.window
+    if scenario.message.is_whole:
+        return np.asarray(windows == 0)
+    start, number = int(windows[0]), int(windows[-1] - windows[0]) + 1
+    lots = uniform(scenario.run.seed, Purpose.SCHEDULE, start, number, _WINDOW_LOTS)
+    return np.asarray(lots[windows - start] < 0.5)
+
+
+def trials_active(scenario: Scenario, first: int, count: int) -> Flags:
+    """The same as it is sent. In a paired run every trial is, and its silent version is added."""
+    return np.ones(count, bool) if scenario.run.paired else drawn_active(scenario, first, count)
+
+
+def slots_on(scenario: Scenario, keyed: Flags | None, first: int, count: int) -> Flags:
+    """Whether she sends in each of these slots. `keyed` is a whole message's schedule."""
+    if keyed is not None:
+        part = keyed[first : first + count]
+        return np.append(part, np.zeros(count - part.size, bool))
+    active = trials_active(scenario, first, count)
+    return active & _at_her_activity(scenario, first, count) if scenario.has_windows else active
+
+
+def _at_her_activity(scenario: Scenario, first: int, count: int) -> Flags:
+    assert scenario.run.seed is not None
+    lots = uniform(scenario.run.seed, Purpose.SCHEDULE, first, count)
+    return np.asarray(lots < scenario.link.sending_chance)
