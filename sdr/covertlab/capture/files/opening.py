@@ -5,9 +5,8 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from covertlab.capture.files.array_layout import open_npy
+from covertlab.capture.files.array_files import open_mat, open_npy
 from covertlab.capture.files.capture import Capture, readable
-from covertlab.capture.files.mat import open_mat
 from covertlab.capture.files.meta_sink import open_meta_sink
 from covertlab.capture.files.plausibility import HEAD_BYTES, Content, foreign_content, mismatch
 from covertlab.capture.files.raw import open_raw, open_stream, type_in_name
