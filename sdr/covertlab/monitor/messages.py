@@ -201,15 +201,3 @@ def trace_of(columns: Mapping[str, Any]) -> Records:
     if not (np.abs(rows["slot"]) < 2**53).all():
         raise ValueError("not slot numbers")
     return rows
-
-
-def with_thresholds(trace: Records, run: Run) -> Records:
-    """Each slot with its segment's one threshold. `run` must have been sent after these slots."""
-    if not run.segments:
-        return trace
-    trace = trace.copy()
-    starts = [segment["first_slot"] for segment in run.segments]
-    theories = [segment["theory"] for segment in run.segments]
-    thresholds = np.array([np.nan if t.get("thresholds") else t["threshold"] for t in theories])
-    trace["threshold"] = thresholds[np.searchsorted(starts, np.ceil(trace["slot"]), "right") - 1]
-    return trace

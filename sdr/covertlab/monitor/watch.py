@@ -8,15 +8,7 @@ import numpy as np
 
 from covertlab.analysis.estimates import ends
 from covertlab.arrays import Reals, Records
-from covertlab.monitor.messages import (
-    TRACE,
-    TRACE_SLOTS,
-    Run,
-    ended,
-    run_of,
-    trace_of,
-    with_thresholds,
-)
+from covertlab.monitor.messages import TRACE, TRACE_SLOTS, Run, ended, run_of, trace_of
 from covertlab.records.extras import Spectrum
 from covertlab.records.limits import Numbers
 
@@ -80,7 +72,7 @@ class Watch:
             view, self._fresh = View(revision=view.revision), self._fresh[:0]
         before = view.run
         moved = before is None or (before.slots, before.status) != (run.slots, run.status)
-        fresh, self._fresh = with_thresholds(self._fresh, run), self._fresh[:0]
+        fresh, self._fresh = _with_thresholds(self._fresh, run), self._fresh[:0]
         self.view = replace(
             view,
             run=run,
@@ -92,6 +84,18 @@ class Watch:
             history=_extended(view.history, run),
             waterfall=_scrolled(view.waterfall, run.extras.spectrum, before),
         )
+
+
+def _with_thresholds(trace: Records, run: Run) -> Records:
+    """Each slot with its segment's one threshold. `run` must have been sent after these slots."""
+    if not run.segments:
+        return trace
+    trace = trace.copy()
+    starts = [segment["first_slot"] for segment in run.segments]
+    theories = [segment["theory"] for segment in run.segments]
+    thresholds = np.array([np.nan if t.get("thresholds") else t["threshold"] for t in theories])
+    trace["threshold"] = thresholds[np.searchsorted(starts, np.ceil(trace["slot"]), "right") - 1]
+    return trace
 
 
 def _newest_stretch(trace: Records) -> Records:
