@@ -144,7 +144,7 @@ class Node:
                 self._prepare(order)
             case "start" if self._air is not None:
                 self._air.start()
-                return {"earliest": flowgraphs.first_tick(self._radio)}
+                return {"earliest": self._air.first_tick()}
             case "go" if self._air is not None:
                 self._air.begin_at(order["tick"])
             case "rest":

@@ -105,6 +105,10 @@ class RadioFlowgraph:
             BurstSync(layout, equaliser.senders, token, complex(*path.dc), *offsets), equalise
         )
 
+    def first_tick(self) -> int:
+        """The earliest start for a transmitter, which leaves a receiver starting now its time."""
+        return self.radio.now() + SETTLING_SAMPLES + lead(sounding.LAYOUT, self.radio.rate)
+
     def begin_at(self, tick: int) -> None:
         """The first burst leaves at this tick, and should be heard soon after."""
         self.start_tick = tick
@@ -132,7 +136,7 @@ class RadioFlowgraph:
         """On a radio that has the air to itself. It gives the tick of the first burst."""
         try:
             self.start()
-            self.begin_at(tick := first_tick(self.radio))
+            self.begin_at(tick := self.first_tick())
             yield tick
         finally:
             self.stop()
@@ -247,11 +251,6 @@ def _has_ended(air: RadioFlowgraph, done: threading.Event) -> bool:
     if ended:
         air.stop()
     return ended
-
-
-def first_tick(radio: Radio) -> int:
-    """The earliest start for a transmitter, which leaves a receiver that starts now its time."""
-    return radio.now() + SETTLING_SAMPLES + lead(sounding.LAYOUT, radio.rate)
 
 
 def calibrate_loopback(radio: Radio) -> Calibration:

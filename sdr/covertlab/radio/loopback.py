@@ -18,13 +18,7 @@ from covertlab.radio.burst_format import ALICE, EMPTY_BURSTS, RECEIVERS, USERS, 
 from covertlab.radio.device import Radio
 from covertlab.radio.equaliser import Equaliser, Slots
 from covertlab.radio.error_budget import BurstBudget, Levels
-from covertlab.radio.flowgraph import (
-    RadioFlowgraph,
-    calibrate_loopback,
-    first_tick,
-    in_loopback,
-    sound_plainly,
-)
+from covertlab.radio.flowgraph import RadioFlowgraph, calibrate_loopback, in_loopback, sound_plainly
 from covertlab.radio.path_calibration import Calibration, decibels, read_calibration
 from covertlab.radio.paths import Paths
 from covertlab.radio.plain_path import PlainPath
@@ -159,7 +153,7 @@ class _Loopback:
         if self._session.folder is not None:
             self._calibration.write(self._session.folder / "calibration.json")
         self._air.start()
-        self._air.begin_at(first_tick(self._air.radio))
+        self._air.begin_at(self._air.first_tick())
         watcher = threading.Thread(target=self._watch, name="covertlab-radio", daemon=True)
         watcher.start()
         self._session.on_close.callback(watcher.join)
