@@ -71,7 +71,21 @@ def command(
     if math.isnan(wait + noise_seconds):
         raise InputError("--wait and --noise-seconds must be numbers")
     if role == Role.controller:
-        return _control(scenario, endpoint, keys, wait, out, telemetry, check, as_json)
+        from covertlab.control.session import Session
+        from covertlab.engines.runner import conduct
+        from covertlab.nodes.node_engine import NodeEngine
+        from covertlab.scenario.needs import Feature, check_needs
+
+        check_needs(scenario, Feature.NODES, Feature.RADIO)
+        scenario.changed({"radio.args": "virtual"})  # This refuses a slot that no burst can carry.
+        with terminable(), stdout_to_stderr():
+            session = Session(scenario, out=out, publish=telemetry)
+            build = functools.partial(
+                NodeEngine, listen=endpoint, keys=keys, wait_seconds=wait, say=note
+            )
+            with following(session) as progress:
+                summary = conduct(session, progress, build)
+        return conclude(session, summary, check, as_json)
     if not scenario.radio.enabled:
         raise InputError("name this node's radio with --radio ARGS, or --radio virtual")
     choose_engine(scenario)  # Without GNU Radio, this refuses a radio and gives the cure.
@@ -103,33 +117,6 @@ def _refuse_shared_keys(scenario: "Scenario", overrides: dict[str, Any]) -> None
             raise InputError(
                 f"{key} is the controller's to set; a node takes radio keys and your files alone"
             )
-
-
-def _control(
-    scenario: "Scenario",
-    endpoint: str,
-    keys: Path | None,
-    wait: float,
-    out: Path | None,
-    publish: str | None,
-    check: bool,
-    as_json: bool,
-) -> int:
-    from covertlab.control.session import Session
-    from covertlab.engines.runner import conduct
-    from covertlab.nodes.node_engine import NodeEngine
-    from covertlab.scenario.needs import Feature, check_needs
-
-    check_needs(scenario, Feature.NODES, Feature.RADIO)
-    scenario.changed({"radio.args": "virtual"})  # This refuses a slot that no burst can carry.
-    with terminable(), stdout_to_stderr():
-        session = Session(scenario, out=out, publish=publish)
-        build = functools.partial(
-            NodeEngine, listen=endpoint, keys=keys, wait_seconds=wait, say=note
-        )
-        with following(session) as progress:
-            summary = conduct(session, progress, build)
-    return conclude(session, summary, check, as_json)
 
 
 def _watch_alone(
