@@ -14,11 +14,11 @@ from covertlab.nodes.roles import Role
 from covertlab.radio import flowgraph as flowgraphs
 from covertlab.radio.burst_format import TRANSMITTERS, Layout
 from covertlab.radio.device import Radio
+from covertlab.radio.equaliser import radio_needs
 from covertlab.radio.error_budget import Levels
 from covertlab.radio.flowgraph import POLL_SECONDS, RadioFlowgraph
 from covertlab.radio.path_calibration import Calibration
 from covertlab.radio.plain_path import PlainPath
-from covertlab.radio.slot_order import radio_needs
 from covertlab.radio.transmitter import check_rate
 from covertlab.radio.uhd_blocks import comes_true
 from covertlab.scenario.model import Scenario

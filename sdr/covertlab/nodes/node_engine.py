@@ -14,9 +14,9 @@ from covertlab.nodes.node_design import describe_design, planned
 from covertlab.nodes.node_group import NodeGroup, NodePaths
 from covertlab.nodes.node_link import ROLES, ControllerLink, Message, unpack
 from covertlab.radio.burst_format import RECEIVERS, TRANSMITTERS, Layout
+from covertlab.radio.equaliser import ColumnQueue, Reports
 from covertlab.radio.error_budget import Levels
 from covertlab.radio.plain_receiver import PlainRecord, check_room_on_radios
-from covertlab.radio.slot_order import ColumnQueue, Reports
 from covertlab.scenario.needs import Feature
 from covertlab.simulating.observation import observe, told
 from covertlab.simulating.planner import StageDemands

@@ -22,13 +22,12 @@ from covertlab.radio.burst_format import (
     Modulator,
     holds_sweep,
 )
-from covertlab.radio.equaliser import Equaliser, Slots
+from covertlab.radio.equaliser import Columns, Equaliser, Slots
 from covertlab.radio.error_budget import BurstBudget, Levels
 from covertlab.radio.flowgraph import RadioFlowgraph
 from covertlab.radio.path_calibration import Calibration
 from covertlab.radio.plain_path import PlainPath
 from covertlab.radio.plain_receiver import PlainReceiver, scenario_samples
-from covertlab.radio.slot_order import Columns
 from covertlab.simulating.observation import alice_samples
 from covertlab.simulating.plan import Plan
 

@@ -16,13 +16,12 @@ from covertlab.radio import plain_path, sounding
 from covertlab.radio.burst_format import ALICE, FFT, USERS, Layout, Modulator
 from covertlab.radio.burst_sync import MAX_OFFSET_CARRIERS, Burst, BurstSync
 from covertlab.radio.device import Radio
-from covertlab.radio.equaliser import Equaliser, Slots
+from covertlab.radio.equaliser import Equaliser, SlotOrder, Slots
 from covertlab.radio.error_budget import Levels
 from covertlab.radio.levels import check_distortion, check_path
 from covertlab.radio.path_calibration import Calibration
 from covertlab.radio.plain_path import PlainPath, PlainSounding
 from covertlab.radio.receiver import SETTLING_SAMPLES, Take
-from covertlab.radio.slot_order import SlotOrder
 from covertlab.radio.spur import SpurWatch, describe_spur
 from covertlab.radio.transmitter import FAULT_PORT, KnownSlots, Transmitter, lead
 

@@ -16,7 +16,7 @@ from covertlab.dsp.energy import energies
 from covertlab.dsp.fading import BOB, WILLIE
 from covertlab.radio.burst_format import ALICE, EMPTY_BURSTS, RECEIVERS, USERS, Layout, Modulator
 from covertlab.radio.device import Radio
-from covertlab.radio.equaliser import Equaliser, Slots
+from covertlab.radio.equaliser import Columns, Equaliser, Reports, Slots, radio_needs
 from covertlab.radio.error_budget import BurstBudget, Levels
 from covertlab.radio.flowgraph import RadioFlowgraph, calibrate_loopback, in_loopback, sound_plainly
 from covertlab.radio.path_calibration import Calibration, decibels, read_calibration
@@ -28,7 +28,6 @@ from covertlab.radio.plain_receiver import (
     check_room_on_radios,
     scenario_samples,
 )
-from covertlab.radio.slot_order import Columns, Reports, radio_needs
 from covertlab.radio.transmitter import Transmitter, check_rate, lead
 from covertlab.scenario.model import Scenario
 from covertlab.simulating.planner import StageDemands

@@ -16,10 +16,10 @@ from covertlab.dsp.energy import compile_energies, energies
 from covertlab.dsp.fading import WILLIE
 from covertlab.errors import CovertlabError
 from covertlab.radio.burst_format import OVERSAMPLING, SWEEP_EVERY, USERS, Layout
+from covertlab.radio.equaliser import ColumnQueue, Columns
 from covertlab.radio.error_budget import Levels
 from covertlab.radio.path_calibration import decibels
 from covertlab.radio.plain_path import PlainPath, allowed_spill, sweep_powers
-from covertlab.radio.slot_order import ColumnQueue, Columns
 
 _MEMORY = 8
 _HOLE = 0.7
