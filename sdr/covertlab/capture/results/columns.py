@@ -8,14 +8,14 @@ import numpy as np
 from covertlab.analysis.wording import FIGURE_NAMES, Rows, number
 from covertlab.arrays import Array, Flags, Ints
 from covertlab.capture.listening.windows import Windows
-from covertlab.capture.results.summary import Estimate, Summary
+from covertlab.capture.results.summary import Burst, Estimate, Summary
 from covertlab.capture.results.truth import MIXED
 from covertlab.records.export import write_numbers, write_table
 
 Row = Sequence[Any]
 
 HEADERS = {
-    "bursts": ("start", "samples", "start_s", "duration_s", "mean_dbfs", "peak_dbfs"),
+    "bursts": tuple(Burst.__annotations__),
     "windows": ("start", "start_s", "energy", "energy_dbfs", "decision", "valid", "truth"),
 }
 _COLUMN_WIDTH = 13

@@ -13,14 +13,7 @@ from covertlab.capture.listening.chunk_reader import Chunk
 from covertlab.capture.listening.windows import Windows
 from covertlab.capture.noise.threshold_setting import ThresholdSetting
 from covertlab.capture.request import Request
-from covertlab.capture.results.columns import (
-    HEADERS,
-    Listing,
-    Row,
-    burst_rows,
-    level_of,
-    window_rows,
-)
+from covertlab.capture.results.columns import Listing, Row, burst_rows, level_of, window_rows
 from covertlab.capture.results.folder import ResultsFolder
 from covertlab.capture.results.report import Overview
 from covertlab.capture.results.summary import Burst, FloorRange, Status, Summary
@@ -132,7 +125,8 @@ class Findings:
             "detection_rate": estimate(Share(self._alarms, self._decided)),
             "burst_count": self.bursts,
             "bursts": [
-                cast(Burst, dict(zip(HEADERS["bursts"], row, strict=True))) for row in self._listed
+                cast(Burst, dict(zip(Burst.__annotations__, row, strict=True)))
+                for row in self._listed
             ],
             "truth": self._truth.summary() if self._truth and self._decided else None,
             "notes": [encodable(note) for note in capture.notes],
