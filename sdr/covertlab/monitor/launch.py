@@ -44,7 +44,7 @@ def page_alongside(endpoint: str | None, port: int | None, keys: Path | None) ->
         check_client_keys(keys)
     # Ctrl-C is for the run; the page stays to show how it ended.
     server = start_module(
-        "covertlab.monitor.alongside",
+        "covertlab.monitor.server",
         reachable(endpoint),
         "" if port is None else str(port),
         str(keys or ""),

@@ -3,8 +3,10 @@
 import asyncio
 import logging
 import socket
+import sys
 import time
 from collections.abc import Awaitable, Callable
+from contextlib import closing
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -14,13 +16,14 @@ from tornado import httpserver, web
 
 from covertlab.errors import CovertlabError, InputError
 from covertlab.monitor.curves import Plot, plots_of
-from covertlab.monitor.feed import Feed
+from covertlab.monitor.feed import Feed, LiveFeed
 from covertlab.monitor.figures import empty_plots
+from covertlab.monitor.launch import address_of, listen
 from covertlab.monitor.messages import Run
-from covertlab.monitor.reading import in_page_words, read
+from covertlab.monitor.reading import in_page_words, read, way_to_replay
 from covertlab.records.files import to_json
 from covertlab.telemetry.commands import MAX_COMMAND_BYTES
-from covertlab.text import shown
+from covertlab.text import printable, shown
 
 _LOCAL_NAMES = ("127.0.0.1", "localhost", "[::1]")
 _PAST_A_PROXY = "If a proxy is in between, open the monitor directly or through ssh -L."
@@ -30,6 +33,11 @@ _POLICY = (
     "frame-ancestors 'none'; form-action 'none'; base-uri 'none'"
 )
 _WAIT_FOR_NEWS_SECONDS = 0.3
+
+_LAST_MESSAGES_SECONDS = 1.0
+_VIEWER_SECONDS = 5.0
+# Long enough for every open page to ask again.
+_FAREWELL_SECONDS = 2.0
 
 
 class Site:
@@ -207,3 +215,32 @@ def _why_no_change(run: Run) -> str:
     if is_trained or last["design"]["window"] > 1:
         return "a run with windows or a trained warden takes none"
     return ""
+
+
+def serve_alongside(endpoint: str, port: str, keys: str) -> None:
+    """The process that `launch.page_alongside` starts. It prints its address, or why it can't."""
+    try:
+        listener = listen(int(port) if port else None)
+    except CovertlabError as error:
+        print(error)
+        return
+
+    async def until_the_run_is_gone(site: Site) -> None:
+        print(address_of(listener), flush=True)
+        await asyncio.to_thread(sys.stdin.buffer.read)
+        deadline = time.monotonic() + _LAST_MESSAGES_SECONDS
+        while (run := feed.watch.view.run) and not run.has_ended and time.monotonic() < deadline:
+            await asyncio.sleep(0.02)
+        feed.is_gone = True
+        if time.monotonic() - site.last_asked < _VIEWER_SECONDS:
+            await asyncio.sleep(_FAREWELL_SECONDS)
+
+    with closing(LiveFeed(endpoint, Path(keys) if keys else None)) as feed:
+        feed.start()
+        serve(feed, listener, until_the_run_is_gone)
+    if (run := feed.watch.view.run) and run.folder:
+        print(printable(way_to_replay(run.folder)), file=sys.stderr)
+
+
+if __name__ == "__main__":
+    serve_alongside(*sys.argv[1:])
