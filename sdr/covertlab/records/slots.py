@@ -1,17 +1,22 @@
 """The record of every slot: a .npy file of one structured array that grows as the run goes."""
 
+import ctypes
 import io
+import mmap
 import os
+import sys
+import weakref
 from collections.abc import Iterator
+from ctypes import c_int, c_long, c_size_t, c_void_p
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from covertlab.arrays import Array
 from covertlab.errors import InputError
 from covertlab.records.files import write_all
-from covertlab.records.mapping import map_privately
 
 SLOT = np.dtype(
     [
@@ -135,3 +140,25 @@ class SlotFile:
         stop = self.count if stop is None else min(stop, self.count)
         for first in range(start, stop, CHUNK_SLOTS):
             yield self.read(first, min(stop, first + CHUNK_SLOTS))
+
+
+def map_privately(path: Path, size: int) -> Any:
+    """A buffer of the file's first bytes. Writing to it leaves the file alone.
+
+    The file is not kept open, since a process may open only so many.
+    """
+    with path.open("rb") as file:
+        if sys.platform == "win32":  # It has millions of handles.
+            return mmap.mmap(file.fileno(), size, access=mmap.ACCESS_COPY)
+        # Before Python 3.13, `mmap.mmap` always keeps a descriptor of its own.
+        libc = ctypes.CDLL(None, use_errno=True)
+        libc.mmap.argtypes = (c_void_p, c_size_t, c_int, c_int, c_int, c_long)
+        libc.mmap.restype, libc.munmap.argtypes = c_void_p, (c_void_p, c_size_t)
+        access = mmap.PROT_READ | mmap.PROT_WRITE
+        address = libc.mmap(None, size, access, mmap.MAP_PRIVATE, file.fileno(), 0)
+        if address == c_void_p(-1).value:
+            raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()), str(path))
+    buffer = (ctypes.c_char * size).from_address(address)
+    # Not at exit, when other code may still read it.
+    weakref.finalize(buffer, libc.munmap, address, size).atexit = False
+    return buffer
