@@ -152,9 +152,8 @@ class Calibration(BaseModel):
         }
 
     def write(self, path: Path) -> None:
-        stamp = CALIBRATION.stamped({})
         with path.open("xb") as file:
-            file.write(to_json(stamp | self.model_dump(mode="json"), indent=True))
+            file.write(to_json(CALIBRATION.stamped(self.model_dump(mode="json")), indent=True))
 
     def refuse_stale(self, settings: Mapping[str, Any], hours: float) -> None:
         cure = "run `covertlab calibrate` again, or leave radio.calibration out"

@@ -136,14 +136,11 @@ def _rough_cells(line: str) -> list[str]:
     return [cell.strip("#%\"' \r\xa0") for cell in re.split(r"[;\t|,]", line[:2000])]
 
 
-def _is_units(line: str) -> bool:
-    return all(_UNIT.fullmatch(cell) for cell in _rough_cells(line))
-
-
 def _with_line(heading: list[str], line: str) -> list[str]:
     """The header so far: the last line of words, or that and its line of units."""
     alike = len(heading) == 1 and len(_rough_cells(line)) <= len(_rough_cells(heading[0]))
-    return [*heading, line] if alike and _is_units(line) else [line]
+    is_units = all(map(_UNIT.fullmatch, _rough_cells(line)))
+    return [*heading, line] if alike and is_units else [line]
 
 
 def _named_header(lines: Lines) -> tuple[list[str], int] | None:
