@@ -26,12 +26,12 @@ def values(rows):
 
 
 def test_a_radio_of_the_first_release():
-    assert values(radio.section(RADIO).table) == [
+    assert values(radio.radio_section(RADIO).table) == [
         *("D, serial S", "2.5 MS/s", "915 MHz, gain 20 dB, port RX2", "-60.00 dBFS"),
         *("-9.00 dB, ripple 0.20 dB", "41.00 samples", "-70.0 dBFS", "3.0 Hz", "-20.0 dBFS"),
         *("0.02 units", "+0.10 dB", "overflows: 2"),
     ]
-    assert radio.section(RADIO).lines == []
+    assert radio.radio_section(RADIO).lines == []
     assert radio.faults({"faults": {}}) == "none"
 
 
@@ -41,9 +41,9 @@ def test_a_radio_with_a_cable_for_willie():
     assert [value.split()[0] for value in values(rows[5:])] == ["1.23", "0.00", "0.50", "-50"]
     assert len(radio.receiver_rows(RECEIVERS | {"willie_cable": None})) == 2
     extra = RADIO | RECEIVERS | {"willie_cable": CABLE}
-    rows = values(radio.section(extra).table)
+    rows = values(radio.radio_section(extra).table)
     assert "30,000 slots" in rows[10] and rows[13:] == ["none found", "+0.10 dB", "overflows: 2"]
-    assert "each had a cable" in radio.section(extra).lines[0]
+    assert "each had a cable" in radio.radio_section(extra).lines[0]
     cable = CABLE | {"crosstalk_db": -43, "recording": "raw", "leak_to_spectrum": 0.021}
     extra |= {"willie_cable": cable, "faults": {"adc_clips": 1}}
     assert values(radio.receiver_rows(extra))[4:] == ["-43 dB", "raw"]
@@ -53,7 +53,9 @@ def test_nodes_have_rows_for_each_radio_and_each_path():
     path = CALIBRATION | {"from": "alice", "to": "bob"}
     roles = {"bob": {"settings": SETTINGS, "faults": {"dac_clips": 3}}}
     cable = CABLE | {"leak_to_spectrum": 0.5}
-    section = radio.section({"roles": roles, "paths": [path], "willie_cable": cable} | RECEIVERS)
+    section = radio.nodes_section(
+        {"roles": roles, "paths": [path], "willie_cable": cable} | RECEIVERS
+    )
     labels = ["bob", "bob, faults", "alice to bob", "The radio's own noise"]
     assert [label for label, _ in section.table[:4]] == labels
 
@@ -71,7 +73,7 @@ def test_a_willie_on_his_own():
 @pytest.mark.parametrize(("captures", "gaps"), [(0, 0), (1, 0), (4, 3)])
 def test_a_recordings_gaps(captures, gaps):
     extra = {"captures": captures, "files": ["a", "b"], "slots": 9, "bytes": 2_500_000}
-    assert values(run_report.section(extra).table) == [
+    assert values(run_report.recording_section(extra).table) == [
         "a, b",
         f"9 slots, 2.5 MB, {gaps} gaps",
         SEED_WARNING,
@@ -89,19 +91,19 @@ FDMA |= {"channels": 12, "spectrum_db": [3.0, 5.0, 4.0, 2.0], "noise_db": -2.5}
 )
 def test_the_users_rates(agrees, word):
     rates = {"cooperating": RATE | {"agrees": agrees}, "idle": None}
-    section = run_report.section(FDMA | {"rates": rates, "spectrum_db": []})
+    section = run_report.fdma_section(FDMA | {"rates": rates, "spectrum_db": []})
     assert values(section.table[1:4]) == [
         f"1.5000 | 1.4000 to 1.6000 | 1.5500 | {word}",
         *("no slots |  |  | ", "-50.0 dB |  | -51.0 dB | "),
     ]
     assert section.headed
     with pytest.raises(InputError, match="newer covertlab"):
-        run_report.section(FDMA | {"version": 2})
+        run_report.fdma_section(FDMA | {"version": 2})
 
 
 @pytest.mark.parametrize(("channels", "reaches"), [(12, [6]), (14, [7, 3.5])])
 def test_the_spectrum_is_drawn_in_bands_from_alices(channels, reaches):
-    pictures = run_report.section(FDMA | {"channels": channels}).pictures
+    pictures = run_report.fdma_section(FDMA | {"channels": channels}).pictures
     assert [picture.figure.axes[0].get_xlim()[1] for picture in pictures] == reaches
     axes = pictures[0].figure.axes[0]
     spectrum, noise = axes.lines
@@ -119,5 +121,5 @@ MESSAGE["code"] = {"length": 512, "information_bits": 96, "rate": 0.2}
 
 
 def test_a_messages_figures():
-    assert run_report.section(MESSAGE | {"share": 0.5}).table[-1][1] == "50.0%"
-    assert len(run_report.section(MESSAGE).table) == 5
+    assert run_report.message_section(MESSAGE | {"share": 0.5}).table[-1][1] == "50.0%"
+    assert len(run_report.message_section(MESSAGE).table) == 5

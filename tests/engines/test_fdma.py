@@ -9,7 +9,7 @@ from gnuradio import blocks, filter, gr
 from scipy import special, stats
 
 import covertlab
-from covertlab.analysis.report import fdma as report
+from covertlab.analysis.report import run_report as report
 from covertlab.blocks import fdma_receiver, fdma_uplink
 from covertlab.blocks.channeliser import channelise, sound
 from covertlab.dsp.bands import SPACING, SPAN, Analyser, Bands, Synthesiser
@@ -242,7 +242,7 @@ def test_a_loss_of_rate_is_flagged(monkeypatch):
     for conclusion in (summary["conclusion"], swept.summary["conclusion"]):
         assert conclusion["tone"] == "bad" and "DISAGREE" in conclusion["claim"]
     with pytest.raises(InputError, match="newer covertlab"):
-        report.section(fdma | {"version": report.FDMA_RESULTS_VERSION + 1})
+        report.fdma_section(fdma | {"version": report.FDMA_RESULTS_VERSION + 1})
 
 
 def test_an_error_in_the_receiver_ends_the_run(monkeypatch):

@@ -16,7 +16,7 @@ from covertlab.arrays import Reals
 
 def segment_pictures(segment: Segment) -> dict[str, Picture]:
     totals = segment["totals"]
-    pictures = {"evidence": _evidence(segment)} if "evidence" in totals else {}
+    pictures = {"evidence": evidence_picture(segment)} if "evidence" in totals else {}
     if not (totals["silent"] and totals["active"]):
         return pictures
     pictures["energy"] = _energy(segment)
@@ -140,7 +140,7 @@ def _cooperators(segment: Segment) -> Picture:
     )
 
 
-def _evidence(segment: Segment) -> Picture:
+def evidence_picture(segment: Segment) -> Picture:
     figure, axes = new_plot("Slots into the window", "Evidence: sum of log ratios", (5.2, 3.9))
     totals, moments = segment["totals"], np.array(segment["expected"].get("evidence") or ())
     evidence = totals["evidence"]
