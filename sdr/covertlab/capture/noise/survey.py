@@ -100,10 +100,8 @@ def squelch_threshold(
     """A threshold just over the silence, if all that is not silence seems to be signal.
 
     That is bursts over dead silence, and not noise with pauses. `noise` is the law of the quietest
-    live windows.
+    live windows, and some of the others must be dead.
     """
-    if not found.dead.any():
-        return None
     silence = float(np.quantile(found.energies[found.dead], 0.1))
     sound = found.energies > 2 * silence + 1e-7 * found.energies.max()
     if not sound.any() or (found.live.size and np.median(found.live) < 4 * silence):
