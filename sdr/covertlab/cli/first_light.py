@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -86,11 +87,9 @@ def _checked(text: str) -> float:
     from covertlab.radio_lab.first_light import LEAST_ATTENUATOR_DB
     from covertlab.scenario.quantities import parse_decibels
 
-    try:
+    with suppress(ValueError):
         if LEAST_ATTENUATOR_DB <= (size := parse_decibels(text)) <= 200:
             return size
-    except ValueError:
-        pass
     raise InputError(
         f"the attenuator must be from {LEAST_ATTENUATOR_DB} to 200 dB, not {text!r:.40}; nothing "
         "was sent"

@@ -34,11 +34,9 @@ def new_folder(out: Path | None, parent: str = "runs") -> Path:
         stamp = time.strftime("%Y%m%d-%H%M%S")
         for attempt in itertools.count(1):
             fresh = Path(parent, stamp if attempt == 1 else f"{stamp}-{attempt}")
-            try:
+            with suppress(FileExistsError):
                 fresh.mkdir()
-            except FileExistsError:
-                continue
-            break
+                break
     except OSError as error:
         raise CovertlabError(f"can't make the folder {out or parent}: {error.strerror}") from None
     folders_written.append(fresh.absolute())
