@@ -185,19 +185,16 @@ def trace_of(columns: Mapping[str, Any]) -> Records:
         for name in TRACE.names or ():
             if (column := named.get(name, name)) in columns:
                 rows[name] = np.array(columns[column][-TRACE_SLOTS:], float)
-    except (KeyError, TypeError) as error:
-        raise ValueError("not a batch of slots") from error
-    if "decision_silent" in columns:  # Each slot without Alice comes just before the one with her.
-        named = {"level": f"{named['level']}_silent", "decision": "decision_silent"}
-        rows = rows.repeat(2)
-        rows["slot"][::2] = rows["slot"][1::2].astype(float) - 0.5
-        rows["alice_on"][::2] = 0
-        try:
+        if "decision_silent" in columns:  # Each slot without Alice comes just before its twin.
+            named = {"level": f"{named['level']}_silent", "decision": "decision_silent"}
+            rows = rows.repeat(2)
+            rows["slot"][::2] = rows["slot"][1::2].astype(float) - 0.5
+            rows["alice_on"][::2] = 0
             for name, column in named.items():
                 rows[name][::2] = np.array(columns[column][-TRACE_SLOTS:], float)
-        except (KeyError, TypeError) as error:
-            raise ValueError("not a batch of paired slots") from error
-        rows = rows[-TRACE_SLOTS:]
+            rows = rows[-TRACE_SLOTS:]
+    except (KeyError, TypeError) as error:
+        raise ValueError("not a batch of slots") from error
     if not (np.abs(rows["slot"]) < 2**53).all():
         raise ValueError("not slot numbers")
     return rows
