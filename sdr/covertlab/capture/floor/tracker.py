@@ -153,11 +153,9 @@ class FloorTracker:
         return True
 
     def _decide(self, is_last: bool) -> None:
-        setting = self._setting
-        starts = np.concatenate([each.start for each in self._held])
-        energies = np.concatenate([each.energy for each in self._held])
-        live = np.concatenate([each.live for each in self._held])
-        times = starts / setting.window
+        held = Windows.joined(list(self._held))
+        starts, energies, live = held.start, held.energy, held.live
+        times = starts / self._setting.window
         tunings = self._tunings_at(starts)
         order = np.argsort(tunings, kind="stable")
         groups = np.split(order, np.flatnonzero(np.diff(tunings[order])) + 1)
