@@ -85,7 +85,8 @@ def test_kernels_depend_on_no_source_outside_dsp():
                 yield from (each.name for each in node.names)
 
     compiling = [p for p in PACKAGE.rglob("*.py") if "kernel\ndef " in p.read_text()]
-    assert {path.parent.name for path in compiling} == {"dsp", "capture", "message"}
+    packages = {path.relative_to(PACKAGE).parts[0] for path in compiling}
+    assert packages == {"dsp", "capture", "message"}
     for path in compiling:  # The list grows by what they import.
         for name in imports(path):
             if name.startswith("covertlab.") and name.split(".")[1] not in ("arrays", "errors"):

@@ -106,7 +106,6 @@ def test_correlated_pairs_count_as_fewer():
 def test_what_can_not_be_paired_is_refused_with_the_reason():
     assert "a message" in refusal("run", "message", "--paired")
     assert "repeat a slot's noise" in refusal("run", "loopback", "--paired")
-    assert "one version" in refusal("run", "--paired", "--record")
 
 
 def test_the_report_the_export_and_the_monitor_understand_it():

@@ -29,7 +29,7 @@ def the_complaint(stderr):
 @pytest.mark.parametrize(
     "part",
     [
-        "covertlab.control.session.score",
+        "covertlab.judging.scoring.score",
         "covertlab.analysis.report.run_report.write_report",
         "covertlab.cli.conclusion.print_summary",
     ],

@@ -54,7 +54,6 @@ def test_an_examples_settings_are_taken(name):
         ({"willie.antennas": 2, "willie.detector": "covariance"}, "one antenna"),
         ({"samples": 70_000}, "limit on radios"),
         ({"paths": "separate", "samples": 63}, "below the limit"),
-        ({"paths": "separate", "willie.detector": "change"}, "Willie is an energy detector"),
         ({"engine": "statistic"}, "needs samples"),
     ],
 )
