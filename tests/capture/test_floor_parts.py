@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from covertlab.capture.floor.line_fit import fit_lines
-from covertlab.capture.listening.front_end import repeats
+from covertlab.capture.listening.dead_samples import repeats
 from covertlab.capture.noise.law import NoiseLaw, coarse_noise
 
 

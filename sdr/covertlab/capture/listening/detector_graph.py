@@ -17,7 +17,8 @@ from covertlab.blocks.queue_source import QueueSource
 from covertlab.blocks.spectrum_probe import SpectrumProbe
 from covertlab.blocks.tap import Tap
 from covertlab.capture.listening.chunk_reader import CHUNK_SAMPLES, Chunk
-from covertlab.capture.listening.front_end import FrontEnd, Grain, repeats
+from covertlab.capture.listening.dead_samples import Grain, repeats
+from covertlab.capture.listening.front_end import FrontEnd
 from covertlab.capture.listening.windows import Windows
 from covertlab.errors import CovertlabError
 

@@ -7,8 +7,9 @@ import numpy as np
 from covertlab.arrays import Complexes, Flags, Ints, Reals
 from covertlab.capture.files.capture import Span
 from covertlab.capture.listening.chunk_reader import Reader, length
+from covertlab.capture.listening.dead_samples import measure_grain
 from covertlab.capture.listening.detector_graph import DetectorGraph
-from covertlab.capture.listening.front_end import FrontEnd, measure_grain
+from covertlab.capture.listening.front_end import FrontEnd
 from covertlab.capture.listening.windows import Windows
 from covertlab.capture.noise.law import NoiseLaw
 

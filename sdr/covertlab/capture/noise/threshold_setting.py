@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from covertlab.arrays import Ints, Reals
-from covertlab.capture.listening.front_end import Grain
+from covertlab.capture.listening.dead_samples import Grain
 from covertlab.capture.noise.false_alarm import NoiseThreshold
 from covertlab.capture.noise.law import NoiseLaw
 
