@@ -28,7 +28,7 @@ class Blueprint:
         if self.design.confirmed is not None:  # Its figures are not the theory's.
             return replace(self, true=None)
         figures = ("threshold", "dep", "covert", "connection", "throughput", "energy_efficiency")
-        nothing: dict[str, Any] = dict.fromkeys((*figures, "decoding"))
+        nothing: dict[str, Any] = dict.fromkeys((*figures, "decoding", "divergence"))
         note = f"The theory failed its own check ({reason}), so the results are measured only."
         design = replace(self.design, **nothing, notes=(note,))
         return Blueprint(design, None, self.rule)

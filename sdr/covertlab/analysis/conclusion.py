@@ -6,6 +6,7 @@ from covertlab.analysis import caveats, findings, wording
 from covertlab.analysis.design import Design
 from covertlab.analysis.findings import Finding
 from covertlab.analysis.results import TONES, Conclusion, SegmentSummary, Summary
+from covertlab.analysis.strongest import against
 
 
 def conclusion_of(summary: Summary) -> Conclusion:
@@ -95,6 +96,9 @@ def covers(summaries: Sequence[Summary]) -> str:
     """The wardens and the slots that the claims of one run, or of a sweep's runs, are about."""
     wardens = list(dict.fromkeys(each for summary in summaries for each in _wardens(summary)))
     sentence = f"This covers {'; and '.join(wardens)}."
+    trials = (each for each in summaries if "message" not in each["extras"])
+    if whom := list(dict.fromkeys(filter(None, (against(_used(each)[-1]) for each in trials)))):
+        sentence += f" The verdict is {'; or '.join(whom)}."
     if not any(
         Design.of(each["design"]).window > 1 or "message" in each["extras"] for each in summaries
     ):
@@ -112,7 +116,8 @@ def _wardens(summary: Summary) -> list[str]:
     how += ", and by theory" * all(each["theory"]["dep"] is not None for each in used)
     wardens = [f"{warden} ({how})"]
     if design.covert is False and design.warden != warden:
-        wardens.append(f"{design.warden} (by theory only)")
+        source = "by theory only" if design.confirmed is None else "measured before the run"
+        wardens.append(f"{design.warden} ({source})")
     if message is None or message.get("covert") is None:
         return wardens
     if against := message.get("measured_against"):

@@ -48,6 +48,11 @@ class Design:
     window: Count = 1  # Above 1, `dep` and `covert` are those of so many slots together.
     activity: Number = 0.5
     message: Forecast | None = None  # From `covertlab.design`, if the scenario has a message
+    constraint: str = "dep"
+    divergence: Number | None = None  # D(P0‖P1) in nats, of a trial with run.samples a slot
+    borrowed: bool = False  # K or P_a comes from the theory of another cover or channel.
+    # Of a measured design: the standard deviations that another seed's search would add
+    scatter: dict[str, float] | None = None
 
     @classmethod
     def of(cls, record: DesignRecord) -> "Design":
@@ -82,6 +87,7 @@ def design_rows(design: Design) -> Rows:
         "Willie's best single threshold": _optional(design.threshold, ".6g"),
         "Rate, R (bit/sample)": f"{design.rate:.6g}",
         f"DEP, {'measured' if measured else 'exact'}": number(design.dep, 6),
+        "Divergence (nats)": _optional(design.divergence, ".4g"),
         "DEP by the paper's Theorem 3": _optional(design.dep_paper, ".6f"),
         FIGURE_NAMES["connection"]: number(design.connection),
         DECODING: number(design.decoding, 3, absent=""),
@@ -105,6 +111,13 @@ def design_verdict(design: Design) -> list[str]:
     floor, against = f"{1 - design.epsilon:g}", f"against {design.warden}"
     if design.covert is None or (dep := design.dep) is None:
         verdict = "No guarantee: this scenario leaves the model in which the design is covert."
+    elif design.constraint == "divergence" and (design.divergence or not design.covert):
+        word = "Covert" if design.covert else "NOT covert"
+        nats = _optional(design.divergence, ".4g") or "not known"
+        verdict = (
+            f"{word}: the divergence is {nats}, and may be {2 * design.epsilon**2:.4g} nats. "
+            f"The DEP is {dep:.6f}, {against}."
+        )
     elif (fresh := design.confirmed) is not None:
         word = "Covert" if design.covert else "NOT covert"
         verdict = (

@@ -30,6 +30,15 @@ class Shares:
         self.connection = self._share("connected", "active")
         self.pairs = self._pairs(active)
 
+    def dep(self) -> Interval:
+        if self.pairs is not None:
+            return _interval((self.pairs.dep, *self.pairs.interval(self._z)))
+        alarm, miss = self.false_alarm, self.miss
+        if alarm is None or miss is None:
+            return _interval(None)
+        # With correlated slots the two errors move against each other, so this errs wide.
+        return _interval((alarm.value + miss.value, *sum_interval(alarm, miss, self._z)))
+
     def inflation(self, hits: Reals, side: Side, variance: float) -> float:
         """The batches' variance over that of independent slots, widened for their small number."""
         batches = self._batches
@@ -72,15 +81,9 @@ def measure(totals: Totals, z: float = Z95) -> Measured:
     for name in ("false_alarm", "miss", "connection"):
         if (share := getattr(shares, name)) is not None:
             found[name] = (share.value, *share.interval(z))
-    if shares.pairs is not None:
-        found["dep"] = (shares.pairs.dep, *shares.pairs.interval(z))
-    # With correlated slots the two errors move against each other, so this errs on the wide side.
-    elif shares.false_alarm is not None and shares.miss is not None:
-        dep = shares.false_alarm.value + shares.miss.value
-        found["dep"] = (dep, *sum_interval(shares.false_alarm, shares.miss, z))
     if shares.connection is not None:
         found["throughput"] = _throughput(totals, shares, z)
-    return {name: _interval(found.get(name)) for name in FIGURES}
+    return {name: _interval(found.get(name)) for name in FIGURES} | {"dep": shares.dep()}
 
 
 def widened(measured: Measured, spreads: Mapping[str, float]) -> Measured:
@@ -93,7 +96,8 @@ def widened(measured: Measured, spreads: Mapping[str, float]) -> Measured:
                 value - math.hypot(value - low, extra),
                 value + math.hypot(high - value, extra),
             )
-            wider[name] = _interval((value, max(0.0, low), min(2 if name == "dep" else 1, high)))
+            most = {"dep": 2, "throughput": math.inf}.get(name, 1)
+            wider[name] = _interval((value, max(0.0, low), min(most, high)))
     return wider
 
 

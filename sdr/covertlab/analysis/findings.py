@@ -5,6 +5,7 @@ from typing import NamedTuple
 from covertlab.analysis import wording
 from covertlab.analysis.design import Design, design_leak
 from covertlab.analysis.estimates import ends
+from covertlab.analysis.intervals import Z95
 from covertlab.analysis.results import (
     CONSISTENT,
     NOT_ENOUGH,
@@ -13,8 +14,10 @@ from covertlab.analysis.results import (
     SegmentSummary,
     Tone,
 )
-from covertlab.analysis.verdicts import slots_for_a_verdict, theory_leaks
+from covertlab.analysis.strongest import Other, assurance_of
+from covertlab.analysis.verdicts import beyond_theory, slots_for_a_verdict, theory_leaks
 from covertlab.records.extras import MessageResults
+from covertlab.records.manifest import Interval
 
 _QUIETER = "Lower Alice's power or add cover; covertlab design says what is covert."
 _MOST_SLOTS = 10**12
@@ -43,8 +46,12 @@ def covertness(segment: SegmentSummary, segments: int = 1) -> Finding:
     floor = 1 - segment["epsilon"]
     measured = "Willie's DEP has not been measured"
     if dep["value"] is not None:
-        value, low, high = (wording.beside(end, floor) for end in ends(dep))
-        measured = f"Willie's measured DEP is {value} (95%: {low} to {high})"
+        measured = f"Willie's measured DEP is {_with_interval(dep, floor)}"
+    if (other := _stronger(segment)) is not None:
+        how = _with_interval(other.dep, floor)
+        if not other.is_random:
+            how = f"{wording.beside(ends(other.dep)[0], floor)} by theory"
+        measured += f", but {other.label} has {how}"
     needed = f"{measured}; the constraint is DEP ≥ {floor:g}."
     if segment["verdict"] == VIOLATED:
         below = f"{measured}, which is below the required {floor:g}."
@@ -65,9 +72,25 @@ def covertness(segment: SegmentSummary, segments: int = 1) -> Finding:
     return Finding("unsure", FEW, needed, step, leans=True)
 
 
+def _with_interval(dep: Interval, floor: float) -> str:
+    value, low, high = (wording.beside(end, floor) for end in ends(dep))
+    return f"{value} (95%: {low} to {high})"
+
+
+def _stronger(segment: SegmentSummary) -> Other | None:
+    """Another warden who shows a leak that Willie does not, or who plainly beats him."""
+    _, low, high = ends(segment["measured"]["dep"])
+    best = min(beyond_theory(segment), key=lambda other: other.high(Z95), default=None)
+    if best is None or best.high(Z95) >= high:
+        return None
+    alone = best.high(Z95) < 1 - segment["epsilon"] and not high < 1 - segment["epsilon"]
+    return best if alone or best.high(2 * Z95) < low else None
+
+
 def badness(finding: Finding, segment: SegmentSummary) -> tuple[int, bool, float]:
-    """Lowest for the worst: by tone, then a violation, then the DEP's margin."""
-    dep = segment["measured"]["dep"]["value"]
+    """Lowest for the worst: by tone, then a violation, then the least DEP's margin."""
+    other = _stronger(segment)
+    dep = (segment["measured"]["dep"] if other is None else other.dep)["value"]
     margin = 0 if dep is None else dep - (1 - segment["epsilon"])
     return TONES.index(finding.tone), segment["verdict"] != VIOLATED, margin
 
@@ -90,6 +113,8 @@ def of_design(segment: SegmentSummary) -> list[Finding]:
     if design.covert is None and "departure" not in segment:  # That has its own caution.
         why = design.notes[0] if design.notes else ""
         found.append(Finding("unsure", "the design has no guarantee", why, leans=True))
+    if fault := assurance_of(segment)["fault"]:
+        found.append(Finding("unsure", "the warden's score is faulty", fault))
     return found + [
         Finding("unsure", "the design delivers nothing", note)
         for note in design.notes

@@ -14,6 +14,7 @@ from covertlab.records.manifest import (
     SegmentFacts,
     SegmentRecord,
     TheoryRecord,
+    WardenResult,
 )
 
 Verdict = Literal["consistent", "violated", "not enough data"]
@@ -118,6 +119,10 @@ class RunFacts(TypedDict):
     theory: TheoryRecord
     warden: str
     extras: Extras
+    # What releases 0.1 and 0.2 sent, or stored of a sweep, lacks these.
+    dep_bound: NotRequired[Interval | None]
+    wardens: NotRequired[dict[str, WardenResult]]
+    strongest_warden: NotRequired[str | None]
 
 
 class Summary(RunFacts):

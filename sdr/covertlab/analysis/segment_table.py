@@ -4,8 +4,9 @@ from covertlab.analysis import wording
 from covertlab.analysis.design import Design
 from covertlab.analysis.findings import agreement, covertness, of_design, placed
 from covertlab.analysis.results import SegmentSummary, Summary
+from covertlab.analysis.strongest import BY_THEORY, assurance_of
 from covertlab.analysis.wording import DECODING, FIGURE_NAMES, Rows, number
-from covertlab.records.manifest import FIGURES
+from covertlab.records.manifest import FIGURES, Interval
 
 
 def result_rows(segment: SegmentSummary, samples: int) -> Rows:
@@ -31,7 +32,23 @@ def result_rows(segment: SegmentSummary, samples: int) -> Rows:
         )
         if name == "connection" and theory.get("decoding") is not None:
             rows.append((DECODING, "not measured", "", number(theory["decoding"], 3), ""))
-    return rows
+    return rows + _rows_of_others(segment)
+
+
+def _rows_of_others(segment: SegmentSummary) -> Rows:
+    assurance, label = assurance_of(segment), "Least DEP of every warden"
+    rows = [_row(f"DEP of {each['label']}", each["dep"]) for each in assurance["rivals"].values()]
+    if (bound := assurance["bound"]) is None:
+        return rows
+    if assurance["reason"] != BY_THEORY:
+        return [_row(label, bound), *rows]
+    is_willies = number(bound["value"]) == number(segment["theory"]["dep"])
+    return rows if is_willies else [(label, "", "", number(bound["value"]), ""), *rows]
+
+
+def _row(label: str, dep: Interval) -> tuple[str, ...]:
+    between = "" if dep["low"] is None else f"{number(dep['low'])} to {number(dep['high'])}"
+    return label, number(dep["value"], absent="not measured"), between, "", ""
 
 
 def result_notes(segment: SegmentSummary) -> list[str]:
@@ -54,6 +71,11 @@ def result_notes(segment: SegmentSummary) -> list[str]:
         notes.append(
             f"Each {trial} was scored without Alice and with her; the DEP is from the pairs."
         )
+    assurance = assurance_of(segment)
+    if assurance["bound"] is not None and assurance["reason"] != BY_THEORY:
+        notes.append(f"The least DEP of every warden is {assurance['reason']}.")
+    if left_out := max((each["left_out"] for each in assurance["rivals"].values()), default=0):
+        notes.append(f"The panel trained on the first {left_out:,} slots, and leaves them out.")
     if segment["training_spread"]:
         notes.append(
             "Willie's intervals allow for his training, which differs with the seed; "

@@ -8,6 +8,7 @@ import numpy as np
 from covertlab.analysis.conclusion import conclusion_of
 from covertlab.analysis.design import Design
 from covertlab.analysis.results import NOT_ENOUGH, VIOLATED, Assessed, SegmentSummary, Summary
+from covertlab.analysis.strongest import assurance_of, strongest_of, wardens_of
 from covertlab.analysis.tally import Tally
 from covertlab.analysis.verdicts import judge, user_rates_disagree
 from covertlab.arrays import Array
@@ -65,6 +66,7 @@ def summarise(manifest: Manifest, assessed: Sequence[Assessed], folder: str | No
     verdicts = [segment["verdict"] for segment in used]
     unsure = NOT_ENOUGH if NOT_ENOUGH in verdicts else last["verdict"]
     disagrees = any(segment["agrees"] is False for segment in used)
+    wardens = wardens_of(last, _wardens_name(manifest), last["measured"]["dep"])
     summary = Summary(
         run_id=manifest.get("run_id", ""),
         status=manifest["status"],
@@ -83,6 +85,9 @@ def summarise(manifest: Manifest, assessed: Sequence[Assessed], folder: str | No
         agrees=False if disagrees or user_rates_disagree(manifest["extras"]) else last["agrees"],
         verdict=VIOLATED if VIOLATED in verdicts else unsure,
         warden=last["warden"],
+        dep_bound=assurance_of(last)["bound"],
+        wardens=wardens,
+        strongest_warden=strongest_of(wardens),
         differences=manifest["differences"],
         segments=[_brief(segment) for segment in assessed],
         extras=manifest["extras"],
@@ -90,6 +95,14 @@ def summarise(manifest: Manifest, assessed: Sequence[Assessed], folder: str | No
     )
     summary["conclusion"] = conclusion_of(summary)
     return summary
+
+
+def _wardens_name(manifest: Manifest) -> str:
+    willie = manifest["scenario"].get("willie", {})
+    name = str(willie.get("detector", "energy"))
+    if name == "energy" and willie.get("knows"):
+        return "informed"
+    return "custom" if ":" in name else name
 
 
 def summarise_folder(run: RunFolder, assessed: Sequence[Assessed]) -> Summary:

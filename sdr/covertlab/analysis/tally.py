@@ -50,8 +50,40 @@ def events_of(rows: Records) -> dict[str, Flags]:
     return events | {"connected": events["active"] & (rows["connected"] != 0)}
 
 
-class Tally:
-    """Counts and histograms on a segment's axes. Slots marked invalid are only counted."""
+class Counts:
+    """Willie's errors and Bob's connections. Slots marked invalid are only counted."""
+
+    def __init__(self, memory_slots: float = 0, paired: bool = False, window: int = 1) -> None:
+        pairs = ("alice_only",) if paired else ()
+        windows = ("silent_windows", "active_windows") if window > 1 else ()
+        self.counts = dict.fromkeys((*COUNTS, *pairs, *windows), 0)
+        self._batches = (
+            _Batches(memory_slots, (*COUNTS[2:], *windows, "delivered")) if memory_slots else None
+        )
+
+    def count(self, rows: Records) -> tuple[Records, dict[str, Flags]]:
+        """Returns the valid rows, and their events."""
+        self.counts["slots"] += rows.size
+        if not rows["valid"].all():
+            self.counts["invalid"] += rows.size - int(np.count_nonzero(rows["valid"]))
+            rows = rows[rows["valid"] != 0]
+        events = events_of(rows)
+        for name, happened in events.items():
+            self.counts[name] += int(np.count_nonzero(happened))
+        if self._batches is not None:
+            # On a binary grid these sums are exact, and so the same in any order.
+            gridded = np.round(rows["rate"] * 2**20) / 2**20
+            self._batches.add({**events, "delivered": gridded * events["connected"]})
+        return rows, events
+
+    def totals(self) -> Totals:
+        """Enough for the DEP."""
+        batches = None if self._batches is None else self._batches.totals()
+        return cast(Totals, {**self.counts, "batches": batches})
+
+
+class Tally(Counts):
+    """The counts, with sums and with histograms on a segment's axes."""
 
     def __init__(
         self,
@@ -60,34 +92,23 @@ class Tally:
         paired: bool = False,
         window: int = 1,
     ) -> None:
+        super().__init__(memory_slots, paired, window)
         self._axes = axes
-        pairs = ("alice_only",) if paired else ()
-        windows = ("silent_windows", "active_windows") if window > 1 else ()
-        self.counts = dict.fromkeys((*COUNTS, *pairs, *windows), 0)
-        self._evidence = EvidenceTally(window, 1 + paired) if windows else None
+        self._evidence = EvidenceTally(window, 1 + paired) if window > 1 else None
         self._sums = dict.fromkeys(SUMS, 0.0)
         self._histograms = {
             name: np.zeros(axes[axis]["bins"] + 2, np.int64)
             for name, axis in HISTOGRAM_AXES.items()
         }
         self._rates = np.inf, 0.0
-        self._batches = (
-            _Batches(memory_slots, (*COUNTS[2:], *windows, "delivered")) if memory_slots else None
-        )
 
     def add(self, rows: Records) -> None:
-        self.counts["slots"] += rows.size
         if self._evidence is not None and rows.size:
             self._evidence.add(Trials.of(rows))
-        if not rows["valid"].all():
-            self.counts["invalid"] += rows.size - int(np.count_nonzero(rows["valid"]))
-            rows = rows[rows["valid"] != 0]
-        events = events_of(rows)
+        rows, events = self.count(rows)
         active, silent = np.flatnonzero(events["active"]), np.flatnonzero(events["silent"])
         connected, sinr = rows["connected"][active], rows["sinr"][active]
         delivered = rows["rate"][active] * connected
-        for name, happened in events.items():
-            self.counts[name] += int(np.count_nonzero(happened))
         tau, cooperators = rows["tau"].copy(), rows["cooperators"].copy()
         energy = in_versions(rows, "energy")
         for name, values in zip(
@@ -108,19 +129,14 @@ class Tally:
                 min(self._rates[0], rows["rate"].min()),
                 max(self._rates[1], rows["rate"].max()),
             )
-        if self._batches is not None:
-            # On a binary grid these sums are exact, and so the same in any order.
-            gridded = np.round(rows["rate"] * 2**20) / 2**20
-            self._batches.add({**events, "delivered": gridded * events["connected"]})
 
     def totals(self) -> Totals:
         """Everything that the estimates and the plots need, as plain numbers."""
         totals: dict[str, object] = {
-            **self.counts,
+            **super().totals(),
             "fixed_rate": float(self._rates[0]) if self._rates[0] == self._rates[1] else None,
             "sums": dict(self._sums),
             "histograms": {name: counts.tolist() for name, counts in self._histograms.items()},
-            "batches": None if self._batches is None else self._batches.totals(),
         }
         if self._evidence is not None:
             totals["evidence"] = self._evidence.totals()

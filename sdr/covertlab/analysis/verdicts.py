@@ -21,6 +21,7 @@ from covertlab.analysis.results import (
     SegmentSummary,
     Totals,
 )
+from covertlab.analysis.strongest import Other, assurance_of, others_of
 from covertlab.analysis.tally import willies_trials
 from covertlab.records.extras import Extras, UserRate
 from covertlab.records.manifest import FIGURES, SegmentFacts
@@ -28,9 +29,11 @@ from covertlab.records.manifest import FIGURES, SegmentFacts
 # A correct run is flagged at most this often, all its checks and segments together.
 FLAG_LEVEL = 1e-3
 _CHECKS = len(FIGURES) + 1  # The last is of the users' rates, under FDMA.
+# The other wardens together cast a doubt on a correct run at most this often.
+_DOUBT_LEVEL = 0.002
 # Agreement means little while the DEP is known no better than this.
 _LOOSEST_AGREEMENT = 0.05
-_FEWEST_TRIALS = 100
+FEWEST_TRIALS = 100
 _FEWEST_USER_SLOTS = 1000
 _THEORY_ERROR = 1e-6
 # Advice on a run's length allows for chance in its counts, and in the spread of its batches.
@@ -45,7 +48,12 @@ def judge(segment: SegmentFacts, totals: Totals, segments: int = 1) -> Judgement
     result = Judgement(
         measured=printed, agrees=None, disagreements=[], verdict=NOT_ENOUGH, doubt=""
     )
-    too_few = min(totals[side] for side in willies_trials(totals)) < _FEWEST_TRIALS
+    # The wardens share the level, so that a panel flags a correct run no more often than one does.
+    others, floor = beyond_theory(segment), 1 - segment["epsilon"]
+    shared = critical_z(level / (1 + sum(other.is_random for other in others)))
+    if any(other.high(shared) < floor for other in others):
+        result["verdict"] = VIOLATED
+    too_few = min(totals[side] for side in willies_trials(totals)) < FEWEST_TRIALS
     if too_few or not batches_are_long(totals, segment["memory_slots"]):
         return result
 
@@ -55,14 +63,18 @@ def judge(segment: SegmentFacts, totals: Totals, segments: int = 1) -> Judgement
     ):
         result["agrees"] = not result["disagreements"]
 
-    epsilon = segment["epsilon"]
-    if (strict["dep"]["high"] or 0) < 1 - epsilon:
+    if result["verdict"] == VIOLATED or (Shares(totals, shared).dep()["high"] or 0) < floor:
         result["verdict"] = VIOLATED
     # Narrow enough to show twice the allowed advantage.
-    elif half_width(strict["dep"]) <= epsilon:
+    elif half_width(strict["dep"]) <= segment["epsilon"]:
         result["doubt"] = _doubt(segment, totals, printed, result["disagreements"])
         result["verdict"] = NOT_ENOUGH if result["doubt"] else CONSISTENT
     return result
+
+
+def beyond_theory(segment: SegmentFacts) -> list[Other]:
+    """A leak that theory predicts for Willie himself is for the run to confirm, or not."""
+    return [other for other in others_of(segment) if other.is_random or not theory_leaks(segment)]
 
 
 def _disagreements(
@@ -103,6 +115,8 @@ def _doubt(
         return f"theory gives {theory['dep']:.4g}"
     if (printed["dep"]["high"] or 0) < floor:
         return "the 95% interval is below it, though not by enough to rule out chance"
+    if doubt := _doubt_from_others(segment):
+        return doubt
     silent, active = (totals[side] for side in willies_trials(totals))
     alarms = totals["false_alarms"] + active - totals["misses"]
     if alarms in (0, silent + active) and theory["dep"] is None:
@@ -116,6 +130,16 @@ def _doubt(
     if {"dep", "false_alarm", "miss"}.intersection(disagreements):
         return "Willie does not behave as theory says, so he may be faulty"
     return ""
+
+
+def _doubt_from_others(segment: SegmentFacts) -> str:
+    others, assurance, epsilon = others_of(segment), assurance_of(segment), segment["epsilon"]
+    for other in others:
+        if other.high(critical_z(2 * _DOUBT_LEVEL / len(others))) < 1 - epsilon:
+            return f"{other.label} is below it, though not by enough to rule out chance"
+    if (bound := assurance["bound"]) is not None and (bound["low"] or 0) < 1 - 2 * epsilon:
+        return "the bound on every warden is too loose to show it"
+    return "this warden's score is faulty" if assurance["fault"] else ""
 
 
 def theory_leaks(segment: SegmentFacts) -> bool:
@@ -137,14 +161,14 @@ def slots_for_a_verdict(segment: SegmentSummary, segments: int = 1) -> int | Non
         variance, rarer = 0.25 / (active * (1 - active)), min(active, 1 - active)
     else:
         return None
-    trials = max(variance * (z / epsilon) ** 2, 1.25 * _FEWEST_TRIALS / rarer)
+    trials = max(variance * (z / epsilon) ** 2, 1.25 * FEWEST_TRIALS / rarer)
     slots = max(trials * max(window, 2 * memory), slots_for_long_batches(memory))
     if 0 < counts["invalid"] < counts["slots"]:
         # One invalid slot spoils its window.
         counted = sum(counts[side] for side in willies_trials(counts)) / (1 + segment["paired"])
         kept = counted * window / counts["slots"]
         slots /= min(1, kept) if window > 1 and kept else 1 - counts["invalid"] / counts["slots"]
-    if min(counts[side] for side in willies_trials(counts)) >= _FEWEST_TRIALS:
+    if min(counts[side] for side in willies_trials(counts)) >= FEWEST_TRIALS:
         width = half_width(segment["measured"]["dep"]) * z / Z95
         slots = max(slots, counts["slots"] * (width / epsilon) ** 2)
     slots *= _SPARE_FOR_MEMORY if memory else _SPARE

@@ -19,6 +19,7 @@ FIGURE_NAMES = {
 MESSAGE_VERDICTS = {True: "covert", False: "NOT covert", None: "NOT shown to be covert"}
 DELIVERS_NOTHING = "This design delivers nothing"
 SEND_IT_WHOLE = "--set message.covert=whole makes it covert in more slots, or says what size fits."
+EVERY_WARDEN = "every warden with one antenna"
 DECODING = "A code of N samples is decoded"
 
 
@@ -28,6 +29,11 @@ def number(value: float | None, digits: int = 4, absent: str = "no theory") -> s
     return (
         f"{value:.{digits}f}" if value == 0 or 0.01 <= abs(value) < 1e6 else f"{value:.{digits}g}"
     )
+
+
+def in_words(count: int) -> str:
+    words = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
+    return words[count] if count < len(words) else str(count)
 
 
 def on_slots(warden: str, memory_slots: float, window: int = 1) -> str:

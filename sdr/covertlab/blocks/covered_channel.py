@@ -25,3 +25,4 @@ class CoveredChannel(Channel):
         mixer = fused_mixer(plan, seed, self._equivalent)
         self.show_meter(plan, inputs[0])
         receive(plan, seed, mixer, self._noise, inputs[0], outputs, shares)
+        self.controller.overheard.hear(self, outputs[2:])

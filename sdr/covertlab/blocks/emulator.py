@@ -28,6 +28,7 @@ class Channel(PlannedBlock):
             self.set_noise(link.noise_bob, link.noise_willie)
         if controller.alice_power is not None:
             controller.alice_power.block = self
+            controller.overheard.block = controller.overheard.block or self
 
     def set_noise(self, bob: float, willie: float) -> None:
         """The noise power to add; less than the scenario's where a later stage adds the rest."""
@@ -54,3 +55,4 @@ class Emulator(Channel):
 
         self.show_meter(plan, inputs[0])
         receive(plan, seed, fade, self._noise, inputs[0], outputs)
+        self.controller.overheard.hear(self, outputs[2:])

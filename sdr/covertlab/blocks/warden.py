@@ -37,12 +37,14 @@ class WardenDetector(Block):
             batch_slots=controller.batch_slots,
         )
         self._controller, self._willie = controller, Willie()
+        controller.overheard.block = self
 
     def process(self, inputs: list[Array], outputs: list[Array], slots: int) -> int:
         controller, table = self._controller, self._controller.scenario.willie
         segment, slots = controller.segment_at(self.slot, slots)
         known = told(controller.plans(self.slot, slots), table.knows)
         streams = [port[:slots] for port in inputs]
+        controller.overheard.hear(self, streams)
         heard = observe(streams, table.antennas, segment.warden.needs, known)
         judged = self._willie.judge(segment, self.slot, heard)
         for port, name in zip(outputs, self.columns, strict=True):

@@ -54,7 +54,7 @@ _FLAGS = {
     ),
     "noise_bob": ("link.noise_bob", "P", "Noise power at Bob.  [default: 1]"),
     "noise_willie": ("link.noise_willie", "P", "Noise power at Willie.  [default: 1]"),
-    "objective": ("link.objective", "NAME", "throughput or energy.  [default: throughput]"),
+    "objective": ("link.objective", "NAME", "throughput (default), energy or decoded."),
     "model": ("link.model", "NAME", "exact, paper or measured.  [default: exact]"),
     "samples": ("run.samples", "N", "Samples in a slot.  [default: 1024]"),
     "slots": ("run.slots", "COUNT", "Slots to run; 0 runs until stopped.  [default: 300000]"),

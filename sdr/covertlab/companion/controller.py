@@ -72,6 +72,7 @@ class ControllerBlock(Scorer):
             out=Path(out).expanduser() if out else None,
             publish=endpoint_or_none(publish or "auto"),
             control=endpoint_or_none(control or "auto"),
+            own_flowgraph=True,
         )
         super().__init__(session, keeps_score_input=paired)
         if paired and not score:  # Companion numbers hidden inputs too, and none may stay open.

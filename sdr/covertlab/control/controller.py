@@ -18,6 +18,7 @@ from covertlab.control.live_changes import why_no_change
 from covertlab.designing.by_measurement import Progress
 from covertlab.designing.segments import prepared
 from covertlab.errors import InputError
+from covertlab.judging.panel.overheard import Overheard
 from covertlab.models.resolve import resolve
 from covertlab.scenario.model import Scenario, full_key
 from covertlab.scenario.needs import Feature
@@ -38,13 +39,18 @@ class Controller:
     """
 
     def __init__(
-        self, scenario: Scenario, progress: Progress | None = None, given: Blueprint | None = None
+        self,
+        scenario: Scenario,
+        progress: Progress | None = None,
+        given: Blueprint | None = None,
+        own_flowgraph: bool = False,
     ) -> None:
         assert scenario.run.seed is not None
         self.scenario, self.seed, self.samples = scenario, scenario.run.seed, scenario.run.samples
         self.models = models = resolve(scenario)
         unjudged = given and Segment(scenario, models, given, models.warden)
-        self.segments = [unjudged or prepared(scenario, models, progress)]
+        self.segments = [unjudged or prepared(scenario, models, progress, own_flowgraph)]
+        self._own_flowgraph, self.overheard = own_flowgraph, Overheard(self.segments[0])
         self.runs_on: list[Feature] = []  # What the scenario's keys don't show, such as nodes
         self.lanes = lanes_for(self.segments[0])
         self.uses_lanes = False  # Whether the users and the emulator are separate blocks
@@ -135,7 +141,8 @@ class Controller:
             raise InputError(f"a live change takes {', '.join(LIVE_KEYS)}; not {list(changes)}")
         if reason := why_no_change(self.segments, *self.runs_on):
             raise InputError(reason)
-        segment = prepared(self.segments[-1].scenario.changed(changes), self.models)
+        scenario = self.segments[-1].scenario.changed(changes)
+        segment = prepared(scenario, self.models, own_flowgraph=self._own_flowgraph)
         if self._independent_samples is not None:
             segment = segment.with_independent_samples(self._independent_samples)
         if not self.scenario.run.fused and lanes_for(segment) > self.lanes:

@@ -22,11 +22,12 @@ from covertlab.control.repeat import Repeat, fingerprints
 from covertlab.control.stopwatch import Stopwatch
 from covertlab.designing.by_measurement import Progress
 from covertlab.errors import CovertlabError, describe_error
+from covertlab.judging.panel.scores import PanelScores
 from covertlab.judging.scoring import record_dtype, score
 from covertlab.records.extras import Extras
 from covertlab.records.files import refuse_occupied
 from covertlab.records.folder import RunWriter
-from covertlab.records.manifest import Manifest, SegmentRecord, without_theory
+from covertlab.records.manifest import Assurance, Manifest, SegmentRecord, without_theory
 from covertlab.release import versions
 from covertlab.scenario.model import Scenario, resolved
 
@@ -51,11 +52,12 @@ class Session:
         control: str | None = None,
         keys: Path | None = None,
         designing: Progress | None = None,
+        own_flowgraph: bool = False,
     ) -> None:
         if out is not None:
             refuse_occupied(out)
         self.scenario = resolved(scenario, "waveform")
-        self.controller = Controller(self.scenario, designing)
+        self.controller = Controller(self.scenario, designing, own_flowgraph=own_flowgraph)
         self._inputs = provenance.inputs_of(self.scenario, self.controller.models)
         self._input_records = provenance.records_of(self._inputs)
         earlier = self.scenario.origin.repeats
@@ -81,6 +83,7 @@ class Session:
         self._departure = ""
         self._segments: list[SegmentRecord] = []
         self._tallies: list[Tally] = []
+        self._panels: dict[int, PanelScores] = {}  # Of the segments that have one
         self._faults = Faults(self.controller.segments[0].design.window)
         self._end = self.scenario.run.slots or _NEVER
         self._hold = _NEVER
@@ -238,11 +241,16 @@ class Session:
         return cast(Extras, extras | ({"cautions": cautions} if cautions else {}))
 
     def _described_segments(self) -> list[SegmentRecord]:
-        how = self._departure
-        return [without_theory(each, how) if how else each for each in self._segments]
+        segments, how = list(self._segments), self._departure
+        for index, panel in self._panels.items():
+            assurance: Assurance = {**segments[index]["assurance"], "rivals": panel.results()}
+            segments[index] = {**segments[index], "assurance": assurance}
+        return [without_theory(each, how) if how else each for each in segments]
 
     def _follow_segments(self) -> None:
-        fresh = [s.describe() for s in self.controller.segments[len(self._segments) :]]
+        opened = self.controller.segments[len(self._segments) :]
+        fresh = [segment.describe() for segment in opened]
+        self._panels |= {each.index: PanelScores(each) for each in opened if each.rivals}
         self._segments += fresh
         self._tallies += map(new_tally, fresh)
         if fresh and self._writer is not None:
@@ -275,6 +283,9 @@ class Session:
                 and self.slots % PRECISION_STEP == 0
                 and is_precise(tally, run.precision, self._segments[index]["memory_slots"])
             )
+        if (panel := self._panels.get(int(index))) is not None:
+            plans = self.controller.plans(int(rows["slot"][0]), rows.size)
+            panel.add(rows, self.controller.overheard.take(rows, plans))
         self._checkpoint()
         for callback in self.on_rows:
             callback(rows)

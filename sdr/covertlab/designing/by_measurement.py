@@ -1,4 +1,4 @@
-"""`--model measured`: a design found by simulation against the scenario's own warden and channel.
+"""`--model measured`: a design found by simulation on the scenario's own cover and channel.
 
 A search over K on a few slots chooses the number of cooperators. Alice's power is then tuned on
 many more, and the result is confirmed on slots that played no part in choosing it.
@@ -15,36 +15,34 @@ import numpy as np
 from covertlab.analysis.estimates import ends, half_width
 from covertlab.designing.by_theory import by_theory
 from covertlab.designing.candidates import Candidate, best_rate, between, has_peaked
-from covertlab.designing.confirmation import confirmed, energy_dep_by_theory
-from covertlab.designing.preparation import briefed, ready
+from covertlab.designing.confirmation import confirmed
+from covertlab.designing.opponents import Look, Outcome, opponent_for
+from covertlab.designing.preparation import ready
 from covertlab.designing.whole_message import MeasuredWindow
-from covertlab.errors import InfeasibleError, InputError
+from covertlab.errors import InfeasibleError
 from covertlab.judging.duration import Duration
-from covertlab.judging.measuring import MAX_SLOTS, Measurement, measurements
-from covertlab.judging.training import own_simulation, train, training_slots
-from covertlab.judging.window_training import piece_slots
+from covertlab.judging.measuring import Measurement
+from covertlab.judging.panel.bound import surveyed
+from covertlab.judging.panel.rivals import affordable_slots
 from covertlab.models.resolve import Models
 from covertlab.models.setting import Setting
 from covertlab.scenario.model import Scenario
-from covertlab.simulating.planner import Planner
 from covertlab.simulating.segment import Segment
+from covertlab.theory.finite_code import best_code_among
 from covertlab.theory.link import LEAST_POWER
 from covertlab.theory.search import least_integer
 
 # Called with the share of the work that is done, and what is being tried.
 Progress = Callable[[float, str], None]
 
-_SIMULATION_KEY, _LOOK_KEY = 0x5EED_DE51_0000_0000, 0x5EED_DE51_1000_0000
-_CONFIRMATIONS = 8
-# The confirmed interval must fit into a tenth of epsilon. In units of epsilon, these are its half
-# width and how far inside the constraint it is aimed. Cheap slots buy a narrower one.
-_USUAL_AIM, _CHEAP_AIM = (0.025, 2), (0.01, 2.5)
+_SIMULATION_KEY = 0x5EED_DE51_0000_0000
+_CONFIRMATIONS, _SEARCHES = 8, 3
 # So many half widths from the target, no more slots are needed to see that the power must change.
 _FAR_OFF = 8
 # A fitted peak is better known than any one candidate, unless its value is below this share.
 _PLAINLY_WORSE = 0.96
 _SEARCH_SHARE = 0.6  # of the work
-_LOOK_SLOTS, _LOOK_PIECES = 5000, 300
+_DECODED_SLOTS = 10_000
 
 
 def by_measurement(scenario: Scenario, models: Models, progress: Progress) -> Segment:
@@ -75,41 +73,51 @@ class _Search:
         self._message = (
             MeasuredWindow(scenario, self._sketch) if scenario.message.is_whole else None
         )
-        cheap = Planner(own_simulation(self._start, 0, 1).scenario, models).draws_sums_alone
-        half, inside = _CHEAP_AIM if cheap and not models.memory_slots else _USUAL_AIM
+        self._opponent, self._choice_error = opponent_for(self._start), 0.0
+        half, inside = self._opponent.aim
         self._half = link.epsilon * half
         self._target = link.epsilon - inside * self._half
-        if (slots := self._expected_slots(link.window)) > MAX_SLOTS:
-            raise InputError(
-                f"a measured design at epsilon = {link.epsilon:g} against {models.warden.label} "
-                f"needs {slots:.1e} slots, and the limit is {MAX_SLOTS:.0e}"
-            )
 
     def run(self) -> Segment:
         link, floor = self._link, 1 - self._link.epsilon
-        k, power = self._least_cooperators() if link.alice_power else self._best_cooperators()
+        k, power = self._chosen()
         # The first measurement only tunes. Each later one has fresh slots, and may confirm.
         for attempt in range(_CONFIRMATIONS + 1):
-            segment, measured = self._measure(k, power, attempt)
-            value, low, high = self._worst(segment, measured, segment.design.window)
+            segment, outcome = self._measure(k, power, attempt)
+            value, low, high = ends(outcome.measured.held)
             is_free = link.alice_power is None and power < link.max_power
-            if attempt and low >= floor and not (is_free and high > floor + link.epsilon / 10):
+            wastes = high > floor + max(link.epsilon / 10, 2 * (high - low))
+            if attempt and low >= floor and not (is_free and wastes):
                 break
+            # An interval that stayed wide though the DEP is near needs more room.
+            is_near = abs(1 - value - self._target) <= _FAR_OFF * (high - low) / 2
+            advantage = 1 - value + is_near * max(0.0, value - low - 1.5 * self._half)
             if link.alice_power is None:
-                power = min(link.max_power, self._wanted(k, power, 1 - value))
+                power = min(link.max_power, self._wanted(k, power, advantage))
             elif low < floor and self._fixed is None and k < link.users:
-                k = min(link.users, max(k + 1, math.ceil(k * ((1 - value) / self._target) ** 2)))
+                k = min(link.users, max(k + 1, math.ceil(k * (advantage / self._target) ** 2)))
             elif low < floor:
                 break
         if low < floor and not (self._fixed is not None and link.alice_power):
             raise InfeasibleError(
-                f"no design was confirmed against {self._models.warden.label}: with K = {k} and "
+                f"no design was confirmed against {outcome.warden}: with K = {k} and "
                 f"P_a = {segment.design.alice_power:.4g} his DEP is {low:.4f} to {high:.4f}"
             )
         if self._message is not None:
             self._message.check_fits(k, segment.design.alice_power)
+        if segment.design.window == 1:
+            segment = ready(segment)
         self._progress(1, "Confirmed")
-        return confirmed(segment, measured, attempt, self._fixed is None)
+        return confirmed(segment, outcome, attempt, self._fixed is None, self._choice_error)
+
+    def _chosen(self) -> tuple[int, float]:
+        """K and P_a. The search starts again whenever a stronger warden turns up."""
+        choose = self._least_cooperators if self._link.alice_power else self._best_cooperators
+        for _ in range(_SEARCHES):
+            k, power = choose()
+            if not self._opponent.finds_a_stronger(self._sketch(k, power), self._window(k, power)):
+                break
+        return k, power
 
     def _best_cooperators(self) -> tuple[int, float]:
         link, cap = self._link, self._link.max_power
@@ -124,6 +132,7 @@ class _Search:
             k, power = between(tried, best, cap)
             fitted = self._candidate(k, power) if k != best.cooperators else best
             best = fitted if fitted.value >= _PLAINLY_WORSE * best.value else best
+            self._choice_error = best.error / self._target
         return best.cooperators, min(best.power, cap)
 
     def _least_cooperators(self) -> tuple[int, float]:
@@ -149,30 +158,33 @@ class _Search:
 
     def _look(self, k: int, power: float) -> Candidate:
         """A quick look, on a few slots. The value is that at the target's power."""
-        link, window, segment = self._link, self._window(k, power), briefed(self._sketch(k, power))
-        if window == 1:
-            unpaired = 10 if segment.warden.memory_slots else 1
-            training = train(segment, training_slots(segment) * unpaired)
-            advantage = training.advantage
-        else:
-            segment = replace(segment, warden=(training := train(segment, _LOOK_SLOTS)).warden)
-            slots = max(_LOOK_SLOTS, _LOOK_PIECES * piece_slots(window, self._models.memory_slots))
-            measured = next(measurements(segment, window, self._seed ^ _LOOK_KEY, slots))
-            advantage = 1 - self._worst(segment, measured, window)[0]
-        wanted = self._wanted(k, power, advantage)
+        link, sketch = self._link, self._sketch(k, power)
+        look = self._opponent.look(sketch, self._window(k, power))
+        wanted = self._wanted(k, power, look.advantage)
         sent = min(wanted, link.max_power)
-        sinrs = np.expm1(np.log(2) * training.observed["capacity"]) * sent / power
-        value = best_rate(np.log2(1 + sinrs), link.rate)[1]
+        value = self._best_rate(sketch, look, sent / power)[1]
         if self._message is not None:
             value = 1 / self._message.needed(k, sent)
         elif link.objective == "energy":
-            value /= training.sent_power * link.max_power + sent
-        return Candidate(k, wanted, advantage, value)
+            value /= look.sent_power * link.max_power + sent
+        return Candidate(k, wanted, look.advantage, value, look.error)
 
-    def _worst(self, segment: Segment, measured: Measurement, window: int) -> tuple[float, ...]:
-        """The DEP and its ends. Over a window, an energy detector may beat this warden."""
-        least = energy_dep_by_theory(segment, window) if window > 1 else None
-        return tuple(end if least is None else min(end, least) for end in ends(measured.dep))
+    def _best_rate(self, sketch: Segment, look: Look, louder: float = 1) -> tuple[float, float]:
+        """The rate and what it delivers, if Alice were so many times as loud."""
+        link = self._link
+        if link.objective != "decoded":
+            sinrs = np.expm1(np.log(2) * look.capacities) * louder
+            return best_rate(np.log2(1 + sinrs), link.rate)
+        # A code meets the true SINR, and not the one that Bob measures.
+        batches = surveyed(sketch, 1, self._seed, affordable_slots(sketch, _DECODED_SLOTS))
+        ratios = np.hstack(
+            [
+                batch.plan.alice_gains()[:, 0] / (batch.plan.cover_powers()[:, 0] + link.noise_bob)
+                for _, batch in batches
+            ]
+        )
+        sinrs, chances = sketch.design.alice_power * louder * ratios, 1 / ratios.size + 0 * ratios
+        return best_code_among(sinrs, chances, self._scenario.run.samples, link.rate)
 
     def _wanted(self, k: int, power: float, advantage: float) -> float:
         """The power for the target. A small advantage grows as the power times the window's root,
@@ -193,14 +205,6 @@ class _Search:
             return self._link.window
         return self._message.needed(k, power)
 
-    def _expected_slots(self, window: int) -> float:
-        epsilon, models = self._link.epsilon, self._models
-        if window > 1:  # Assembled windows give the advantage to a share of itself.
-            variance = 2 * epsilon**2 * piece_slots(window, models.memory_slots)
-        else:
-            variance = 1 if models.warden.memory_slots else epsilon
-        return variance * (1.96 / self._half) ** 2
-
     def _sketch(self, k: int, power: float) -> Segment:
         """Enough of a design to simulate, with no call on the theory unless pilots need one."""
         if self._scenario.pilots.enabled:
@@ -217,23 +221,24 @@ class _Search:
         fixed = {"link.cooperators": k, "link.alice_power": power, "link.rate": rate}
         return replace(by_theory(scenario.changed(fixed), self._models), scenario=scenario)
 
-    def _measure(self, k: int, power: float, attempt: int) -> tuple[Segment, Measurement]:
+    def _measure(self, k: int, power: float, attempt: int) -> tuple[Segment, Outcome]:
         link, rate, window = self._link, self._link.rate, self._window(k, power)
         if self._message is not None:
             self._message.check_length(window)
-        training = train(briefed(self._sketch(k, power)))
         if rate is None and not self._scenario.channel.alice_fading:
-            rate = best_rate(training.observed["capacity"], None)[0]
-        segment = self._by_theory(k, power, rate, window)
-        segment = ready(segment) if window == 1 else replace(segment, warden=training.warden)
+            sketch = self._sketch(k, power)
+            rate = self._best_rate(sketch, self._opponent.look(sketch, 1))[0]
         step, left = "Confirming" if attempt else "Tuning", (1 - _SEARCH_SHARE) * 0.5**attempt
-        slots = self._expected_slots(window)
-        for measured in measurements(segment, window, next(self._seeds), slots):
-            half = half_width(measured.dep)
-            done = min(1, (self._half / half) ** 2) if half else 1
-            self._progress(1 - left + left / 2 * done, f"{step} K = {k}")
-            excess = 1 - (measured.dep["value"] or 0) - self._target
+
+        def enough(measured: Measurement, leads: bool) -> bool:
+            half, excess = half_width(measured.held), 1 - ends(measured.held)[0] - self._target
+            if leads:
+                done = min(1, (self._half / half) ** 2) if half else 1
+                self._progress(1 - left + left / 2 * done, f"{step} K = {k}")
+            elif excess < -2 * half:  # He is plainly not the strongest.
+                return True
             is_off = abs(excess) > _FAR_OFF * half and (excess > 0 or power < link.max_power)
-            if (half <= self._half or is_off) and measured.has_long_batches:
-                break
-        return segment, measured
+            return half <= self._half or is_off
+
+        segment = self._by_theory(k, power, rate, window)
+        return segment, self._opponent.measure(segment, window, next(self._seeds), enough)

@@ -1,7 +1,9 @@
 """A design by theory: Alice's power, the cooperators, the threshold and the rate."""
 
+import math
 from dataclasses import replace
 from functools import lru_cache
+from typing import cast
 
 from covertlab.analysis import wording
 from covertlab.analysis.blueprint import Blueprint
@@ -16,11 +18,14 @@ from covertlab.designing.notes import (
 from covertlab.designing.theories import (
     Theories,
     design_samples,
+    for_bob,
+    is_sized_by_the_truth,
     over_the_window,
     pilot_model,
     theories,
 )
 from covertlab.errors import InfeasibleError
+from covertlab.judging.panel.assumptions import why_no_bound
 from covertlab.models import user_code
 from covertlab.models.resolve import Models, resolve
 from covertlab.models.setting import Setting
@@ -31,6 +36,7 @@ from covertlab.simulating.segment import Segment
 from covertlab.theory import paper
 from covertlab.theory.bob import RateRule
 from covertlab.theory.finite_code import decoding
+from covertlab.theory.finite_slot import MeasuringBob, divergence
 from covertlab.theory.given_laws import LawModel
 from covertlab.theory.laws import NotConverged
 from covertlab.theory.models import ExactModel, Model, PaperModel
@@ -77,6 +83,7 @@ def _sized(setting: Setting, models: Models, found: Theories) -> Blueprint:
     scenario, link, cover = setting.scenario, setting.link, models.cover
     asked, sizing = scenario.link, found.sizing
     model: Model = PaperModel(link) if asked.model == "paper" else over_the_window(setting, sizing)
+    model = for_bob(setting, model, sizing)
     k_min, k, power = _size(setting, models, model, sizing)
     rate, rule = _rate(scenario, model, sizing, k, power)
     # The paper's closed forms speak of users who are on or off, under Gaussian fading.
@@ -85,7 +92,7 @@ def _sized(setting: Setting, models: Models, found: Theories) -> Blueprint:
     true = found.true
     has_margin = scenario.pilots.enabled and cover.is_weakest and not found.borrowed
     margin = _margin(setting, sizing, k, power) if has_margin else 1.0
-    if true is not None and has_margin and asked.window == 1:
+    if true is not None and has_margin and not is_sized_by_the_truth(scenario):
         true = pilot_model(setting, margin)
     design = Design(
         model=asked.model,
@@ -109,9 +116,11 @@ def _sized(setting: Setting, models: Models, found: Theories) -> Blueprint:
         tau_margin=margin,
         notes=(),
         warden=wording.on_slots(models.warden.label, models.warden.memory_slots, asked.window),
-        samples=design_samples(true),
+        samples=design_samples(setting, true),
         window=asked.window,
         activity=asked.sending_chance,
+        constraint=asked.constraint,
+        borrowed=found.true is not sizing and None in (asked.cooperators, asked.alice_power),
     )
     return Blueprint(design, true, rule)
 
@@ -126,7 +135,8 @@ def _judged(setting: Setting, models: Models, found: Theories, sized: Blueprint)
     if true is None:
         return replace(sized, design=replace(design, notes=(*voided, *model_notes(found))))
     reception = true.at_bob(k, power)
-    connection, throughput = reception.achieved(rate)
+    at_bob = None if scenario.link.endless_slot else setting.samples
+    connection, throughput = reception.achieved(rate, at_bob)
     watched, warden = over_the_window(setting, true), design.warden
     dep, error = watched.best_detection(k, power)[1], watched.dep_error(k, power)
     # A warden who does worse than the energy detector shows nothing about a link that leaks.
@@ -134,11 +144,14 @@ def _judged(setting: Setting, models: Models, found: Theories, sized: Blueprint)
         dep = own.false_alarm + own.miss
     elif not models.warden.on_energy and dep - error < 1 - design.epsilon:
         warden = wording.on_slots(Energy.label, 0, design.window)
-    covert = dep - error >= 1 - design.epsilon
+    covert, nats = dep - error >= 1 - design.epsilon, None
+    if not why_no_bound(scenario, models):
+        nats = divergence(true, k, power, setting.samples, design.window, design.activity)
+        covert &= design.constraint == "dep" or nats <= 2 * design.epsilon**2
     notes = [*voided, *model_notes(found), *delivery_notes(design.rate, connection)]
     if error >= (1e-5 if design.window == 1 else 1e-4):
         notes.append(f"The DEP is numerical, and good to {error:.1g}; the verdict allows for that.")
-    if models.uses_pilots(scenario) and design.window == 1:
+    if models.uses_pilots(scenario) and not is_sized_by_the_truth(scenario):
         notes += pilot_notes(setting, found.sizing, k, power, rate, design.tau_margin)
     spent = true.mean_cooperators(k) * models.cover.mean_power
     judged = replace(
@@ -152,6 +165,7 @@ def _judged(setting: Setting, models: Models, found: Theories, sized: Blueprint)
         warden=warden,
         dep_error=error,
         decoding=decoding(reception, rate, setting.samples),
+        divergence=None if nats == math.inf else nats,
     )
     if design.window > 1 and models.slots_are_correlated:
         judged = replace(judged, dep=None, covert=None, dep_error=0.0)
@@ -188,8 +202,8 @@ def _size(
             f"cooperators or more, but users = {asked.users}; raise --users, lower "
             f"--alice-power to {0.999 * model.largest_power(asked.users):.4g}, or raise --epsilon"
         )
-    # A window's search for K_min stops at M.
-    return None if asked.window > 1 and k_min > asked.users else k_min, k, power
+    stops_at_m = asked.window > 1 or asked.is_for_n_samples
+    return None if stops_at_m and k_min > asked.users else k_min, k, power
 
 
 def _rate(
@@ -201,6 +215,8 @@ def _rate(
         return model.rate_and_throughput(k, power)[0], None
     if isinstance(model, PaperModel):
         rule = RateRule.proportional(model.rate_and_throughput(k, power)[0])
+    elif isinstance(model, MeasuringBob):
+        rule = cast(RateRule, model.best(k, power)[0])
     else:
         rule = sizing.at_bob(k, power).best_rule()
     return rule.mean_rate(), rule
@@ -208,7 +224,7 @@ def _rate(
 
 def _margin(setting: Setting, sizing: ExactModel, k: int, power: float) -> float:
     pilots = setting.scenario.pilots
-    if pilots.margin is not None or setting.scenario.has_windows or k == 0:
+    if pilots.margin is not None or is_sized_by_the_truth(setting.scenario) or k == 0:
         return pilots.margin or 1.0
     model = pilot_model(setting, 1.0)
     # The margin makes up for the pilots alone, not for a design that was never covert.

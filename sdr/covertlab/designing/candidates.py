@@ -17,6 +17,7 @@ class Candidate:
     power: float  # At which Willie's advantage is the target's; it may be above P_max.
     advantage: float  # At the power that was tried last
     value: float
+    error: float = 0.0  # The advantage's standard error
 
 
 def has_peaked(tried: list[Candidate], users: int, cap: float) -> bool:

@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import cast
 
 from covertlab.analysis.prediction import Prediction, measured_only, predict, with_detection
 from covertlab.arrays import Array
-from covertlab.judging.training import train
+from covertlab.judging.training import briefed, train
+from covertlab.judging.warden_faults import fault_of
 from covertlab.judging.window_training import train_window
 from covertlab.message.files import read_key
 from covertlab.message.keying import keyed_schedule
 from covertlab.models import user_code
 from covertlab.models.setting import Setting
+from covertlab.models.wardens.window import Window
 from covertlab.simulating.segment import Segment
 from covertlab.theory.laws import NotConverged
 
@@ -29,14 +32,6 @@ def ready(segment: Segment) -> Segment:
         return prepare(replace(segment, blueprint=segment.blueprint.measured_only(reason)))
 
 
-def briefed(segment: Segment) -> Segment:
-    """The segment with a warden of its own, who has been told the public design."""
-    scenario, warden = segment.scenario, user_code.fresh(segment.models.warden)
-    brief = segment.blueprint.brief(Setting(scenario), segment.models, scenario.run.samples)
-    user_code.call(warden.label, warden.start, brief)
-    return replace(segment, warden=warden)
-
-
 def _ready_for_windows(segment: Segment) -> Segment:
     blueprint, models, scenario = segment.blueprint, segment.models, segment.scenario
     has_theory = blueprint.true is not None and not models.slots_are_correlated
@@ -46,6 +41,8 @@ def _ready_for_windows(segment: Segment) -> Segment:
     if best is None or models.warden.always_trains:
         training = train_window(briefed(segment))
         warden, observed = training.warden, training.observed
+        each_slot = replace(segment, warden=cast(Window, warden).each_slot)
+        segment = replace(segment, warden_fault=fault_of(each_slot))
         threshold = training.threshold if threshold is None else threshold
     elif threshold is None:
         return replace(best, threshold_from="theory")
@@ -70,6 +67,7 @@ def _ready(segment: Segment) -> Segment:
     if trains or warden.learns or blueprint.true is None:
         training = train(segment)
         segment, observed = replace(segment, warden=training.warden), training.observed
+        segment = replace(segment, warden_fault=fault_of(segment, training))
         if trains:
             threshold = training.threshold
             segment = replace(segment, threshold_from="training", training_spread=training.spread)

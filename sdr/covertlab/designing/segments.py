@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 
+from covertlab.designing.assurance import assured
 from covertlab.designing.by_measurement import Progress, by_measurement
 from covertlab.designing.by_theory import by_theory
 from covertlab.designing.preparation import ready
@@ -23,13 +24,18 @@ def designed(scenario: Scenario, models: Models, progress: Progress | None = Non
     return by_measurement(scenario, models, progress or (lambda done, step: None))
 
 
-def prepared(scenario: Scenario, models: Models, progress: Progress | None = None) -> Segment:
-    """With Willie's threshold and the prediction."""
+def prepared(
+    scenario: Scenario,
+    models: Models,
+    progress: Progress | None = None,
+    own_flowgraph: bool = False,
+) -> Segment:
+    """With Willie's threshold, the prediction, and the bound or the panel."""
     segment, warden = designed(scenario, models, progress), models.warden
     is_quick = warden.on_energy and not warden.always_trains and segment.blueprint.true
     if progress is None or is_quick:
-        return ready(segment)
+        return assured(ready(segment), own_flowgraph)
     progress(0, "Willie trains on slots of his own")
-    segment = ready(segment)
+    segment = assured(ready(segment), own_flowgraph)
     progress(1, "Willie is ready")
     return segment

@@ -8,8 +8,10 @@ from covertlab.errors import InputError
 from covertlab.models import user_code
 from covertlab.models.resolve import Models
 from covertlab.models.setting import Setting
+from covertlab.scenario.model import Scenario
+from covertlab.theory.finite_slot import DecodingBob, DivergenceModel, FiniteSlotModel, MeasuringBob
 from covertlab.theory.given_laws import LawModel
-from covertlab.theory.models import ExactModel
+from covertlab.theory.models import ExactModel, Model
 from covertlab.theory.pilots import Estimation, PilotModel
 from covertlab.theory.window_model import WindowModel
 
@@ -41,7 +43,7 @@ def theories(setting: Setting, models: Models) -> Theories:
     pilots = models.uses_pilots(scenario)
     if pilots and (not cover.is_weakest or true is not rayleigh or setting.unequal):
         true = None
-    if true is not None and scenario.has_windows:  # A window is sized by what really holds.
+    if true is not None and is_sized_by_the_truth(scenario):
         if pilots:
             true = pilot_model(setting, scenario.pilots.margin or 1.0)
         return Theories(true, true, borrowed=False)
@@ -49,17 +51,36 @@ def theories(setting: Setting, models: Models) -> Theories:
     return Theories(sizing or ExactModel(setting.link), true, sizing is None)
 
 
-def design_samples(model: ExactModel | None) -> int | None:
+def is_sized_by_the_truth(scenario: Scenario) -> bool:
+    """Only the paper's problem, one endless slot, is sized as if on the paper's channel."""
+    return scenario.has_windows or scenario.link.is_for_n_samples
+
+
+def design_samples(setting: Setting, model: ExactModel | None) -> int | None:
     """The N that a design by this model is for; None is the endless slot."""
+    if setting.scenario.link.is_for_n_samples:
+        return setting.samples
     return model.design_samples if isinstance(model, LawModel) else None
 
 
 def over_the_window(setting: Setting, model: ExactModel) -> ExactModel:
-    """The model whose DEP is that of all the slots that Willie watches."""
+    """The model that holds a whole trial, of all the slots that Willie watches, to epsilon."""
     link = setting.scenario.link
-    if link.window == 1:
+    if link.window > 1:
+        trial = WindowModel(model, link.window, link.sending_chance, design_samples(setting, model))
+    elif link.is_for_n_samples:
+        trial = FiniteSlotModel(model, setting.samples)
+    else:
         return model
-    return WindowModel(model, link.window, link.sending_chance, design_samples(model))
+    return DivergenceModel(trial) if link.constraint == "divergence" else trial
+
+
+def for_bob(setting: Setting, model: Model, exact: ExactModel) -> Model:
+    """The model whose throughput is the one that the design is to make the most of."""
+    link = setting.scenario.link
+    if link.objective == "decoded":
+        return DecodingBob(model, exact, setting.samples)
+    return model if link.endless_slot else MeasuringBob(model, exact, setting.samples)
 
 
 def pilot_model(setting: Setting, margin: float) -> PilotModel:

@@ -31,9 +31,11 @@ def search_for(scenario: Scenario, models: Models) -> Search | None:
     model = theories(setting, models).true
     if model is None or models.memory_slots or not models.warden.on_energy:
         return None
+    if link.constraint == "divergence":  # The search knows the DEP alone.
+        return None
     fixed = models.fixed_cooperators(setting)
     counts = range(1, link.users + 1) if fixed is None else range(fixed, fixed + 1)
-    return Search(model, counts, link.alice_power, link.activity, design_samples(model))
+    return Search(model, counts, link.alice_power, link.activity, design_samples(setting, model))
 
 
 def settled(scenario: Scenario, search: Search) -> Scenario:

@@ -34,6 +34,13 @@ class Measurement:
     sent_power: float  # The cooperators' mean transmit power over P_max
     slots: int
     has_long_batches: bool  # Without them, the interval of correlated slots can't be trusted.
+    by_divergence: Interval | None = None  # 1 − √(D/2), where the constraint is on D
+    divergence: float | None = None
+
+    @property
+    def held(self) -> Interval:
+        """What must be at least 1 − epsilon."""
+        return self.by_divergence or self.dep
 
 
 def measurements(segment: Segment, window: int, seed: int, slots: float) -> Iterator[Measurement]:

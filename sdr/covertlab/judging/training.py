@@ -11,6 +11,7 @@ from covertlab.errors import InputError
 from covertlab.judging.duration import Duration
 from covertlab.judging.scoring import judged
 from covertlab.models import user_code
+from covertlab.models.setting import Setting
 from covertlab.models.wardens.base import Warden
 from covertlab.scenario.option_tables import MAX_TRAINING_SLOTS, WillieTable
 from covertlab.simulating.observation import combined
@@ -32,6 +33,15 @@ class Training:
     spread: dict[str, float]
     observed: dict[str, Array]  # The slots' energy, tau, capacity and cooperators
     sent_power: float  # The cooperators' mean transmit power over P_max
+    is_reversed: bool  # His score falls when Alice sends.
+
+
+def briefed(segment: Segment) -> Segment:
+    """The segment with a warden of its own, who has been told the public design."""
+    scenario, warden = segment.scenario, user_code.fresh(segment.models.warden)
+    brief = segment.blueprint.brief(Setting(scenario), segment.models, scenario.run.samples)
+    user_code.call(warden.label, warden.start, brief)
+    return replace(segment, warden=warden)
 
 
 def own_simulation(segment: Segment, seed: int, slots: int, **keys: object) -> Segment:
@@ -86,7 +96,8 @@ def train(segment: Segment, slots: int | None = None) -> Training:
     observed = {name: rows[name] for name in ("tau", "cooperators")}
     observed["capacity"] = np.log2(1 + rows["sinr"][rows["alice_on"] != 0])
     observed["energy"] = in_versions(rows, "energy").ravel()
-    return Training(warden, threshold, advantage, spread, observed, sent / rows.size)
+    is_reversed = not warden.on_energy and _is_reversed(scores, on, trials.paired)
+    return Training(warden, threshold, advantage, spread, observed, sent / rows.size, is_reversed)
 
 
 def training_slots(segment: Segment) -> int:
@@ -151,6 +162,20 @@ def steady_threshold(scores: Reals, alice_on: Flags) -> float:
     near = np.flatnonzero(advantages >= best - 2 * np.sqrt(best * (1 - best) / alice_on.sum()))
     at = near[near.size // 2]
     return float(values[at : at + 2].mean())
+
+
+def best_advantage(scores: Reals, alice_on: Flags) -> float:
+    return float(_advantages(scores, alice_on)[1].max())
+
+
+def _is_reversed(scores: Reals, alice_on: Flags, paired: bool) -> bool:
+    """Whether he would do far better with the sign turned, and not by chance."""
+    advantages = _advantages(scores, alice_on)[1]
+    turned, variance = -advantages.min(), 1.0
+    if paired:  # Only the pairs that differ add to the error.
+        with_alice, without = scores.reshape(2, -1) > np.median(scores)
+        variance = max(np.mean(with_alice != without), turned) * 2
+    return bool(turned > 2 * advantages.max() + 5 * np.sqrt(variance / scores.size))
 
 
 def _errors(scores: Reals, alice_on: Flags, threshold: float) -> tuple[float, float]:

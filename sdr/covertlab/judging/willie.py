@@ -50,11 +50,11 @@ class Willie:
         count, (warden, *forks) = len(heard[0].energy), self._wardens
         active = drawn_active(segment.scenario, first, count)
         turns = np.arange(first, first + count) // segment.scenario.link.window % len(forks)
-        real = _score(warden, _mixed(heard, active))
+        real = _score(warden, mixed(heard, active))
         other = np.empty_like(real)
         for turn, fork in enumerate(forks):
             own = turns == turn
-            other[own] = _score(fork, _mixed(heard, active ^ own))[own]
+            other[own] = _score(fork, mixed(heard, active ^ own))[own]
         return [np.where(active, real, other), np.where(active, other, real)]
 
 
@@ -73,5 +73,6 @@ def _score(warden: Warden, seen: Observation) -> Reals:
     return warden.checked_score(seen).astype(seen.energy.dtype)
 
 
-def _mixed(heard: Sequence[Observation], active: Flags) -> Observation:
+def mixed(heard: Sequence[Observation], active: Flags) -> Observation:
+    """One history from two versions: the first in the active slots, and the second elsewhere."""
     return combined(heard, lambda versions: np.where(active, versions[0].T, versions[1].T).T.copy())

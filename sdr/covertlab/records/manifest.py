@@ -14,7 +14,7 @@ DesignRecord = dict[str, Any]
 
 Figure = Literal["dep", "false_alarm", "miss", "connection", "throughput"]
 FIGURES: tuple[Figure, ...] = ("dep", "false_alarm", "miss", "connection", "throughput")
-_DESIGNS_CLAIMS = ("dep", "covert", "confirmed", "message", "dep_paper")
+_DESIGNS_CLAIMS = ("dep", "covert", "confirmed", "message", "dep_paper", "divergence")
 _DESIGNS_RATES = ("connection", "throughput", "decoding", "energy_efficiency")
 
 
@@ -44,6 +44,22 @@ class TheoryRecord(TypedDict):
     decoding: NotRequired[float | None]
 
 
+class WardenResult(TypedDict):
+    label: Text
+    dep: Interval
+    left_out: Count  # The first slots of the segment, on which he trained
+
+
+class Assurance(TypedDict):
+    """What is known of the wardens whom the scenario did not pick."""
+
+    bound: Interval | None  # The least DEP of every warden with Willie's antenna and knowledge
+    # Where the bound comes from, or else which of its assumptions fails
+    reason: Text
+    rivals: Annotated[dict[Text, WardenResult], Field(max_length=32)]
+    fault: Text  # What is wrong with the score of the scenario's own warden, if anything
+
+
 class SegmentFacts(TypedDict):
     index: Count
     first_slot: Count
@@ -60,6 +76,7 @@ class SegmentFacts(TypedDict):
     theory: TheoryRecord
     # How the run was found to depart from its design, which then gives it no theory.
     departure: NotRequired[str]
+    assurance: NotRequired[Assurance]  # Releases 0.1 and 0.2 have none.
 
 
 class SegmentRecord(SegmentFacts):

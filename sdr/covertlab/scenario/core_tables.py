@@ -35,7 +35,9 @@ class LinkTable(Table):
     noise_bob: Level = 1.0
     noise_willie: Level = 1.0
     rate: Annotated[Number, Field(gt=0, le=64)] | None = None
-    objective: Annotated[Literal["throughput", "energy"], Word] = "throughput"
+    objective: Annotated[Literal["throughput", "energy", "decoded"], Word] = "throughput"
+    constraint: Annotated[Literal["dep", "divergence"], Word] = "dep"
+    endless_slot: Flag = True
     model: Annotated[Literal["exact", "paper", "measured"], Word] = "exact"
     window: Count = Field(1, ge=1, le=MAX_WINDOW)
     activity: Annotated[Fraction, Field(ge=1e-7, le=1)] | None = None
@@ -44,6 +46,11 @@ class LinkTable(Table):
     def sending_chance(self) -> float:
         """The activity. Where it is not given, a whole message is free to choose another."""
         return self.activity or 0.5
+
+    @property
+    def is_for_n_samples(self) -> bool:
+        """Whether a design by theory is held to slots of run.samples, and not to an endless one."""
+        return not self.endless_slot or self.constraint == "divergence"
 
 
 class RunTable(Table):

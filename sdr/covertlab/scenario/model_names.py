@@ -30,6 +30,11 @@ WARDENS = {
     "informed": "covertlab.models.wardens.informed:Informed",
     "custom": "",  # It stands for whatever willie.function names.
 }
+# The standard wardens that willie.panel may name. judging/panel/rivals.py makes them.
+RIVALS = (
+    *("energy", "learned_energy", "change", "covariance", "inverse_covariance"),
+    *("informed", "known_gain", "spectrum", "quadratic"),
+)
 # The keys that may name a user's code, as `file.py:name` or `package.module:name`.
 CODE_KEYS = ("cover.scheme", "channel.law", "willie.detector", "willie.function")
 

@@ -18,6 +18,7 @@ class Feature(Enum):
     RECORDING = "run.record"
     WINDOWS = "a window of slots"
     PAPER_MODEL = "link.model = paper"
+    N_SAMPLES = "a constraint on slots of N samples"
     ALICE_FADING = "channel.alice_fading"
     NO_FADING = "channel.law = awgn"
     CORRELATION = "correlated gains"
@@ -60,6 +61,7 @@ NEEDS = (
     Need((F.PAIRS,), "the same noise twice", F.RADIO, "a radio can't repeat a slot's noise"),
     Need((F.PAIRS,), "Alice in every trial", F.MESSAGE, "she sends a message in some slots only"),
     Need((F.WINDOWS,), "a design for many slots", F.PAPER_MODEL, "the paper's is for one slot"),
+    Need((F.N_SAMPLES,), "the law of a slot's energy", F.PAPER_MODEL, "the paper's has no N"),
     Need(
         (F.SLOT_MESSAGE,),
         "Alice to go on sending",
@@ -124,6 +126,7 @@ def features_of(scenario: Tables) -> dict[Feature, str]:
         F.RECORDING: run.record,
         F.WINDOWS: scenario.has_windows,
         F.PAPER_MODEL: link.model == "paper",
+        F.N_SAMPLES: link.is_for_n_samples,
         F.ALICE_FADING: channel.alice_fading,
         F.NO_FADING: channel.law == "awgn",
         F.CORRELATION: channel.slot_correlation or channel.willie_correlation,
@@ -144,6 +147,9 @@ def features_of(scenario: Tables) -> dict[Feature, str]:
     }
     names = {
         F.WINDOWS: F.WHOLE_MESSAGE.value if message.is_whole else f"link.window = {link.window}",
+        F.N_SAMPLES: "link.constraint = divergence"
+        if link.endless_slot
+        else "link.endless_slot = false",
         F.CORRELATION: f"channel.{'slot' if channel.slot_correlation else 'willie'}_correlation",
         F.OTHER_LAW: f"channel.law = {channel.law}",
         F.ANTENNAS: f"willie.antennas = {willie.antennas}",

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import BeforeValidator, Field
 
 from covertlab.scenario.core_tables import Level
-from covertlab.scenario.model_names import COVERS, LAWS, WARDENS, name_or_reference
+from covertlab.scenario.model_names import COVERS, LAWS, RIVALS, WARDENS, name_or_reference
 from covertlab.scenario.quantities import (
     Count,
     Flag,
@@ -99,6 +99,19 @@ def _as_facts(value: Any) -> Any:
     return [fact for fact in FACTS if fact in words]
 
 
+def _as_panel(value: Any) -> Any:
+    if isinstance(value, str):
+        value = re.findall(r"[^\s,\[\]\"']+", value)
+    if not isinstance(value, list | tuple | set | frozenset):
+        return ["auto"] if value is None else value
+    words = {parse_word(str(each)) for each in value} or {"none"}
+    if words in ({"auto"}, {"all"}, {"none"}):
+        return list(words)
+    if not words <= set(RIVALS):
+        raise ValueError(f"must be auto, all, none, or any of {', '.join(RIVALS)}")
+    return [name for name in RIVALS if name in words]
+
+
 class WillieTable(Table):
     path_keys: ClassVar[tuple[str, ...]] = ("function", "detector")
 
@@ -110,6 +123,7 @@ class WillieTable(Table):
     function: Text | None = None
     training_slots: Count = Field(20_000, ge=200, le=MAX_TRAINING_SLOTS)
     training_seed: Annotated[Count, Field(ge=0, lt=2**63)] | None = None
+    panel: Annotated[tuple[str, ...], BeforeValidator(_as_panel)] = ("auto",)
 
     @property
     def detector_name(self) -> str:

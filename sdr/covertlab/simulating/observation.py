@@ -115,7 +115,7 @@ def combined(parts: Sequence[Observation], combine: Callable[[list[Array]], Arra
 
     def made(name: str) -> Array | None:
         arrays = [getattr(part, name) for part in parts]
-        return None if arrays[0] is None else combine(arrays)
+        return None if any(each is None for each in arrays) else combine(arrays)
 
     known = {fact: combine([part.known[fact] for part in parts]) for fact in parts[0].known}
     return Observation(

@@ -13,7 +13,7 @@ from covertlab.arrays import Flags
 from covertlab.models.resolve import Models
 from covertlab.models.wardens.base import Warden
 from covertlab.models.wardens.window import Ratios, Window
-from covertlab.records.manifest import SegmentRecord
+from covertlab.records.manifest import Assurance, Interval, SegmentRecord
 from covertlab.scenario.model import Scenario
 from covertlab.theory.window import Evidence
 
@@ -28,6 +28,12 @@ class Segment:
     prediction: Prediction = field(default_factory=lambda: measured_only(np.nan))
     threshold_from: Literal["theory", "scenario", "training"] = "theory"
     training_spread: dict[str, float] = field(default_factory=dict)
+    warden_fault: str = ""
+    bound: Interval | None = None
+    bound_reason: str = ""  # Where the bound comes from, or why there is none
+    # The same slots with each warden of the panel. With `rivals_learn_live` they are untrained.
+    rivals: dict[str, "Segment"] = field(default_factory=dict, repr=False)
+    rivals_learn_live: bool = False
     # Whether Alice sends in each slot of a whole message's window. It comes from her key.
     schedule: Flags | None = field(default=None, repr=False)
     index: int = 0
@@ -106,6 +112,9 @@ class Segment:
             paired=self.scenario.run.paired,
             threshold_from=self.threshold_from,
             training_spread=self.training_spread,
+            assurance=Assurance(
+                bound=self.bound, reason=self.bound_reason, rivals={}, fault=self.warden_fault
+            ),
             design=self.design.record(),
             theory=self.prediction.theory,
             axes=self.prediction.axes,

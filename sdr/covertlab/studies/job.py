@@ -30,7 +30,7 @@ from covertlab.studies.results import FAILED, INFEASIBLE, Result
 
 MAX_FILE_BYTES = 16 << 20
 
-_OF_ITS_SEGMENT = ("counts", "mean_cooperators", "memory_slots", "decides_on")
+_OF_ITS_SEGMENT = ("counts", "mean_cooperators", "memory_slots", "decides_on", "assurance")
 # The folder of a worker's copy of a file, which means nothing to the user.
 _COPIES = re.compile(r"/\S*covertlab-\w+/\w+\.\w+/")
 

@@ -5,6 +5,7 @@ from typing import Any
 from typing_extensions import NotRequired, TypedDict
 
 from covertlab.analysis.results import Conclusion, Judgement, RunFacts
+from covertlab.records.manifest import Assurance
 from covertlab.studies.axes import Axes
 
 COMPLETE, INFEASIBLE, FAILED, PENDING = "complete", "infeasible", "failed", "pending"
@@ -22,6 +23,7 @@ class Result(RunFacts, Judgement):
     memory_slots: float
     decides_on: str
     versions: dict[str, str | None]
+    assurance: NotRequired[Assurance]
     probes: NotRequired[dict[str, dict[str, Any]]]
 
 

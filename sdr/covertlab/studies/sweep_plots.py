@@ -24,6 +24,12 @@ _THEORY_KEY = {"color": INK, "label": "theory for the point's N"}
 _ENDLESS_KEY = {"color": INK, "linestyle": ":", "label": "throughput in an endless slot"}
 _LIMIT = {"color": GREY, "linestyle": "--", "linewidth": 1, "label": "covert limit, 1 − ε"}
 _VIOLATED = {"color": ACTIVE, "markersize": 11, "zorder": 3, "label": "constraint violated"}
+_LOAN = {"color": INK, "marker": "D", "markersize": 13, "fillstyle": "none", "linestyle": ""}
+_BEST = {"color": INK, "marker": "v", "fillstyle": "none", "linestyle": "", "zorder": 3}
+BORROWED = (
+    "A borrowed design was made for another cover or channel, so it may leak, or deliver less than "
+    "it could. --model measured compares each point at its own best design."
+)
 _ABOVE = {"textcoords": "offset points", "ha": "center"}
 _DESIGN = {"cooperators": "Cooperators, K", "alice_power": "Alice's power", "rate": "Rate, R"}
 
@@ -96,7 +102,9 @@ class _Plot:
         self._endless(panels[1])
         self._covert_limit(panels[0])
         keys = [_MEASURED_KEY, _THEORY_KEY, _ENDLESS_KEY, _LIMIT]
-        self._finish(figure, keys + self._violations(panels[0]))
+        keys += self._violations(panels[0]) + self._stronger_wardens(panels[0])
+        loans = [self._borrowed(*each) for each in zip(panels, _RESULTS, strict=True)]
+        self._finish(figure, keys + loans[0])
         caption = (
             "A point with no theory beside it is measured only. Bob measures his SINR from N "
             "samples, so a rate that is next to capacity loses slots that an endless slot keeps."
@@ -114,7 +122,8 @@ class _Plot:
                     panel.plot(self._x, values[:, series], "s-", color=colour)
                 else:
                     panel.bar(self._places(series), values[:, series], self._width, color=colour)
-        self._finish(figure, [])
+            keys = self._borrowed(panel, name)
+        self._finish(figure, keys)
         caption = "What each point ran with; these are not measurements."
         return self._picture("The designs", caption, figure)
 
@@ -132,7 +141,8 @@ class _Plot:
                 slope = np.polyfit(np.log(self._x[known]), np.log(measured[known]), 1)[0]
                 words = f"measured, with a slope of {slope:.3f}"
                 keys.append(_MEASURED_KEY | {"color": colour, "label": words})
-        self._finish(figure, [*keys, _THEORY_KEY, _LIMIT])
+        self._borrowed(errors, "dep")
+        self._finish(figure, [*keys, _THEORY_KEY, _LIMIT, *self._borrowed(panel, "covert_bits")])
         caption = (
             "The bits are N times the measured throughput, and are covert where the DEP keeps to "
             "its limit. A slope of one half is the square-root law; a slope of 1 is a steady rate."
@@ -140,6 +150,7 @@ class _Plot:
         return self._picture("Bits against N", caption, figure)
 
     def _picture(self, title: str, caption: str, figure: Any) -> Picture:
+        caption += f" {BORROWED}" * any(row["design_borrowed"] for row in self._rows.flat)
         return Picture(f"{title}, {self._where}" if self._where else title, caption, figure)
 
     def _figures(self, name: str) -> list[Reals]:
@@ -162,14 +173,31 @@ class _Plot:
                 panel.hlines(values[:, series], x - half, x + half, INK, ":", linewidth=1.2)
 
     def _violations(self, panel: Any) -> list[Any]:
-        """Cross out the points that violate the constraint, and give the legend's key for them."""
-        keys = []
-        for series, rows in enumerate(self._rows.T):
-            if violated := [at for at, row in enumerate(rows) if row["verdict"] == VIOLATED]:
-                x = (self._x if self._is_scale else self._places(series))[violated]
-                panel.plot(x, _column(rows, "dep")[violated], "x", **_VIOLATED)
-                keys = [_VIOLATED | {"marker": "x", "linestyle": ""}]
-        return keys
+        violated = np.array([row["verdict"] == VIOLATED for row in self._rows.flat])
+        style = _VIOLATED | {"marker": "x", "linestyle": ""}
+        return self._mark(panel, _column(self._rows, "dep"), violated, style)
+
+    def _stronger_wardens(self, panel: Any) -> list[Any]:
+        bound, strongest = _column(self._rows, "dep_bound"), _column(self._rows, "strongest_dep")
+        least, theory = (
+            np.where(np.isnan(bound), strongest, bound),
+            _column(self._rows, "dep_theory"),
+        )
+        beats = (least < _column(self._rows, "dep_low")) & ~(least > theory - 1e-4)
+        return self._mark(panel, least, beats, _BEST | {"label": "a stronger warden's DEP"})
+
+    def _borrowed(self, panel: Any, name: str) -> list[Any]:
+        borrowed = _column(self._rows, "design_borrowed") == 1
+        style = _LOAN | {"label": "borrowed design"}
+        return self._mark(panel, _column(self._rows, name), borrowed, style)
+
+    def _mark(self, panel: Any, values: Reals, chosen: Array, style: dict[str, Any]) -> list[Any]:
+        """Mark the chosen points, and give the legend's key if there are any."""
+        for series, marked in enumerate(chosen.reshape(values.shape).T):
+            if marked.any():
+                x = self._x if self._is_scale else self._places(series)
+                panel.plot(x[marked], values[marked, series], **style)
+        return [style] * bool(chosen.any())
 
     def _covert_limit(self, panel: Any) -> None:
         floors = 1 - _column(self._rows, "epsilon")

@@ -11,7 +11,7 @@ from covertlab.analysis.wording import MESSAGE_VERDICTS, Rows, beside, number, u
 from covertlab.studies.axes import label
 from covertlab.studies.outputs import save_figure
 from covertlab.studies.results import COMPLETE, FAILED, Row, SweepSummary
-from covertlab.studies.sweep_plots import sweep_pictures
+from covertlab.studies.sweep_plots import BORROWED, sweep_pictures
 from covertlab.studies.table import place_of
 
 _AGREEMENT = {True: "agrees", False: "DISAGREES", None: "-"}
@@ -39,7 +39,9 @@ def brief_rows(summary: SweepSummary) -> Rows:
     heading = ("Whole message", "Its DEP", "Delivery") * has_message
     of_slots = has_message and not any("windows" in row["warden"] for row in done)
     heading += ("Single slots" if of_slots else "Measured covertness",)
-    heading += ("DEP", "DEP in theory", "Throughput", "In theory", "Match")
+    has_best = any(_best_dep(row) not in (number(row["dep_theory"]), "") for row in done)
+    heading += ("DEP", "DEP in theory", *["Least DEP"] * has_best)
+    heading += ("Throughput", "In theory", "Match")
     heading += ("K", "P_a", *["Against"] * wardens)
     rows: Rows = [("", *summary["vary"], *heading)]
     for row in points:
@@ -50,15 +52,22 @@ def brief_rows(summary: SweepSummary) -> Rows:
                 _covertness(row),
                 _measured(row, "dep"),
                 number(row["dep_theory"], absent="none"),
+                *[_best_dep(row)] * has_best,
                 _measured(row, "throughput"),
                 number(row["throughput_theory"], absent="none"),
                 _AGREEMENT[row["agrees"]],
                 str(row["cooperators"]),
-                f"{row['alice_power']:.4g}",
+                f"{row['alice_power']:.4g}" + " (borrowed)" * bool(row["design_borrowed"]),
                 *[row["warden"]] * wardens,
             )
         rows.append((_mark(row), *(label(row[key]) for key in summary["vary"]), *cells))
     return rows
+
+
+def _best_dep(row: Row) -> str:
+    if row["dep_bound"] is not None or row["strongest_dep"] is None:
+        return number(row["dep_bound"], absent="")
+    return f"{number(row['strongest_dep'])} ({row['strongest_warden']})"
 
 
 def _mark(row: Row) -> str:
@@ -95,6 +104,7 @@ def remarks(summary: SweepSummary) -> list[str]:
     ]
     notes = dict.fromkeys(row["notes"] for row in points if row["notes"])
     legend = [_LEGEND] * any(map(_mark, points))
+    legend += [BORROWED] * any(row["design_borrowed"] for row in points)
     return [*legend, *reasons, *unsaid(notes, summary["conclusion"])]
 
 

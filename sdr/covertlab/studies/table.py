@@ -7,6 +7,7 @@ import numpy as np
 
 from covertlab.analysis.conclusion import conclusion_of
 from covertlab.analysis.design import Design
+from covertlab.analysis.estimates import widened
 from covertlab.analysis.findings import is_flattered
 from covertlab.analysis.results import CONSISTENT, NOT_ENOUGH, Summary
 from covertlab.arrays import Records
@@ -20,6 +21,10 @@ _RUN = ("engine", "seed", "samples", "slots", "invalid_slots")
 _AS_THEY_ARE = (*_RUN, "agrees", "mean_cooperators")
 _DESIGN = ("epsilon", "k_min", "cooperators", "alice_power", "rate")
 _ENDLESS = ("dep", "connection", "throughput")
+_OF_THE_BEST = (
+    *("dep_bound", "dep_bound_low", "dep_bound_high", "strongest_warden", "strongest_dep"),
+    *("divergence", "design_borrowed"),
+)
 _COLUMNS = (
     "status",
     *(f"{name}{part}" for name in FIGURES for part in ("", "_low", "_high", "_theory")),
@@ -27,12 +32,12 @@ _COLUMNS = (
     *(f"{name}_endless" for name in _ENDLESS),
     *("covert", *_RUN, "reason", "notes"),
     *("warden", "design_warden", "doubt", "paired", "decoding_theory", "covert_bits"),
-    *("tone", "claim"),
+    *("tone", "claim", *_OF_THE_BEST),
 )
-_LAST = ("tone", "claim", "message_measured_against")
+_LAST = ("tone", "claim", "message_measured_against", *_OF_THE_BEST)
 _TEXT = (
     *("status", "verdict", "engine", "reason", "notes", "warden", "design_warden", "doubt"),
-    *_LAST,
+    *("tone", "claim", "message_measured_against", "strongest_warden"),
 )
 
 
@@ -63,8 +68,10 @@ def row_of(result: Result) -> Row:
     if result["status"] != COMPLETE:
         return row
     design, theory = result["design"], result["theory"]
+    # Points are compared with each other, and each has a search of its own.
+    figures = widened(result["measured"], Design.of(design).scatter or {})
     for name in FIGURES:
-        measured = result["measured"][name]
+        measured = figures[name]
         row |= {name: measured["value"], f"{name}_theory": theory[name]}
         row |= {f"{name}_{end}": measured[end] for end in ("low", "high")}
     row |= {name: value for name, value in result.items() if name in _AS_THEY_ARE}
@@ -76,6 +83,13 @@ def row_of(result: Result) -> Row:
     row |= {"verdict": segment["verdict"], "doubt": segment["doubt"], "paired": segment["paired"]}
     row |= {"warden": segment["warden"], "design_warden": Design.of(design).warden}
     row |= {"tone": conclusion["tone"], "claim": conclusion["claim"]}
+    row |= {"divergence": design.get("divergence"), "design_borrowed": design.get("borrowed")}
+    if bound := result.get("dep_bound"):
+        row |= {f"dep_bound_{end}": bound[end] for end in ("low", "high")}
+        row["dep_bound"] = bound["value"]
+    if name_of_strongest := result.get("strongest_warden"):
+        row["strongest_warden"] = name_of_strongest
+        row["strongest_dep"] = result["wardens"][name_of_strongest]["dep"]["value"]
     row["decoding_theory"] = theory.get("decoding")
     if row["throughput"] is not None:
         row["covert_bits"] = row["throughput"] * row["samples"]

@@ -11,7 +11,7 @@ from covertlab.theory import laws, paper
 from covertlab.theory.laws import Law
 
 # |h_ab|² over its mean, log-spaced, where the trapezoid rule converges geometrically.
-_FADES = np.exp(np.arange(-16.0, 3.6, 0.25))
+FADES = np.exp(np.arange(-16.0, 3.6, 0.25))
 _FINE_FADES = np.exp(np.arange(-12.0, 3.0, 1 / 512))
 
 
@@ -41,15 +41,15 @@ def tau_at(scores: Reals, cooperators: int, users: int) -> Reals:
 class RateRule:
     """How Alice picks a slot's rate from her fade, which is |h_ab|² over its mean."""
 
-    sinr_per_fade: Reals  # The SINR that she counts on, over the fade, at each of _FADES.
+    sinr_per_fade: Reals  # The SINR that she counts on, over the fade, at each of FADES.
 
     @classmethod
     def proportional(cls, rate: float) -> "RateRule":
         """Theorem 6's rule, from its rate at the mean gain: 2^R − 1 grows with |h_ab|²."""
-        return cls(np.full(_FADES.size, np.expm1(np.log(2) * rate)))
+        return cls(np.full(FADES.size, np.expm1(np.log(2) * rate)))
 
     def rates(self, fades: Reals) -> Reals:
-        slope = np.interp(np.log(np.maximum(fades, 1e-30)), np.log(_FADES), self.sinr_per_fade)
+        slope = np.interp(np.log(np.maximum(fades, 1e-30)), np.log(FADES), self.sinr_per_fade)
         return np.asarray(np.log1p(slope * fades) / np.log(2))
 
     def mean_rate(self) -> float:
@@ -58,10 +58,10 @@ class RateRule:
 
     def quadrature(self) -> tuple[Reals, Reals, Reals]:
         """Fades, their probabilities, and `sinr_per_fade` there, for a mean over the slots."""
-        fades, slopes = _FADES, self.sinr_per_fade
+        fades, slopes = FADES, self.sinr_per_fade
         # Against a law with several humps the best rule jumps, and a coarse sum would miss where.
         if np.abs(np.diff(np.log(slopes), 2)).max() > 0.01:
-            fades, slopes = _FINE_FADES, np.interp(np.log(_FINE_FADES), np.log(_FADES), slopes)
+            fades, slopes = _FINE_FADES, np.interp(np.log(_FINE_FADES), np.log(FADES), slopes)
         return fades, fades * np.exp(-fades) / (fades @ np.exp(-fades)), slopes
 
 
@@ -109,7 +109,7 @@ class Reception:
 
     def best_rule(self) -> RateRule:
         """The same for every fade."""
-        return RateRule(self.signal / self._bearable(_FADES))
+        return RateRule(self.signal / self._bearable(FADES))
 
     def _measured(self, samples: int | None) -> Law:
         law = self.disturbance

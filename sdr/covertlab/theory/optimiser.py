@@ -19,7 +19,7 @@ from covertlab.errors import InfeasibleError
 from covertlab.theory import paper
 from covertlab.theory.models import Model
 
-Objective = Literal["throughput", "energy"]
+Objective = Literal["throughput", "energy", "decoded"]
 
 _TIE = 1 + 1e-9  # Closer values count as equal, and the design with fewer cooperators wins.
 _NARROW = 1.5  # Between two K within this ratio, the objective is taken to have one peak at most.
@@ -62,7 +62,7 @@ class _Goal:
 
     def best_up_to(self, k: int, most: float) -> tuple[float, float]:
         """The objective's highest value with K cooperators, and the P_a ≤ `most` that gives it."""
-        if self.objective == "throughput":
+        if self.objective != "energy":
             return self.throughput(k, most), most
         link, on = self.model.link, self.model.mean_cooperators(k)
 

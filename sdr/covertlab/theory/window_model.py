@@ -54,10 +54,7 @@ class WindowModel(ExactModel):
 
     def _search_power(self, cooperators: int) -> float:
         k, limits = cooperators, (LEAST_POWER, self.link.max_power, self.link.epsilon)
-        start = largest_within(
-            lambda p: 1 - self.evidence(k, p).rough_dep(self.window), *limits, 0.02
-        )
-        power = largest_within(lambda p: self.advantage(k, p), *limits, 1e-5, start)
+        power = largest_within(lambda p: self.advantage(k, p), *limits, 1e-5, self._rough_power(k))
         if power is None:
             raise InfeasibleError(
                 f"no power of Alice's is covert at epsilon = {self.link.epsilon:g} over "
@@ -65,6 +62,12 @@ class WindowModel(ExactModel):
                 "or --epsilon, or lower link.window or link.activity"
             )
         return power
+
+    def _rough_power(self, k: int) -> float | None:
+        limits = LEAST_POWER, self.link.max_power, self.link.epsilon
+        return largest_within(
+            lambda p: 1 - self.evidence(k, p).rough_dep(self.window), *limits, 0.02
+        )
 
     def _dep_and_error(self, k: int, power: float) -> tuple[float, float]:
         if (k, power) not in self._deps:

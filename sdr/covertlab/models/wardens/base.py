@@ -26,7 +26,10 @@ class Observation:
     samples: Array | None = None  # complex64 [slots, antennas, N], if he needs them
     known: Mapping[str, Array] = field(default_factory=dict)  # [slots] for each of willie.knows
 
-    def _only(self, slots: Array) -> "Observation":
+    def _has(self, kind: ObservationKind) -> bool:
+        return getattr(self, kind) is not None
+
+    def _only(self, slots: Array | slice) -> "Observation":
         covariance = None if self.covariance is None else self.covariance[slots]
         samples = None if self.samples is None else self.samples[slots]
         known = {fact: values[slots] for fact, values in self.known.items()}

@@ -68,14 +68,14 @@ class Window(Warden):
     def __init__(self, each_slot: Warden, weigh: Callable[[Reals], Reals], slots: int) -> None:
         self.label, self.needs = each_slot.label, each_slot.needs
         self.memory_slots = each_slot.memory_slots
-        self._each_slot, self._weigh, self._slots = each_slot, weigh, slots
+        self.each_slot, self._weigh, self._slots = each_slot, weigh, slots
         self._seen, self._sum = 0, 0.0
 
     def checked_score(self, seen: Observation) -> Reals:
         return self.score(seen)  # A lost slot keeps its place in the window.
 
     def score(self, seen: Observation) -> Reals:
-        terms = self._weigh(self._each_slot.checked_score(seen))
+        terms = self._weigh(self.each_slot.checked_score(seen))
         # Strictly in order, so that the last digit does not depend on how the batches fall.
         under_way = min(terms.size, -self._seen % self._slots)
         whole = under_way + (terms.size - under_way) // self._slots * self._slots
