@@ -1,17 +1,17 @@
 """The measured design's search, with laws that are known in place of its simulations."""
 
 import math
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from pytest import approx
 
 from covertlab import InfeasibleError
-from covertlab.designing import by_measurement as measured_design
 from covertlab.designing.by_measurement import _Search
 from covertlab.designing.candidates import Candidate, best_rate, between, has_peaked
 from covertlab.designing.confirmation import confirmed
+from covertlab.designing.opponents import EveryWarden, Look, Outcome
+from covertlab.designing.preparation import ready
 from covertlab.judging.measuring import Measurement
 from covertlab.models.resolve import resolve
 from covertlab.scenario.loading import load_scenario
@@ -40,23 +40,22 @@ def known(monkeypatch):
     """The K of each lesson. A slot's SINR is the power over 1 + (K/9)², which peaks at K = 5.2."""
     lessons = []
 
-    def train(segment, slots=None):
+    def look(self, segment, window):
         k, power = segment.design.cooperators, segment.design.alice_power
         lessons.append(k)
-        trial = {"capacity": np.log2(1 + np.full(3, power / (1 + (k / 9) ** 2)))}
-        return SimpleNamespace(advantage=advantage(k, power), observed=trial, sent_power=0.5 * k)
+        capacities = np.log2(1 + np.full(3, power / (1 + (k / 9) ** 2)))
+        return Look(advantage(k, power), 0.002, capacities, 0.5 * k)
 
-    monkeypatch.setattr(measured_design, "train", train)
+    monkeypatch.setattr(EveryWarden, "look", look)
     return lessons
 
 
 @pytest.mark.parametrize(
-    ("keys", "half", "target"), [({}, 0.002, 0.195), ({"scheme": "random"}, 0.005, 0.19)]
+    ("keys", "half", "target"), [({}, 0.002, 0.195), ({"slot_correlation": 0.2}, 0.005, 0.19)]
 )
 def test_the_target_leaves_room_for_the_interval(keys, half, target):
     search, _ = search_for(**keys)
-    found = search._half, search._target, search._expected_slots(1)
-    assert found == approx((half, target, 0.2 * (1.96 / half) ** 2))
+    assert (search._half, search._target) == approx((half, target))
 
 
 def test_a_power_is_scaled_to_the_target_within_limits():
@@ -134,7 +133,7 @@ def scripted(deps, **keys):
         assert attempt == len(trials)
         trials.append((k, power))
         dep = {"value": (value := next(deps)), "low": value - 0.002, "high": value + 0.002}
-        return search._start, Measurement(dep, 0, 0, 0, 0, True)
+        return search._start, Outcome(Measurement(dep, 0, 0, 0, 0, True), "him", "")
 
     search._measure = trial
     assert search.run().design.epsilon == 0.2
@@ -157,8 +156,9 @@ def test_trials_go_on_until_fresh_slots_confirm_a_design_that_wastes_little():
 
 def test_a_trial_measures_what_theory_says_and_its_design_reports_it():
     search, steps = search_for(users=9, scheme="random", epsilon=0.3)
-    segment, trial = search._measure(1, 1.8, 1)
-    theory, design = segment.prediction.theory, confirmed(segment, trial, 2, True).design
+    segment, outcome = search._measure(1, 1.8, 1)
+    segment, trial = ready(segment), outcome.measured
+    theory, design = segment.prediction.theory, confirmed(segment, outcome, 2, True).design
     assert covers(trial.dep, theory["dep"]) and design.confirmed == trial.dep
     assert (design.connection, design.throughput) == approx(
         (theory["connection"], theory["throughput"]), abs=2.5 / trial.slots**0.5
@@ -166,32 +166,22 @@ def test_a_trial_measures_what_theory_says_and_its_design_reports_it():
     assert design.energy_efficiency == approx(design.throughput / (2 + 1.8))
     assert (design.covert, design.k_min, design.samples, design.dep_error) == (True, 1, 32, 0)
     assert "at attempt 2" in design.notes[0]
-    assert "attempt" not in confirmed(segment, trial, 1, True).design.notes[0]
+    assert "attempt" not in confirmed(segment, outcome, 1, True).design.notes[0]
     half = (trial.dep["high"] - trial.dep["low"]) / 2
-    assert steps[-1] == (approx(0.8 + 0.1 * min(1, (0.0075 / half) ** 2)), "Confirming K = 1")
-    assert half < 0.0075
-
-
-def test_a_measured_dep_does_not_outweigh_a_theory_that_denies_it():
-    search, _ = search_for(users=9, epsilon=0.05)
-    segment = measured_design.ready(search._by_theory(1, 2, 0.3))
-    trial = Measurement({"value": 0.97, "low": 0.95, "high": 0.99}, 0.5, 0.1, 1, 100, True)
-    design = confirmed(segment, trial, 1, True).design
-    assert (design.covert, design.confirmed) == (False, None)
-    assert design.warden == "an energy detector, on one slot"
-    assert design.dep == approx(segment.prediction.theory["least_dep"])
+    assert steps[-1] == (approx(0.8 + 0.1 * min(1, (0.003 / half) ** 2)), "Confirming K = 1")
+    assert half < 0.003
 
 
 @pytest.mark.parametrize("power", [0.02, 1.9])
 def test_a_trial_far_from_the_target_stops_early(power):
     search, _ = search_for(users=9, scheme="random", epsilon=0.05)
-    assert search._measure(1, power, 0)[1].slots < search._expected_slots(1) / 3
+    assert search._measure(1, power, 0)[1].measured.slots < 40_000
 
 
 def test_a_trial_near_the_target_goes_on_to_its_precision(monkeypatch):
     monkeypatch.setattr(simulation, "batch_slots", lambda *_: 500)
-    search, _ = search_for(users=9, scheme="random", epsilon=0.1)
-    dep = search._measure(1, 0.52, 1)[1].dep
+    search, _ = search_for(users=9, scheme="random", epsilon=0.1, knows="tau", panel="none")
+    dep = search._measure(1, 0.52, 1)[1].measured.dep
     assert 0.9 * 0.0025 < (dep["high"] - dep["low"]) / 2 <= 0.0025
 
 

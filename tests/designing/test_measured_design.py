@@ -61,15 +61,15 @@ def test_what_the_user_fixes_is_kept():
     assert (full.covert, full.alice_power) == (True, 2)
 
 
-def test_a_blind_warden_confirms_nothing_that_theory_denies():
+def test_a_blind_warden_changes_nothing_in_the_design():
     keys = {"users": 5, "samples": 16, "epsilon": 0.1, "cooperators": 1, "model": "measured"}
     design = covertlab.design(detector=lambda z: z.real[:, 0] * 0, **keys)
-    assert (design.covert, design.warden) == (False, "an energy detector, on one slot")
+    assert design.alice_power == covertlab.design(**keys).alice_power
 
 
 def test_what_would_take_too_long_is_refused_at_once():
     with pytest.raises(InputError, match="the limit is"):
-        covertlab.design(model="measured", detector="change", epsilon=0.001)
+        covertlab.design(model="measured", slot_correlation=0.5, epsilon=0.001)
 
 
 def test_a_fixed_threshold_plays_no_part_in_the_design():
@@ -80,4 +80,4 @@ def test_a_fixed_threshold_plays_no_part_in_the_design():
 def test_the_command_shows_its_progress_and_names_the_warden():
     done = cli("design", "--model", "measured", "--epsilon", 0.2, "--users", 20)
     assert "Designing" in done.stderr
-    assert "Covert: on fresh slots" in done.stdout and "against an energy detector" in done.stdout
+    assert "Covert: on fresh slots" in done.stdout and "against every warden" in done.stdout

@@ -50,6 +50,13 @@ def ties_as_they_were(monkeypatch):
     monkeypatch.setattr("covertlab.models.channels.trace.Trace.can_tie", False)
 
 
+def design_of_then(name):
+    """A measured design is now made against every warden. With the old one, its slots are kept."""
+    if name != "measured":
+        return {}
+    return {key: FIGURES[name]["design"][key] for key in ("cooperators", "alice_power", "rate")}
+
+
 def rows_of(path):
     with Path(path).open(newline="") as file:
         return list(csv.DictReader(file))
@@ -64,9 +71,11 @@ def assert_has_keys(now, then, where=""):
 
 @pytest.mark.parametrize("name", SPEC["cases"])
 def test_a_seed_keeps_its_slots_and_its_figures(name):
-    run = covertlab.run(**SPEC["common"] | SPEC["cases"][name])
+    run = covertlab.run(**SPEC["common"] | SPEC["cases"][name] | design_of_then(name))
     assert_same_slots(run.slots, np.load(V2 / "slots.npz")[name])
     then = {part: without(values, "notes", "errors") for part, values in FIGURES[name].items()}
+    if design_of_then(name):
+        del then["design"]
     assert_holds(run.summary | run.summary["extras"], then, rel=1e-4, abs=1e-5)
 
 
@@ -90,7 +99,8 @@ def test_a_run_folder_opens_whole(name, capsys):
 
 @pytest.mark.parametrize("name", ["pairs", "window", "trace", "own_cover", "measured"])
 def test_a_run_folder_repeats(name):
-    assert_same_slots(covertlab.run(moved_here(name)).slots, np.load(V2 / name / "slots.npy"))
+    again = covertlab.run(moved_here(name), **design_of_then(name))
+    assert_same_slots(again.slots, np.load(V2 / name / "slots.npy"))
 
 
 def test_a_whole_message_keeps_its_frames_and_its_code_on_the_air():

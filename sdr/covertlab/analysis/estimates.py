@@ -30,7 +30,7 @@ class Shares:
         self.connection = self._share("connected", "active")
         self.pairs = self._pairs(active)
 
-    def dep(self) -> Interval:
+    def dep_interval(self) -> Interval:
         if self.pairs is not None:
             return _interval((self.pairs.dep, *self.pairs.interval(self._z)))
         alarm, miss = self.false_alarm, self.miss
@@ -83,7 +83,7 @@ def measure(totals: Totals, z: float = Z95) -> Measured:
             found[name] = (share.value, *share.interval(z))
     if shares.connection is not None:
         found["throughput"] = _throughput(totals, shares, z)
-    return {name: _interval(found.get(name)) for name in FIGURES} | {"dep": shares.dep()}
+    return {name: _interval(found.get(name)) for name in FIGURES} | {"dep": shares.dep_interval()}
 
 
 def widened(measured: Measured, spreads: Mapping[str, float]) -> Measured:

@@ -63,7 +63,10 @@ def judge(segment: SegmentFacts, totals: Totals, segments: int = 1) -> Judgement
     ):
         result["agrees"] = not result["disagreements"]
 
-    if result["verdict"] == VIOLATED or (Shares(totals, shared).dep()["high"] or 0) < floor:
+    if (
+        result["verdict"] == VIOLATED
+        or (Shares(totals, shared).dep_interval()["high"] or 0) < floor
+    ):
         result["verdict"] = VIOLATED
     # Narrow enough to show twice the allowed advantage.
     elif half_width(strict["dep"]) <= segment["epsilon"]:

@@ -116,10 +116,10 @@ class EveryWarden:
             if capacities is not None:
                 capacities.append(carried)
             if plan.stop >= min(due, most):
-                due, (connection, throughput, sent) = (
-                    3 * plan.stop // 2,
-                    (sums / plan.stop).tolist(),
-                )
+                due = 3 * plan.stop // 2
+                connection, throughput, sent = (sums / plan.stop).tolist()
+                if segment.blueprint.rule is None:
+                    throughput = connection * segment.design.rate
                 held = laws.dep_by_divergence() if by_divergence else None
                 figures = connection, throughput, sent, plan.stop, True, held, laws.divergence()
                 yield Measurement(laws.dep(), *figures)

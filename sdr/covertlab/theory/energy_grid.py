@@ -52,8 +52,8 @@ def masses_of(powers: Hypotheses, samples: int) -> tuple[Reals, Reals]:
     marks = np.concatenate([law.landmarks for law in laws])
     marks = marks[marks > 0]
     low, high = np.log([marks.min(), marks.max()])
-    # A point just before each landmark pins a step of the law to its place.
-    own = [marks * (1 - 1e-12), *(law.grid(8) for law in laws)]
+    # Points just beside each landmark pin a step of the law to its place.
+    own = [marks * (1 - 1e-13), marks * (1 + 1e-13), *(law.grid(8) for law in laws)]
     points = np.unique(np.concatenate([np.exp(np.arange(low, high, width)), *own]))
     points = points[points > 0]
     logs = np.log(points)

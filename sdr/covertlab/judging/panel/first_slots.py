@@ -13,7 +13,7 @@ from covertlab.models import user_code
 from covertlab.models.wardens.base import Observation
 from covertlab.models.wardens.window import Ratios, Window
 from covertlab.simulating.observation import combined
-from covertlab.simulating.schedule import drawn_active
+from covertlab.simulating.planner import drawn_active
 from covertlab.simulating.segment import Segment
 
 _FEWEST_SLOTS, _MOST_SLOTS, _SHARE_OF_THE_RUN = 100, 4000, 0.25

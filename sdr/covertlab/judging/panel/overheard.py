@@ -6,8 +6,7 @@ import numpy as np
 
 from covertlab.analysis.trials import in_versions
 from covertlab.arrays import Array, Complexes, Records
-from covertlab.dsp.covariance import sample_covariance
-from covertlab.dsp.energy import energies
+from covertlab.dsp.energy import energies, sample_covariance
 from covertlab.dsp.slot_queue import SlotQueue
 from covertlab.models.wardens.base import Observation
 from covertlab.simulating.observation import told

@@ -45,7 +45,7 @@ class PanelScores:
             self._results = self._results or {
                 name: WardenResult(
                     label=rival.warden.label,
-                    dep=Shares(self._counts[name].totals(), Z95).dep(),
+                    dep=Shares(self._counts[name].totals(), Z95).dep_interval(),
                     left_out=self._left_out,
                 )
                 for name, rival in self._segment.rivals.items()
