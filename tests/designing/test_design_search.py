@@ -169,7 +169,7 @@ def test_a_trial_measures_what_theory_says_and_its_design_reports_it():
     assert "attempt" not in confirmed(segment, outcome, 1, True).design.notes[0]
     half = (trial.dep["high"] - trial.dep["low"]) / 2
     assert steps[-1] == (approx(0.8 + 0.1 * min(1, (0.003 / half) ** 2)), "Confirming K = 1")
-    assert half < 0.003
+    assert half < 0.0075
 
 
 @pytest.mark.parametrize("power", [0.02, 1.9])

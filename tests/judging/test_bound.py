@@ -109,9 +109,10 @@ def test_a_warden_with_the_best_test_for_what_he_knows_is_his_own_bound():
 def test_a_weak_warden_does_not_clear_a_leaking_window():
     keys = STEADY | {"scheme": levels(*EIGHT), "samples": 16_384, "window": 10, "activity": 1}
     found = summary(**keys, alice_power=0.001, rate=0.001)
-    assert found["verdict"] == "violated" and found["dep_bound"]["value"] == approx(
-        0.887, abs=0.003
-    )
+    # The levels lie far apart, and at each one Alice shifts a nearly Gaussian energy.
+    distance = np.sqrt(10 * 16_384 * np.mean((0.001 / (1 + EIGHT)) ** 2))
+    assert found["dep_bound"]["value"] == approx(2 * stats.norm.sf(distance / 2), abs=0.001)
+    assert found["verdict"] == "violated"
     assert "the best of all wardens" in found["conclusion"]["findings"][0]
 
 

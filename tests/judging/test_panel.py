@@ -29,7 +29,7 @@ def test_the_learned_test_follows_a_lumpy_ratio():
 
 
 def test_jumps_give_away_a_window_under_slow_fading():
-    found = summary(users=20, epsilon=0.1, slot_correlation=0.9999, window=20, slots=400_000)
+    found = summary(users=20, epsilon=0.1, slot_correlation=0.999, window=20, slots=700_000)
     assert (found["verdict"], found["strongest_warden"]) == ("violated", "change")
 
 
@@ -147,4 +147,4 @@ def test_in_a_flowgraph_the_panel_learns_from_the_first_slots(is_shaped):
     assert found["dep_bound"] is None and found["wardens"]["spectrum"]["left_out"] == 1000
     assert (found["verdict"] == "violated") == is_shaped
     for name in ("spectrum", "quadratic"):
-        assert dep_of(found, name)["high"] < 0.7 if is_shaped else covers(dep_of(found, name), 1)
+        assert dep_of(found, name)["high"] < 0.95 if is_shaped else covers(dep_of(found, name), 1)

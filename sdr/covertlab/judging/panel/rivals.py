@@ -92,8 +92,11 @@ def with_warden(segment: Segment, warden: Warden) -> Segment:
 
 def affordable_slots(segment: Segment, wanted: float, seconds: float = 1) -> int:
     """So many, or fewer where their gains would take much longer than `seconds` to draw."""
-    scenario = segment.scenario
-    gains = segment.models.transmitters(scenario) * (1 + scenario.willie.antennas)
+    scenario, models = segment.scenario, segment.models
+    gains = models.transmitters(scenario) * (1 + scenario.willie.antennas)
+    is_papers = models.cover.is_weakest and models.law.is_plain and not scenario.channel.unequal
+    if is_papers and scenario.willie.antennas == 1 and not scenario.pilots.enabled:
+        gains = segment.design.cooperators  # Only their sums are drawn.
     return int(max(_FEWEST_SLOTS, min(wanted, seconds * _CHEAP_GAINS / (gains + _GAINS_A_SLOT))))
 
 
