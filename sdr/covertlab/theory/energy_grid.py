@@ -62,7 +62,7 @@ def masses_of(powers: Hypotheses, samples: int) -> tuple[Reals, Reals]:
     def masses(law: Law) -> Reals:
         reached = np.maximum.accumulate(law.cdf(points))
         cells, shares = shared_out(places, np.diff(reached / reached[-1], prepend=0.0))
-        return energy_masses(np.bincount(cells.ravel(), shares.ravel()), samples)
+        return energy_masses(np.bincount(cells.ravel(), shares.ravel()).astype(float), samples)
 
     return masses(powers.silent), masses(powers.active)
 

@@ -38,7 +38,9 @@ class PowerLaws:
             self._count()
 
     def dep(self) -> Interval:
-        return self._estimate(lambda *laws: energy_grid.least_dep_of(*laws, *self._trial))
+        return self._estimate(
+            lambda silent, active: energy_grid.least_dep_of(silent, active, *self._trial)
+        )
 
     def dep_by_divergence(self) -> Interval:
         """1 − √(D/2), which is 1 − epsilon where the divergence D is 2·epsilon²."""
