@@ -4,6 +4,7 @@ import importlib
 BENCHMARKS = {
     "engines": "each path beside the released commit and the stock flowgraph (the default)",
     "answers": "paired runs, measured designs, and a user's own cover",
+    "wardens": "what the bound and the panel add to a run",
     "scaling": "time and peak memory at ten times M, K, N and slots; short slots",
     "startup": "--help, design, and a second run's first slot",
     "generator": "the generator's statistical tests on 10⁹ samples",

@@ -81,7 +81,7 @@ class EveryWarden:
     def look(self, sketch: Segment, window: int) -> Look:
         seed = (sketch.scenario.willie.training_seed or 0) ^ _LOOK_KEY
         capacities: list[Reals] = []
-        slots = affordable_slots(sketch, FEWEST_SLOTS)
+        slots = self._fewest_slots(sketch)
         measured = next(self._measurements(sketch, window, seed, slots, slots, capacities))
         value, low, _ = ends(measured.held)
         return Look(1 - value, (value - low) / Z95, np.hstack(capacities), measured.sent_power)
@@ -90,13 +90,18 @@ class EveryWarden:
         return False
 
     def measure(self, segment: Segment, window: int, seed: int, enough: Enough) -> Outcome:
-        first = affordable_slots(segment, FEWEST_SLOTS)
-        most = max(FEWEST_SLOTS, affordable_slots(segment, _MOST_SURVEYED, _SURVEY_SECONDS))
+        first = self._fewest_slots(segment)
+        most = max(5 * first, affordable_slots(segment, _MOST_SURVEYED, _SURVEY_SECONDS))
         for measured in self._measurements(segment, window, seed, first, most):
             if enough(measured, True):
                 break
         note = "No warden can beat the best test on their received powers, which this is."
         return Outcome(measured, wording.on_slots(self.label, 0, window), note)
+
+    def _fewest_slots(self, segment: Segment) -> int:
+        """Where slots are dear, willie.training_slots may ask for fewer than usual."""
+        asked = min(FEWEST_SLOTS, segment.scenario.willie.training_slots)
+        return max(asked, affordable_slots(segment, FEWEST_SLOTS))
 
     def _measurements(
         self,

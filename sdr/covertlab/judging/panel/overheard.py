@@ -40,7 +40,7 @@ class Overheard:
 
     def take(self, rows: Records, plans: Iterable[Plan]) -> list[Observation]:
         """Each version of these slots, which are the next. A slot with no energy is skipped."""
-        energy = in_versions(rows, "energy")
+        energy, plans = in_versions(rows, "energy"), list(plans)
         energy = np.where(np.isfinite(energy) & (energy > 0) & (rows["valid"] != 0), energy, 0.0)
         known = told(plans, self._scenario.willie.knows)
         covariances: Sequence[Array | None] = [None] * len(energy)

@@ -34,7 +34,7 @@ KINDS: dict[str, type[Warden]] = {
     "quadratic": Quadratic,
 }
 # About a second's worth of gains, and what a slot costs besides its gains.
-_CHEAP_GAINS, _GAINS_A_SLOT = 5e7, 40
+_CHEAP_GAINS, _GAINS_A_SLOT, _PILOT_SAMPLES_A_GAIN = 5e7, 40, 8
 _FEWEST_SLOTS = 200
 _TRAINING_MEMORIES = 30
 
@@ -95,7 +95,9 @@ def affordable_slots(segment: Segment, wanted: float, seconds: float = 1) -> int
     scenario, models = segment.scenario, segment.models
     gains = models.transmitters(scenario) * (1 + scenario.willie.antennas)
     is_papers = models.cover.is_weakest and models.law.is_plain and not scenario.channel.unequal
-    if is_papers and scenario.willie.antennas == 1 and not scenario.pilots.enabled:
+    if models.uses_pilots(scenario):
+        gains += scenario.link.users * scenario.pilots.broadcast_length // _PILOT_SAMPLES_A_GAIN
+    elif is_papers and scenario.willie.antennas == 1:
         gains = segment.design.cooperators  # Only their sums are drawn.
     return int(max(_FEWEST_SLOTS, min(wanted, seconds * _CHEAP_GAINS / (gains + _GAINS_A_SLOT))))
 
