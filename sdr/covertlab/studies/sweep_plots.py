@@ -24,7 +24,7 @@ _THEORY_KEY = {"color": INK, "label": "theory for the point's N"}
 _ENDLESS_KEY = {"color": INK, "linestyle": ":", "label": "throughput in an endless slot"}
 _LIMIT = {"color": GREY, "linestyle": "--", "linewidth": 1, "label": "covert limit, 1 − ε"}
 _VIOLATED = {"color": ACTIVE, "markersize": 11, "zorder": 3, "label": "constraint violated"}
-_LOAN = {"color": INK, "marker": "D", "markersize": 13, "fillstyle": "none", "linestyle": ""}
+_LOAN = {"color": INK, "marker": "s", "markersize": 11, "fillstyle": "none", "linestyle": ""}
 _BEST = {"color": INK, "marker": "v", "fillstyle": "none", "linestyle": "", "zorder": 3}
 BORROWED = (
     "A borrowed design was made for another cover or channel, so it may leak, or deliver less than "
