@@ -18,6 +18,7 @@ from covertlab.theory.laws import NotConverged
 _KEY = 0x5EED_7EAC_0000_0006
 # A longer run gets a closer bound, as far as that is cheap.
 FEWEST_SLOTS, _MOST_SLOTS, _SLOTS_A_SLOT = 20_000, 2_000_000, 40
+_SECONDS = 1.6
 _ROUNDING, _INFORMED_ERROR = 1e-6, 1e-4
 
 
@@ -29,7 +30,7 @@ def bound_of(segment: Segment) -> tuple[Interval, str]:
         return confirmed, "from the simulated powers that confirmed the design"
     scenario = segment.scenario
     wanted = _SLOTS_A_SLOT * (scenario.run.slots or FEWEST_SLOTS)
-    slots = affordable_slots(segment, min(_MOST_SLOTS, max(FEWEST_SLOTS, wanted)))
+    slots = affordable_slots(segment, min(_MOST_SLOTS, max(FEWEST_SLOTS, wanted)), _SECONDS)
     seed = segment.seed ^ (scenario.willie.training_seed or 0) ^ _KEY
     for laws, _ in surveyed(segment, segment.design.window, seed, slots):  # noqa: B007
         pass
