@@ -14,7 +14,7 @@ from typer.main import get_command
 
 from covertlab.cli.main import COMMANDS, build_app, main
 from covertlab.scenario.model import KEYS
-from helpers import ROOT
+from helpers import ROOT, measured
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EVERYTHING = "\n".join(page.read_text() for page in PAGES)
@@ -109,9 +109,42 @@ def test_the_guarantee_pages_figures(
         short += ["--slots", "2000", "--set", "training_slots=4000"]
     assert main(["run", *shlex.split(flags), *short]) == 0
     summary = json.loads(capsys.readouterr().out)
-    design, measured = summary["design"], summary["measured"]["dep"]
+    design, found = summary["design"], summary["measured"]["dep"]
     assert (design["cooperators"], f"{design['alice_power']:.3f}") == (int(k), power)
     assert {True: "yes", False: "no", None: "no guarantee"}[design["covert"]] == covert
     predicted = summary["theory"]["dep"]
     assert theory == ("measured only" if predicted is None else f"{predicted:.4f}")
-    assert abs(measured["value"] - float(dep)) < measured["high"] - measured["low"] + float(half)
+    assert abs(found["value"] - float(dep)) < found["high"] - found["low"] + float(half)
+
+
+PRICES = re.findall(
+    r"^\| [^|]+ \| (?:`(.*)`)? \| (\d+) \| ([\d.]+) \| ([\d.]+) \| `?([^|`]+)`? \| "
+    r"([\d.]+) to ([\d.]+) \| ([\d.]+) \| (.+) \|$",
+    (ROOT / "docs" / "guarantee.md").read_text(),
+    re.M,
+)
+
+
+@pytest.mark.parametrize("row", PRICES, ids=[row[0] for row in PRICES])
+def test_a_run_bears_out_each_price(row):
+    flags, k, power, rate, against, low, high, throughput, price = row
+    words = shlex.split(flags)
+    keys = dict(word.split("=") for word in words if "=" in word)
+    keys |= {"cooperators": k, "alice_power": power, "rate": rate, "engine": "statistic"}
+    slots = 40_000 if "0.999" in flags else 1500 if "pilots" in flags or "=20" in flags else 8000
+    keys |= {"paired": True, "slots": slots, "training_slots": min(4000, slots)}
+    found = measured("pilots" if "pilots" in words else None, **keys)
+    dep = found["dep_bound"] if against == "every warden" else found["wardens"][against]["dep"]
+    slack = dep["high"] - dep["low"]
+    assert found["verdict"] != "violated"
+    assert 0.95 <= float(low) and float(low) - slack < dep["value"] < float(high) + slack
+    carried = found["measured"]["throughput"]
+    assert abs(carried["value"] - float(throughput)) < carried["high"] - carried["low"] + 0.001
+    if price.endswith("%"):
+        assert abs(100 * (1 - float(throughput) / float(PRICES[0][7])) - int(price[:-1])) < 1
+
+
+def test_the_first_price_is_that_of_its_command(capsys):
+    assert len(PRICES) == 12 and main(["design", "--model", "measured", "--json"]) == 0
+    design = json.loads(capsys.readouterr().out)
+    assert (str(design["cooperators"]), f"{design['alice_power']:.4f}") == PRICES[0][1:3]
