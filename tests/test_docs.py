@@ -137,7 +137,7 @@ def test_a_run_bears_out_each_price(row):
     dep = found["dep_bound"] if against == "every warden" else found["wardens"][against]["dep"]
     slack = dep["high"] - dep["low"]
     assert found["verdict"] != "violated"
-    assert 0.95 <= float(low) and float(low) - slack < dep["value"] < float(high) + slack
+    assert float(low) >= 0.95 and float(low) - slack < dep["value"] < float(high) + slack
     carried = found["measured"]["throughput"]
     assert abs(carried["value"] - float(throughput)) < carried["high"] - carried["low"] + 0.001
     if price.endswith("%"):

@@ -22,7 +22,6 @@ def test_an_interval_below_the_constraint_is_not_consistent():
 @pytest.mark.parametrize(
     ("keys", "doubt"),
     [
-        ({"cooperators": 1, "alice_power": 1, "threshold": 100}, "theory gives 0.6321"),
         ({"threshold": 100}, "nearly blind"),
         (
             {
@@ -34,13 +33,25 @@ def test_an_interval_below_the_constraint_is_not_consistent():
             },
             "no theory says",
         ),
-        ({"detector": "change", "cooperators": 16, "alice_power": 0.6}, "theory gives 0.939"),
     ],
 )
 def test_a_weak_warden_is_no_evidence(keys, doubt):
     summary = measured(slots=50_000, **FAST, **keys)
     assert summary["measured"]["dep"]["high"] > 0.95
     assert summary["verdict"] == "not enough data" and doubt in summary["segments"][0]["doubt"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "least"),
+    [
+        ({"cooperators": 1, "alice_power": 1, "threshold": 100}, "has 0.632"),
+        ({"detector": "change", "cooperators": 16, "alice_power": 0.6}, "has 0.9"),
+    ],
+)
+def test_a_weak_warden_does_not_hide_a_leak(keys, least):
+    summary = measured(slots=50_000, **FAST, **keys)
+    assert summary["measured"]["dep"]["high"] > 0.95 and summary["verdict"] == "violated"
+    assert least in summary["conclusion"]["findings"][0]
 
 
 def test_a_detector_that_never_alarms_is_no_evidence():

@@ -180,19 +180,18 @@ class Blunt(covertlab.Warden):
 
 
 @pytest.mark.parametrize(
-    ("keys", "cover", "source"),
+    ("keys", "cover"),
     [
-        ({"scheme": halved}, 0.5, "as measured before the run"),
+        ({"scheme": halved}, 0.5),
         (
             {"law": lambda shape, rng: rng.normal(size=(*shape, 2)) @ [0.5**0.5, 0.5**0.5 * 1j]},
             1,
-            "as measured before the run",
         ),
-        ({"detector": Blunt()}, 1, "by theory"),
+        ({"detector": Blunt()}, 1),
     ],
     ids=["cover", "law", "warden"],
 )
-def test_a_whole_message_with_no_theory(keys, cover, source):
+def test_a_whole_message_with_no_theory(keys, cover):
     Path("note").write_bytes(sent := random.Random(1).randbytes(20))
     message = {"message.file": "note", "message.covert": "whole", "engine": "equivalent"}
     run = covertlab.run(**LINK | keys | message, epsilon=0.2)
@@ -200,7 +199,7 @@ def test_a_whole_message_with_no_theory(keys, cover, source):
     assert (run.folder / message["file"]).read_bytes() == sent
     at = design["cooperators"], design["alice_power"], message["window"], design["activity"]
     assert 0.8 <= least_dep(cover * MAX_POWER * GAIN, *at) <= 0.823
-    assert f"is covert ({source})" in run.summary["conclusion"]["claim"]
+    assert "is covert (as measured before the run)" in run.summary["conclusion"]["claim"]
     assert len(run.slots) == message["window"] and message["dep"] == design["dep"]
 
 
