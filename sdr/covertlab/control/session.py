@@ -54,8 +54,7 @@ class Session:
         designing: Progress | None = None,
         own_flowgraph: bool = False,
     ) -> None:
-        if out is not None:
-            refuse_occupied(out)
+        refuse_occupied(out)
         self.scenario = resolved(scenario, "waveform")
         self.controller = Controller(self.scenario, designing, own_flowgraph=own_flowgraph)
         self._inputs = provenance.inputs_of(self.scenario, self.controller.models)

@@ -50,7 +50,6 @@ class Outcome:
 
 
 class Opponent(Protocol):
-    label: str
     # The confirmed interval must fit into a tenth of epsilon. In units of epsilon, these are its
     # half width and how many of those inside the constraint it is aimed.
     aim: tuple[float, float]
@@ -76,7 +75,7 @@ def opponent_for(start: Segment) -> Opponent:
 
 
 class EveryWarden:
-    label, aim = wording.EVERY_WARDEN, (0.01, 2.5)
+    aim = 0.01, 2.5
 
     def look(self, sketch: Segment, window: int) -> Look:
         seed = (sketch.scenario.willie.training_seed or 0) ^ _LOOK_KEY
@@ -96,7 +95,7 @@ class EveryWarden:
             if enough(measured, True):
                 break
         note = "No warden can beat the best test on their received powers, which this is."
-        return Outcome(measured, wording.on_slots(self.label, 0, window), note)
+        return Outcome(measured, wording.on_slots(wording.EVERY_WARDEN, 0, window), note)
 
     def _fewest_slots(self, segment: Segment) -> int:
         """Where slots are dear, willie.training_slots may ask for fewer than usual."""
@@ -145,7 +144,6 @@ class Panel:
             if models.slots_are_correlated or not rival.warden.memory_slots
         }
         self._models, self._leaders = {_OWN: models, **useful}, [_OWN]
-        self.label = models.warden.label + " and the panel" * bool(useful)
         for name, each in self._models.items():
             if (slots := self._expected_slots(name, self._link.window)) > MAX_SLOTS:
                 raise InputError(

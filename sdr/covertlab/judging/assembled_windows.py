@@ -11,6 +11,7 @@ from scipy import special
 from covertlab.analysis.trials import Trials
 from covertlab.arrays import Reals
 from covertlab.records.manifest import Interval
+from covertlab.theory.energy_grid import shared_out
 
 # The evidence is shared between the two nearest of these quantiles, which keeps its mean.
 _LEVELS = np.concatenate([[0], special.ndtr(np.linspace(-4, 4, 161)), [1]])
@@ -60,6 +61,5 @@ class AssembledWindows:
 
 
 def _shared_out(values: Reals, nodes: Reals) -> Reals:
-    upper, lower = np.modf(np.interp(values, nodes, np.arange(nodes.size)))
-    places = np.concatenate([lower, lower + 1]).astype(int)
-    return np.asarray(np.bincount(places, np.append(1 - upper, upper), nodes.size + 1)[:-1], float)
+    cells, shares = shared_out(np.interp(values, nodes, np.arange(nodes.size)), 1.0)
+    return np.asarray(np.bincount(cells.ravel(), shares.ravel(), nodes.size + 1)[:-1], float)
